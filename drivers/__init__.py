@@ -1,0 +1,1 @@
+"""Bytes and devices: receiver protocols, the serial link, Skydel and the virtual bench."""

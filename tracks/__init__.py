@@ -1,0 +1,1 @@
+"""Where a spacecraft is: time, frames, tracks, fixes, engines, orbit files and mission physics."""

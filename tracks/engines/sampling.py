@@ -1,0 +1,29 @@
+"""Sample times and the stop height, as every engine needs them."""
+
+import numpy as np
+
+from tracks.arrays import Times
+from tracks.constants import EARTH_RADIUS_M
+from tracks.geodetic import itrf_to_geodetic
+from tracks.times import SECOND_NS
+from tracks.track import Track
+
+_FEWEST_STEPS = 3
+ANALYTIC_STEP_NS = 30 * SECOND_NS
+
+
+def node_times(epoch_ns: int, end_ns: int, longest_step_ns: int, fewest_steps: int = _FEWEST_STEPS) -> Times:
+    """Even steps from the epoch to the end. A short last step would upset the interpolation."""
+    span_ns = end_ns - epoch_ns
+    count = min(abs(span_ns), max(fewest_steps, -(-abs(span_ns) // longest_step_ns)))
+    whole_ns, rest_ns = divmod(span_ns, max(count, 1))
+    steps = np.arange(count + 1, dtype=np.int64)
+    return epoch_ns + steps * whole_ns + steps * rest_ns // max(count, 1)
+
+
+def until_stop_height(track: Track, stop_height_m: float) -> Track:
+    """The track up to its first sample below the height."""
+    if np.linalg.norm(track.position_m, axis=1).min() > EARTH_RADIUS_M + stop_height_m:
+        return track
+    below = np.flatnonzero(itrf_to_geodetic(track.in_frame("itrf").position_m)[2] < stop_height_m)
+    return track.between(None, int(track.times_ns[below[0]])) if len(below) else track

@@ -1,0 +1,1 @@
+"""Orbit and table file formats, on one shared input layer."""

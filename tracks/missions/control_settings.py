@@ -1,0 +1,7 @@
+"""The scenario's `control` key."""
+
+from tracks.settings import Settings
+
+
+class Control(Settings):
+    pass

@@ -1,0 +1,51 @@
+"""The failures that users can act on. Any other exception is a fault of ours."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+from os import PathLike
+from typing import Any
+
+
+class Problem(Exception):
+    """A failure whose message names the file, the place, the cause and the remedy.
+
+    `result` holds whatever had been computed before the failure.
+    """
+
+    def __init__(
+        self,
+        cause: str,
+        remedy: str = "",
+        *,
+        file: str | PathLike[str] | None = None,
+        line: int | None = None,
+        result: dict[str, Any] | None = None,
+    ) -> None:
+        place = ", ".join(filter(None, [str(file or ""), f"line {line}" if line else ""]))
+        text = f"{cause.rstrip('.')}. {remedy}" if remedy else cause
+        super().__init__(f"{place}: {text}" if place else text)
+        self.result = result
+
+
+class BadInput(Problem, ValueError):
+    """A file, an option or a setting cannot be used as given."""
+
+
+class BenchFailure(Problem):
+    """The simulator, the receiver or the link to either failed."""
+
+
+class NoResult(Problem):
+    """The input was read, but gives no answer: no fix, no overlap, a fit that diverged."""
+
+
+def did_you_mean(word: str, choices: Iterable[str]) -> str:
+    """A remedy that names the choice nearest to `word`, or the choices if none is near."""
+    names = list(choices)
+    if nearest := get_close_matches(word.lower(), names, n=1, cutoff=0.5):
+        return f"Did you mean '{nearest[0]}'?"
+    return f"Choose from: {', '.join(names[:24])}{', …' if len(names) > 24 else ''}."
+
+
+def missing_extra(package: str, extra: str) -> BadInput:
+    return BadInput(f"this needs {package}, which is not installed", f"In the checkout, run: pip install '.[{extra}]'")
