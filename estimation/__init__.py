@@ -1,0 +1,1 @@
+"""Numbers from fixes: errors, findings, orbit fit, filter and relative navigation."""

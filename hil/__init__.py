@@ -1,0 +1,49 @@
+"""A hardware-in-the-loop testbench for GNSS receivers on small satellites.
+
+`__all__` is the public interface. Its names load on first use, so importing `hil` costs nothing.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from hil.scenario.model import Scenario, load_scenario
+    from hil.scenario.truth import propagate
+    from tracks.fixes import Fixes
+    from tracks.problems import BadInput, BenchFailure, NoResult, Problem
+    from tracks.times import format_time, parse_time
+    from tracks.track import Track
+
+__all__ = [
+    "BadInput",
+    "BenchFailure",
+    "Fixes",
+    "NoResult",
+    "Problem",
+    "Scenario",
+    "Track",
+    "format_time",
+    "load_scenario",
+    "parse_time",
+    "propagate",
+]
+
+_HOMES = {
+    "hil.scenario.model": ("Scenario", "load_scenario"),
+    "hil.scenario.truth": ("propagate",),
+    "tracks.fixes": ("Fixes",),
+    "tracks.problems": ("BadInput", "BenchFailure", "NoResult", "Problem"),
+    "tracks.times": ("format_time", "parse_time"),
+    "tracks.track": ("Track",),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(module), name)
+    raise AttributeError(f"module 'hil' has no attribute '{name}'")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,1 @@
+"""From fixes and a truth to a result and its report."""

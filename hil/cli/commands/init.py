@@ -1,0 +1,25 @@
+"""`hil init`."""
+
+from importlib.resources import files
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument
+
+from hil.cli.options import Force, Json
+from hil.cli.terminal import conclude
+from hil.results import Result, claim_file, new_result
+
+
+def command(
+    file: Annotated[Path, Argument(help="The scenario to write.")] = Path("scenario.yaml"),
+    force: Force = False,
+    as_json: Json = False,
+) -> int:
+    """Write a commented scenario to start from."""
+
+    def write() -> Result:
+        claim_file(file, force).write_bytes((files("hil.scenario") / "template.yaml").read_bytes())
+        return new_result(file=file)
+
+    return conclude(write, lambda _: [f"Wrote {file}. Edit it, then: hil run {file}"], as_json)

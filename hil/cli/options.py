@@ -1,0 +1,64 @@
+"""Options that several commands share."""
+
+import inspect
+from collections.abc import Callable
+from functools import wraps
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+Json = Annotated[bool, Option("--json", help="Print the result as one JSON object, and nothing else.")]
+Force = Annotated[bool, Option("--force", help="Overwrite existing results.")]
+Limits = Annotated[
+    list[str] | None, Option("--limit", metavar="RULE", help="A limit such as 'error.rms_3d_m<=10'. Repeatable.")
+]
+OutputFolder = Annotated[
+    Path | None, Option("--output", "-o", metavar="DIR", help="The folder for report and results.")
+]
+
+
+def _text(metavar: str, help: str, *names: str) -> Any:
+    return Annotated[str | None, Option(*names, metavar=metavar, help=help)]
+
+
+HINT_OPTIONS = {
+    "columns": _text("NAMES", "A table's columns, such as date,time,x_km,y_km,z_km; _ skips one."),
+    "time_scale": _text("SCALE", "A table's time scale: gps, utc, tai, tt or tdb."),
+    "frame": _text("FRAME", "A table's frame: itrf, gcrf, eme2000, teme or ecliptic.", "--frame"),
+    "gps_week": Annotated[int | None, Option(metavar="WEEK", help="The full GPS week, for times of week.")],
+    "date": _text("YYYY-MM-DD", "The date of the first row, where the file has only times of day."),
+    "day_first": Annotated[
+        bool | None, Option("--day-first/--month-first", help="The order in dates like 01/02/2024.")
+    ],
+    "start": _text("TIME", "When elapsed time 0 is, such as '2022-01-01T02:00:00 GPS'."),
+    "object": _text("NAME", "The name or number of one object, where a file holds several."),
+    "ignore_checksum": Annotated[
+        bool | None, Option("--ignore-checksum", help="Accept a TLE with a wrong checksum, and NMEA with none.")
+    ],
+}
+"""One for each field of `tracks.formats.hints.Hints`."""
+
+
+def option_group(parameter: str, options: dict[str, Any]) -> Callable[[Callable[..., int]], Callable[..., int]]:
+    """Give a command these options. Those that the user sets arrive as one dict, in its keyword `parameter`."""
+
+    def decorate(command: Callable[..., int]) -> Callable[..., int]:
+        @wraps(command)
+        def gathered(**given: Any) -> int:
+            group = {name: value for name in options if (value := given.pop(name)) is not None}
+            return command(**given, **{parameter: group})
+
+        own = [each for each in inspect.signature(command).parameters.values() if each.name != parameter]
+        added = [
+            inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
+            for name, annotation in options.items()
+        ]
+        gathered.__signature__ = inspect.Signature(own + added)  # type: ignore[attr-defined]
+        gathered.__annotations__ = {each.name: each.annotation for each in own + added}
+        return gathered
+
+    return decorate
+
+
+with_hints = option_group("hints", HINT_OPTIONS)

@@ -1,0 +1,1 @@
+"""pytest fixtures for a replayed port, the virtual bench and a real one."""

@@ -1,0 +1,1 @@
+"""Reports: one page template and one plotting style for runs, studies and campaigns."""

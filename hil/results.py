@@ -1,0 +1,97 @@
+"""Results as plain JSON data, and the files and folders that they are written to."""
+
+import json
+import math
+import re
+from itertools import count
+from os import PathLike
+from pathlib import Path
+from typing import Any, TypeAlias
+from xml.etree import ElementTree
+
+from tracks.problems import BadInput
+
+Result: TypeAlias = dict[str, Any]
+PathName: TypeAlias = str | PathLike[str]
+RESULT_FORMAT = 1
+
+
+def new_result(**parts: Any) -> Result:
+    return plain({"format": RESULT_FORMAT, **parts})
+
+
+def plain(value: Any) -> Any:
+    """The same data in JSON's own types. Unknown is None, never NaN."""
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return None
+    return str(value) if isinstance(value, PathLike) else value
+
+
+def to_json(result: Result) -> str:
+    return json.dumps(plain(result), indent=2, allow_nan=False) + "\n"
+
+
+def claim_folder(folder: PathName, force: bool = False) -> Path:
+    """Make a folder for results. One that holds anything is refused unless forced."""
+    path = Path(folder)
+    if path.is_file():
+        raise BadInput("this is a file, and the results need a folder", "Choose another name.", file=path)
+    if not force and path.is_dir() and any(path.iterdir()):
+        raise BadInput("this folder already holds files", "Choose another, or add --force to overwrite.", file=path)
+    path.mkdir(parents=True, exist_ok=True)
+    return path
+
+
+def claim_file(file: PathName, force: bool = False) -> Path:
+    path = Path(file)
+    if path.is_dir():
+        raise BadInput("this is a folder", "Name a file to write.", file=path)
+    if not force and path.is_file():
+        raise BadInput("this file already exists", "Choose another name, or add --force to overwrite.", file=path)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    return path
+
+
+def unused_path(wanted: PathName) -> Path:
+    """`wanted`, or else `wanted-2`, `wanted-3` and so on: for output that the user did not name."""
+    names = (Path(f"{wanted}-{number}" if number > 1 else wanted) for number in count(1))
+    return next(path for path in names if not path.exists())
+
+
+def write_result(folder: Path, result: Result) -> None:
+    """`result.json`, which appears whole or not at all, and `junit.xml`."""
+    write_junit(folder / "junit.xml", {folder.resolve().name: result})
+    draft = folder / "result.json.part"
+    draft.write_text(to_json(result), encoding="utf-8")
+    draft.replace(folder / "result.json")
+
+
+def write_junit(path: Path, results: dict[str, Result]) -> None:
+    """A suite for each named result: one case for its completion, and one for each limit."""
+    root = ElementTree.Element("testsuites", name="gnss-hil")
+    for name, result in results.items():
+        suite = ElementTree.SubElement(root, "testsuite", name=_xml_text(name))
+        cases = [("completed", "error" if "problem" in result else "", result.get("problem", {}).get("message", ""))]
+        failure = "skipped" if result.get("verdict") == "error" else "failure"
+        cases += [(row["limit"], "" if row["passed"] else failure, row["message"]) for row in result.get("limits", [])]
+        for title, outcome, message in cases:
+            case = ElementTree.SubElement(suite, "testcase", classname=_xml_text(name), name=_xml_text(title))
+            if outcome:
+                ElementTree.SubElement(case, outcome, message=_xml_text(message))
+        outcomes = [outcome for _, outcome, _ in cases]
+        suite.set("tests", str(len(cases)))
+        for attribute, outcome in (("failures", "failure"), ("errors", "error"), ("skipped", "skipped")):
+            suite.set(attribute, str(outcomes.count(outcome)))
+    ElementTree.indent(root)
+    ElementTree.ElementTree(root).write(path, encoding="utf-8", xml_declaration=True)
+
+
+def _xml_text(text: str) -> str:
+    """XML 1.0 cannot hold control characters, even escaped."""
+    return re.sub("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff]", "\ufffd", text)

@@ -1,0 +1,87 @@
+"""From a YAML file to a checked settings model, with messages that name the line and the nearest valid key."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, TypeVar, get_args
+
+from pydantic import BaseModel, ValidationError
+
+from hil.results import PathName
+from hil.scenario.yaml_file import MOST_BYTES, Document, KeyPath, parse_yaml
+from tracks.formats.source import InputFile, open_input
+from tracks.problems import BadInput, did_you_mean
+
+Model = TypeVar("Model", bound=BaseModel)
+_MOST_ERRORS_SHOWN = 5
+
+
+def read_document(file: InputFile) -> Document:
+    return parse_yaml(file.text(MOST_BYTES), file.name)
+
+
+def load_settings(path: PathName | InputFile, model: type[Model], confine: Path | None = None) -> Model:
+    file = open_input(path)
+    document = read_document(file)
+    folder = file.content.parent if isinstance(file.content, Path) else confine
+    return check_settings(document.data, model, file.name, folder, document.lines, confine)
+
+
+def check_settings(
+    data: Any,
+    model: type[Model],
+    name: str = "",
+    folder: Path | None = None,
+    lines: dict[KeyPath, int] | None = None,
+    confine: Path | None = None,
+) -> Model:
+    """Check plain data. Relative paths count from `folder`, and with `confine` must lie inside that one."""
+    if not isinstance(data, dict):
+        raise BadInput("expected `key: value` lines", "`hil init` writes a scenario to start from.", file=name)
+    context = {"folder": folder or Path()} | ({"confine": confine.resolve()} if confine else {})
+    try:
+        return model.model_validate(data, context=context)
+    except ValidationError as error:
+        messages = [
+            str(BadInput(f"{'.'.join(map(str, path))}: {cause}" if path else cause, file=name, line=_line(path, lines)))
+            for path, cause in explain(error, model)[:_MOST_ERRORS_SHOWN]
+        ]
+        raise BadInput("\n".join(messages)) from error
+
+
+def explain(error: ValidationError, model: type[BaseModel]) -> list[tuple[KeyPath, str]]:
+    """Each fault's key and cause. Unknown keys come first: a misspelt key also shows as a missing one."""
+    faults = sorted(error.errors(include_url=False), key=lambda fault: fault["type"] != "extra_forbidden")
+    return [(fault["loc"], _cause(fault, model)) for fault in faults]
+
+
+def _cause(fault: Any, model: type[BaseModel]) -> str:
+    if fault["type"] == "extra_forbidden":
+        return f"unknown key. {did_you_mean(str(fault['loc'][-1]), _keys_at(model, fault['loc'][:-1]))}"
+    if fault["type"] == "missing":
+        return "missing. Add it."
+    if fault["type"] == "value_error":
+        return str(fault["ctx"]["error"])
+    if fault["type"] == "model_type":
+        return f"expected keys such as {', '.join(_keys_at(model, fault['loc'])[:4])}; found {fault['input']!r:.60}"
+    return f"{fault['msg'].removeprefix('Input ')}; found {fault['input']!r:.60}"
+
+
+def _line(path: KeyPath, lines: dict[KeyPath, int] | None) -> int | None:
+    known = (path[:length] for length in range(len(path), 0, -1))
+    return next((lines[prefix] for prefix in known if prefix in lines), None) if lines else None
+
+
+def _keys_at(model: type[BaseModel], path: KeyPath) -> list[str]:
+    """The keys valid at a path. Its other parts are list indices and names that the user chose."""
+    fields = {field.alias or name: field for name, field in model.model_fields.items()}
+    for index, key in enumerate(path):
+        if key in fields and (inner := next(_models_in(fields[str(key)].annotation), None)):
+            return _keys_at(inner, path[index + 1 :])
+    return list(fields)
+
+
+def _models_in(annotation: Any) -> Iterator[type[BaseModel]]:
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        yield annotation
+    for argument in get_args(annotation):
+        yield from _models_in(argument)

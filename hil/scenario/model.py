@@ -1,0 +1,122 @@
+"""The keys of a scenario file."""
+
+import re
+from typing import Any, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from hil.limits import Limit, check_path
+from hil.results import PathName
+from hil.scenario.bench import Bench
+from hil.scenario.loading import load_settings
+from tracks.formats.source import InputFile
+from tracks.missions.control_settings import Control
+from tracks.model import EngineName, Forces, Integrator, Spacecraft
+from tracks.orbit import Orbit, Site
+from tracks.settings import DurationNs, Settings, TimeNs
+from tracks.times import MILLISECOND_NS
+
+
+class Bounds(Settings):
+    min: float | None = None
+    max: float | None = None
+
+    @model_validator(mode="after")
+    def _can_hold(self) -> Self:
+        if self.min is None and self.max is None:
+            raise ValueError("give min, max or both")
+        if self.min is not None and self.max is not None and self.min > self.max:
+            raise ValueError("min is above max, so the limit could never hold")
+        return self
+
+
+class Member(Settings):
+    """One spacecraft of a formation. `orbit` replaces the top level's; the other two override it key by key."""
+
+    orbit: Orbit | None = None
+    spacecraft: Spacecraft | None = None
+    bench: Bench | None = None
+
+    def to_overrides(self) -> dict[str, Any]:
+        return self.model_dump(mode="json", exclude_unset=True, exclude_none=True)
+
+
+class Scenario(Settings):
+    format: Literal[1] = 1
+    start_ns: TimeNs = Field(alias="start")
+    duration_ns: DurationNs = Field(alias="duration")
+    step_ns: DurationNs = Field(100 * MILLISECOND_NS, alias="step")
+    """Between the nodes of the playback track."""
+    orbit: Orbit | None = None
+    site: Site | None = None
+    formation: dict[str, Member] | None = Field(None, min_length=1)
+    spacecraft: Spacecraft = Field(default_factory=Spacecraft)
+    forces: Forces = Field(default_factory=Forces)
+    engine: EngineName | None = None
+    """Unless given: sgp4 for an element set, an orbit file as it is, and brahe for all else."""
+    integrator: Integrator = Field(default_factory=Integrator)
+    control: Control | None = None
+    """Differential-drag control of a formation of two."""
+    bench: Bench = Field(default_factory=Bench)
+    limits: dict[str, Bounds] = Field(default_factory=dict)
+
+    @property
+    def end_ns(self) -> int:
+        return self.start_ns + self.duration_ns
+
+    def limit_list(self) -> list[Limit]:
+        return [Limit(path, bounds.min, bounds.max) for path, bounds in self.limits.items()]
+
+    def members(self) -> dict[str, "Scenario"]:
+        """A scenario of its own for each spacecraft of the formation."""
+        return {
+            name: self.model_copy(
+                update={
+                    "formation": None,
+                    "control": None,
+                    "orbit": member.orbit or self.orbit,
+                    "spacecraft": _override(self.spacecraft, member.spacecraft),
+                    "bench": _override(self.bench, member.bench),
+                }
+            )
+            for name, member in (self.formation or {}).items()
+        }
+
+    def to_plain(self) -> dict[str, Any]:
+        data = super().to_plain()
+        if self.formation:  # a default written into a member would override the top level
+            data["formation"] = {name: member.to_overrides() for name, member in self.formation.items()}
+        return data
+
+    @field_validator("limits", mode="before")
+    @classmethod
+    def _known_paths(cls, limits: Any) -> Any:
+        for path in limits if isinstance(limits, dict) else ():
+            check_path(str(path))
+        return {} if limits is None else limits
+
+    @field_validator("formation")
+    @classmethod
+    def _names_fit_for_files(cls, formation: dict[str, Member] | None) -> dict[str, Member] | None:
+        for name in formation or ():
+            if not re.fullmatch(r"\w[\w-]{0,39}", name):
+                raise ValueError(f"'{name}' becomes a file name: use up to 40 letters, digits, - and _")
+        return formation
+
+    @model_validator(mode="after")
+    def _has_a_place(self) -> Self:
+        if self.site and (self.orbit or self.formation):
+            raise ValueError("site takes the place of orbit: remove one of the two")
+        lacking = [name for name, member in (self.formation or {}).items() if not member.orbit]
+        if not (self.site or self.orbit or (self.formation and not lacking)):
+            raise ValueError(f"orbit: missing{f' for {lacking[0]}' if lacking else ''}. Add an orbit, or a site")
+        return self
+
+
+def _override(base: Settings, given: Settings | None) -> Settings:
+    return base.model_copy(update={key: getattr(given, key) for key in given.model_fields_set}) if given else base
+
+
+def load_scenario(path: PathName | InputFile) -> Scenario:
+    """Read and check a scenario file."""
+    return load_settings(path, Scenario)

@@ -1,0 +1,1 @@
+"""Studies: one shell, and a module with a `STUDY` for each."""

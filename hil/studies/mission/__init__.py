@@ -1,0 +1,1 @@
+"""Studies of a twin-satellite mission."""

@@ -1,0 +1,1 @@
+"""Studies of forces, integrators, decay and constellations."""
