@@ -16,6 +16,10 @@ Limits = Annotated[
 OutputFolder = Annotated[
     Path | None, Option("--output", "-o", metavar="DIR", help="The folder for report and results.")
 ]
+Correct = Annotated[
+    list[str] | None,
+    Option("--correct", metavar="KIND,…", help="Apply these findings before the fit. Headline errors stay as logged."),
+]
 
 
 def _text(metavar: str, help: str, *names: str) -> Any:

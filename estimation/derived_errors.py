@@ -1,0 +1,89 @@
+"""Errors in what follows from position and velocity: geodetic coordinates, ground speed, orbital elements."""
+
+import numpy as np
+
+from estimation.errors import RSW_AXES, Errors
+from tracks.arrays import Floats, Times, rotate, wrap_degrees
+from tracks.elements import keplerian_to_non_singular, state_to_keplerian
+from tracks.fixes import Fixes
+from tracks.frames import convert_states
+from tracks.geodetic import enu_axes, itrf_to_geodetic
+from tracks.times import SECOND_NS, seconds_since
+
+Series = dict[tuple[str, str], Floats]
+"""Receiver minus truth for each row of the errors, by quantity and unit."""
+
+_SLOPE_WINDOW_NS = 30 * SECOND_NS
+_SLOWEST_FOR_COURSE_M_S = 1.0
+
+
+def geodetic_errors(errors: Errors) -> Series:
+    truth_m = errors.truth_position_itrf_m
+    lat_deg, lon_deg, height_m = np.subtract(itrf_to_geodetic(truth_m + errors.itrf_m), itrf_to_geodetic(truth_m))
+    return {("lat", "deg"): lat_deg, ("lon", "deg"): wrap_degrees(lon_deg), ("height_ellipsoid", "m"): height_m}
+
+
+def velocity_errors(fixes: Fixes, errors: Errors) -> Series:
+    """Of the velocity vector where the receiver gives one, and of NMEA's horizontal speed and course."""
+    series: Series = {}
+    if errors.velocity_local_m_s is not None:
+        series |= {(axis, "m_s"): errors.velocity_local_m_s[:, index] for index, axis in enumerate(errors.axes)}
+    if fixes.speed_horizontal_m_s is not None:
+        east_m_s, north_m_s, _ = rotate(enu_axes(errors.truth_position_itrf_m), errors.truth_velocity_itrf_m_s).T
+        speed_m_s = np.hypot(east_m_s, north_m_s)
+        series["horizontal_speed", "m_s"] = fixes.speed_horizontal_m_s[errors.rows] - speed_m_s
+        if fixes.course_deg is not None:
+            turn_deg = wrap_degrees(fixes.course_deg[errors.rows] - np.degrees(np.arctan2(east_m_s, north_m_s)))
+            series["course", "deg"] = np.where(speed_m_s > _SLOWEST_FOR_COURSE_M_S, turn_deg, np.nan)
+    return {key: values for key, values in series.items() if np.isfinite(values).any()}
+
+
+def has_velocity(errors: Errors) -> bool:
+    return errors.velocity_local_m_s is not None and np.isfinite(errors.velocity_local_m_s).mean() > 0.5
+
+
+def element_errors(fixes: Fixes, errors: Errors) -> Series:
+    """Osculating elements in GCRF. Without the receiver's velocity, the slope of its positions stands in."""
+    if errors.axes != RSW_AXES:
+        return {}
+    times_ns = errors.times_ns
+    truth = convert_states(times_ns, errors.truth_position_itrf_m, errors.truth_velocity_itrf_m_s, "itrf", "gcrf")
+    if has_velocity(errors) and fixes.velocity_itrf_m_s is not None:
+        state_itrf = fixes.position_itrf_m[errors.rows], fixes.velocity_itrf_m_s[errors.rows]
+        measured = convert_states(times_ns, *state_itrf, "itrf", "gcrf")
+    else:
+        measured = truth[0] + errors.gcrf_m, truth[1] + _slope(times_ns, errors.gcrf_m)
+    with np.errstate(invalid="ignore", divide="ignore"):  # a wild fix need not lie on an ellipse
+        ours, theirs = state_to_keplerian(*measured), state_to_keplerian(*truth)
+        a_m, e, *angles_rad = np.subtract(ours, theirs)
+        _, ex, ey, _, _, latitude_rad = np.subtract(keplerian_to_non_singular(ours), keplerian_to_non_singular(theirs))
+    i, raan, argp, anomaly, latitude = (wrap_degrees(np.degrees(angle)) for angle in (*angles_rad, latitude_rad))
+    series = {
+        ("a", "m"): a_m,
+        ("e", ""): e,
+        ("i", "deg"): i,
+        ("raan", "deg"): raan,
+        ("argp", "deg"): argp,
+        ("true_anomaly", "deg"): anomaly,
+        ("ex", ""): ex,
+        ("ey", ""): ey,
+        ("mean_latitude", "deg"): latitude,
+    }
+    return series if np.isfinite(a_m).any() else {}
+
+
+def _slope(times_ns: Times, values: Floats) -> Floats:
+    """The mean of the window after each row, less that of the window before, over the time between the two."""
+    order = np.argsort(times_ns, kind="stable")
+    times_ns = times_ns[order]
+    step_ns = int(np.median(np.diff(times_ns))) if len(order) > 1 else 0
+    window_ns = max(_SLOPE_WINDOW_NS, step_ns * 3 // 2)
+    table = np.column_stack([seconds_since(times_ns, int(times_ns[0])), values[order]])
+    sums = np.vstack([np.zeros(4), np.cumsum(table, axis=0)])
+    here = np.arange(len(order))
+    first, stop = np.searchsorted(times_ns, times_ns - window_ns), np.searchsorted(times_ns, times_ns + window_ns + 1)
+    after = (sums[stop] - sums[here]) / (stop - here)[:, None]
+    change = after - (sums[here + 1] - sums[first]) / (here + 1 - first)[:, None]
+    slope = np.empty_like(values)
+    slope[order] = change[:, 1:] / np.where(change[:, :1] > 1e-3, change[:, :1], np.nan)
+    return slope

@@ -1,0 +1,163 @@
+"""Errors, findings and orbit fit for one receiver, and their delivery as a result and a report."""
+
+from collections.abc import Callable, Collection, Iterable
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from estimation.findings.diagnosis import diagnose
+from estimation.fit.batch import OrbitFit, fit_fixes
+from estimation.fit.settings import FitSettings
+
+from estimation.availability import fix_counts, time_to_first_fix_s
+from estimation.errors import in_orbit, position_errors
+from estimation.statistics import ErrorSeries, describe_vectors, error_series, error_statistics
+from hil.analysis.epoch_table import write_epoch_table
+from hil.analysis.finding_stage import finding_parts
+from hil.analysis.fit_stage import FitOptions, fit_settings, fit_stage
+from hil.limits import Limit, judge
+from hil.report.content import Report
+from hil.report.page import write_report
+from hil.report.run_report import run_report
+from hil.results import Result, new_result
+from hil.scenario.loading import check_settings
+from tracks.fixes import Fixes
+from tracks.problems import NoResult
+from tracks.times import format_span
+from tracks.track import Track
+
+
+@dataclass(frozen=True)
+class Analysis:
+    result: Result
+    report: Callable[[], Report]
+    write_tables: Callable[[Path], None]
+    problem: str | None = None
+    """Why there is no answer, if there is none."""
+
+
+class _Fitter:
+    """Fits each set of fixes once, for the findings and the result alike."""
+
+    def __init__(self, settings: FitSettings) -> None:
+        self.settings = settings
+        self.done: dict[Fixes, OrbitFit | None] = {}
+        self.why_not: dict[Fixes, str] = {}
+
+    def __call__(self, fixes: Fixes) -> OrbitFit | None:
+        if fixes not in self.done:
+            self.done[fixes] = None
+            try:
+                if in_orbit(fixes.position_itrf_m[fixes.valid]):
+                    self.done[fixes] = fit_fixes(fixes, self.settings)
+            except NoResult as problem:
+                self.why_not[fixes] = str(problem)
+        return self.done[fixes]
+
+
+def examine(
+    fixes: Fixes,
+    truth: Track | None,
+    *,
+    correct: Collection[str] = (),
+    fit_options: dict[str, Any] | None = None,
+    start_ns: int | None = None,
+    end_ns: int | None = None,
+    needs_fit: bool = False,
+) -> Analysis:
+    """All that these fixes can tell. The signal runs from `start_ns`, by default the truth's start, to `end_ns`."""
+    options = check_settings(fit_options or {}, FitOptions)
+    fitter = _Fitter(fit_settings(options, truth.model if truth else None))
+    grounded = truth is not None and not in_orbit(truth.position_m)
+    start_ns = truth.start_ns if start_ns is None and truth else start_ns
+    diagnosis = diagnose(fixes, truth, (lambda _: None) if grounded else fitter, correct, start_ns)
+    fit = None if grounded else fitter(diagnosis.fixes)
+    stage = fit_stage(fit, diagnosis.fixes, diagnosis.truth, options) if fit else None
+    series = _series(fixes, truth)
+    parts: dict[str, Any] = {
+        "source": fixes.source,
+        "fixes": fix_counts(fixes, end_ns),
+        "ttff_s": None if truth and not series else time_to_first_fix_s(fixes, start_ns),
+    }
+    if truth:
+        parts["error"] = error_statistics(series) if series else None
+    was_corrected = diagnosis.fixes is not fixes or diagnosis.truth is not truth
+    if was_corrected and diagnosis.truth and (after := position_errors(diagnosis.fixes, diagnosis.truth)):
+        parts["error_corrected"] = describe_vectors(after.local_m, after.axes)
+    parts |= finding_parts(diagnosis) | (stage.parts if stage else {})
+
+    no_fit = fitter.why_not.get(diagnosis.fixes)
+    problem = _problem(fixes, truth, parts) or (_fit_problem(fit, no_fit) if needs_fit else None)
+    warnings = [
+        *(stage.warnings if stage else [f"No orbit was fitted: {no_fit}"] if no_fit and not needs_fit else []),
+        *fixes.notes,
+        *(truth.notes if truth else ()),
+        *_coverage_notes(fixes, truth, series, problem),
+        *diagnosis.notes,
+    ]
+    result = new_result(**parts, warnings=list(dict.fromkeys(warnings)))
+
+    def write_tables(folder: Path) -> None:
+        if series:
+            write_epoch_table(folder / "errors.csv", fixes, series)
+        if stage:
+            stage.write(folder)
+
+    report = partial(run_report, result, fixes, truth, series, diagnosis, stage.sections if stage else list)
+    return Analysis(result, report, write_tables, problem)
+
+
+def deliver(analysis: Analysis, folder: Path | None, limits: Iterable[str | Limit] = ()) -> Result:
+    """Judge the result, and write it with its report if there is a folder."""
+    result = judge(analysis.result, limits)
+    if analysis.problem:
+        result["problem"] = {"message": analysis.problem}
+    if folder:
+        analysis.write_tables(folder)
+        write_report(folder, analysis.report(), result)
+    if analysis.problem:
+        raise NoResult(analysis.problem, result=result)
+    return result
+
+
+def _series(fixes: Fixes, truth: Track | None) -> ErrorSeries | None:
+    errors = position_errors(fixes, truth) if truth else None
+    return error_series(fixes, errors) if errors else None
+
+
+def _problem(fixes: Fixes, truth: Track | None, parts: dict[str, Any]) -> str | None:
+    if not fixes.valid.any():
+        return (
+            f"{fixes.name or 'the log'}: there is no valid 3D fix in its {len(fixes)} epochs. "
+            "Check the signal level and the receiver's export limits, with a control run on the ground."
+        )
+    if truth and not parts["error"] and "error_corrected" not in parts:
+        return f"{_no_overlap(fixes, truth)} Check the truth's start and time scale, and see the findings."
+    return None
+
+
+def _fit_problem(fit: OrbitFit | None, why_not: str | None) -> str | None:
+    if fit is None:
+        return why_not or "these fixes are not in orbit, so no orbit can be fitted. Use `hil analyze` on the ground."
+    if not fit.converged:
+        return "the orbit fit did not converge. See the findings, or fit a shorter span with --from and --to."
+    return None
+
+
+def _no_overlap(fixes: Fixes, truth: Track) -> str:
+    times_ns = fixes.times_ns[fixes.valid]
+    return (
+        f"Log and truth do not overlap: the fixes span {format_span(int(times_ns.min()), int(times_ns.max()))}, "
+        f"and the truth {format_span(truth.start_ns, truth.end_ns)}."
+    )
+
+
+def _coverage_notes(fixes: Fixes, truth: Track | None, series: ErrorSeries | None, problem: str | None) -> list[str]:
+    if truth is None or problem:
+        return []
+    if series is None:
+        return [f"{_no_overlap(fixes, truth)} Only the corrected errors can be given."]
+    if left_out := int(fixes.valid.sum()) - len(series.errors):
+        return [f"{left_out} fixes lie outside the truth or in its gaps, and are left out of the errors."]
+    return []

@@ -1,0 +1,42 @@
+"""`hil analyze`."""
+
+from functools import partial
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from hil.cli.fit_options import with_fit_options
+from hil.cli.options import Correct, Force, Json, Limits, OutputFolder, with_hints
+from hil.cli.summary import analysis_lines
+from hil.cli.terminal import conclude
+
+
+@with_fit_options
+@with_hints
+def command(
+    logs: Annotated[
+        list[Path], Argument(metavar="LOG...", help="A log, its parts in order, a table or a run folder; - is stdin.")
+    ],
+    truths: Annotated[
+        list[Path] | None,
+        Option("--truth", metavar="TRACK", help="A track, orbit file or scenario. Twice for two spacecraft."),
+    ] = None,
+    output: OutputFolder = None,
+    correct: Correct = None,
+    align: Annotated[bool, Option("--align", help="Find the truth's unknown start from the log.")] = False,
+    pair: Annotated[bool, Option("--pair", help="The two logs are two spacecraft, not parts of one log.")] = False,
+    limits: Limits = None,
+    force: Force = False,
+    as_json: Json = False,
+    *,
+    hints: dict[str, Any],
+    fit_options: dict[str, Any],
+) -> int:
+    """Errors against a truth, their causes and an orbit fit. With -o, also a report."""
+    from hil.analysis.api import analyze
+
+    work = partial(analyze, logs, truths, output=output, limits=limits or (), correct=correct or (), force=force)
+    return conclude(
+        partial(work, align=align, pair=pair, **hints, **fit_options), partial(analysis_lines, folder=output), as_json
+    )

@@ -1,0 +1,34 @@
+"""`hil fit`."""
+
+from functools import partial
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument
+
+from hil.cli.fit_options import with_fit_options
+from hil.cli.options import Correct, Force, Json, Limits, OutputFolder, with_hints
+from hil.cli.summary import analysis_lines
+from hil.cli.terminal import conclude
+
+
+@with_hints
+@with_fit_options
+def command(
+    logs: Annotated[
+        list[Path], Argument(metavar="FILE...", help="A log, its parts in order, a table or an orbit file; - is stdin.")
+    ],
+    output: OutputFolder = None,
+    correct: Correct = None,
+    limits: Limits = None,
+    force: Force = False,
+    as_json: Json = False,
+    *,
+    hints: dict[str, Any],
+    fit_options: dict[str, Any],
+) -> int:
+    """Fit an orbit to positions alone, and name the faults that need no truth. With -o, also a report."""
+    from hil.analysis.api import fit_orbit
+
+    work = partial(fit_orbit, logs, output=output, limits=limits or (), correct=correct or (), force=force)
+    return conclude(partial(work, **hints, **fit_options), partial(analysis_lines, folder=output), as_json)

@@ -1,0 +1,69 @@
+"""The report's sections on receiver minus truth."""
+
+from functools import partial
+from typing import Any
+
+from estimation.derived_errors import Series
+from estimation.errors import RSW_AXES
+from estimation.statistics import STATISTICS, ErrorSeries
+from hil.report.content import Plot, Section, Table
+from hil.report.plotting import elapsed, stacked_series
+
+_HEADER = ("", "Mean", "Deviation", "RMS", "95 %", "Largest")
+_UNITS = {"m": " (m)", "m_s": " (m/s)", "deg": " (°)", "": ""}
+_NAMES = {
+    "lat": "latitude",
+    "lon": "longitude",
+    "height_ellipsoid": "height",
+    "horizontal_speed": "ground speed",
+    "raan": "node",
+    "argp": "perigee",
+    "mean_latitude": "perigee + M",
+}
+_VELOCITY_FROM = {
+    "receiver": "They use the receiver's own velocity.",
+    "positions": "The log has no 3D velocity, so they use the slope of the receiver's positions over a minute.",
+}
+
+
+def error_sections(series: ErrorSeries, error: dict[str, Any]) -> list[Section]:
+    x, x_label = elapsed(series.errors.times_ns)
+
+    def plot(name: str, caption: str, group: Series, columns: int = 1) -> Plot:
+        panels = {_label(*key): values for key, values in group.items()}
+        return Plot(name, caption, partial(stacked_series, x, x_label, panels, dots=True, columns=columns))
+
+    local = "RSW" if series.errors.axes == RSW_AXES else "east, north and up"
+    rows = [["3D (m)", *(error[f"{name}_3d_m"] for name in STATISTICS)], *_rows(series.local, error)]
+    rows += _rows(series.ecef, error["ecef"], "ECEF ") + _rows(series.eci, error["eci"], "ECI ")
+    rows += _rows(series.geodetic, error["geodetic"])
+    position = [
+        plot("error_local", f"Receiver minus truth, in {local}.", series.local),
+        Table(_HEADER, rows, f"Over {error['count']} fixes, as logged. 95 % and largest are of the size."),
+        plot("error_ecef", "Receiver minus truth, in ECEF (ITRF).", series.ecef),
+        plot("error_eci", "Receiver minus truth, in ECI (GCRF).", series.eci),
+        plot("error_geodetic", "Errors in latitude, longitude and height above the ellipsoid.", series.geodetic),
+    ]
+    sections = [Section("Position error", position)]
+    if series.velocity:
+        figure = plot("error_velocity", "Error of the Earth-fixed velocity that the receiver gave.", series.velocity)
+        sections.append(Section("Velocity error", [figure, Table(_HEADER, _rows(series.velocity, error["velocity"]))]))
+    if series.elements:
+        keplerian, non_singular = list(series.elements.items())[:6], list(series.elements.items())[6:]
+        elements = [
+            f"Osculating elements in GCRF. {_VELOCITY_FROM[error['elements']['velocity_from']]} On a near-circular "
+            "orbit perigee and true anomaly are ill defined: read ex, ey and perigee plus mean anomaly instead.",
+            plot("error_elements", "Errors in the Keplerian elements.", dict(keplerian), columns=2),
+            plot("error_elements_non_singular", "Errors in the non-singular elements.", dict(non_singular)),
+            Table(_HEADER, _rows(series.elements, error["elements"])),
+        ]
+        sections.append(Section("Element error", elements))
+    return sections
+
+
+def _label(name: str, unit: str) -> str:
+    return _NAMES.get(name, name.replace("_", " ")) + _UNITS[unit]
+
+
+def _rows(group: Series, statistics: dict[str, Any], prefix: str = "") -> list[list[Any]]:
+    return [[prefix + _label(name, unit), *statistics[name].values()] for name, unit in group]
