@@ -1,0 +1,1 @@
+"""The serial link: ports, the recorder, and the serving end that replays are played on."""
