@@ -1,8 +1,32 @@
 """The scenario's `bench` key."""
 
-from tracks.settings import Settings
+from pydantic import Field
+
+from drivers.skydel.settings import SimulatorSettings
+from drivers.skytraq.settings import ReceiverSettings
+from drivers.virtual.settings import Faults, VirtualSettings
 
 
-class Bench(Settings):
-    simulator: str = "virtual"
-    receiver: str = "virtual"
+class Bench(VirtualSettings):
+    """The two devices. The other keys describe the virtual ones."""
+
+    simulator: SimulatorSettings = Field(default_factory=SimulatorSettings)
+    receiver: ReceiverSettings = Field(default_factory=ReceiverSettings)
+
+    @property
+    def has_virtual_device(self) -> bool:
+        return self.simulator.kind == "virtual" or self.receiver.is_virtual
+
+    def notes(self) -> list[str]:
+        """What is set here, but cannot do in a run what the user may expect."""
+        notes = []
+        if self.receiver.is_virtual and self.simulator.kind != "virtual":
+            notes.append("The virtual receiver hears only the virtual simulator, so it gets no signal in this run.")
+        if not self.receiver.is_virtual and self.simulator.kind == "virtual":
+            notes.append(f"The virtual simulator has no radio, so {self.receiver.url} gets no signal from it.")
+        if not self.receiver.is_virtual and self.faults != Faults():
+            notes.append("This run does not apply bench.faults: they belong to `receiver: virtual` and `hil bench`.")
+        faults = self.faults
+        if self.receiver.messages == "binary" and (faults.geoid_mixup or faults.stale_leap_seconds is not None):
+            notes.append("geoid_mixup and stale_leap_seconds do not show in binary messages: ECEF, in GPS time.")
+        return notes

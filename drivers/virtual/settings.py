@@ -1,0 +1,93 @@
+"""What a user may say about the virtual bench, and the faults that it can show."""
+
+from typing import Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from tracks.arrays import Bools, Times
+from tracks.settings import DurationNs, OffsetNs, Settings
+from tracks.times import DAY_NS, SECOND_NS
+
+
+class Window(Settings):
+    """A stretch of the run, counted from the start of the signal."""
+
+    start_ns: OffsetNs = Field(120 * SECOND_NS, alias="start")
+    duration_ns: DurationNs = Field(30 * SECOND_NS, alias="duration")
+    every_ns: DurationNs | None = Field(None, alias="every")
+    """Repeat it with this period."""
+
+    def latest_start_ns(self, elapsed_ns: Times) -> Times:
+        """When the window last opened, or will first open."""
+        if self.every_ns is None:
+            return np.full_like(elapsed_ns, self.start_ns)
+        return self.start_ns + np.maximum(elapsed_ns - self.start_ns, 0) // self.every_ns * self.every_ns
+
+    def holds(self, elapsed_ns: Times) -> Bools:
+        since_ns = elapsed_ns - self.latest_start_ns(elapsed_ns)
+        return (since_ns >= 0) & (since_ns < self.duration_ns)
+
+    @model_validator(mode="after")
+    def _possible(self) -> Self:
+        if self.start_ns < 0:
+            raise ValueError("start counts from the start of the signal, and cannot be negative")
+        if self.every_ns is not None and self.every_ns <= self.duration_ns:
+            raise ValueError("every must be longer than duration")
+        return self
+
+
+class Faults(Settings):
+    """All are off unless given."""
+
+    time_offset_ns: OffsetNs = Field(0, alias="time_offset")
+    """The time tag minus the true time of its position, such as 9ms."""
+    stale_leap_seconds: int | None = Field(None, ge=0, le=127)
+    """The count of leap seconds that the receiver believes. 0 labels GPS time as UTC."""
+    leap_update_ns: DurationNs | None = Field(None, alias="leap_update")
+    """When the broadcast count replaces the stale one. Never, unless given."""
+    week_rollover: bool = False
+    """Dates are 1024 weeks early."""
+    geoid_mixup: bool = False
+    """NMEA gives the ellipsoidal height as the altitude, and the geoid separation beside it all the same."""
+    frozen: Window | None = None
+    """Fixes stay valid, and repeat one position."""
+    outage: Window | None = None
+    """The receiver loses every satellite."""
+    slow_recovery_ns: DurationNs | None = Field(None, alias="slow_recovery")
+    """How long each outage drags on, unless the receiver is restarted."""
+    export_limits: bool = False
+    """No fix above 80 km or 515 m/s."""
+    corrupt_bytes: float = Field(0.0, ge=0, le=0.1)
+    """The fraction of the navigation bytes that have a bit flipped."""
+    unplug: Window | None = None
+    """The port goes away, and what the receiver says meanwhile is lost."""
+    linear_playback: bool = False
+    """The simulator joins the nodes of the track with straight lines."""
+
+    @model_validator(mode="after")
+    def _have_effect(self) -> Self:
+        if abs(self.time_offset_ns) > DAY_NS:
+            raise ValueError("time_offset is over the limit of one day. Check its unit")
+        if self.leap_update_ns and self.stale_leap_seconds is None:
+            raise ValueError("leap_update does nothing without stale_leap_seconds. Add that, or remove this")
+        if self.slow_recovery_ns and not self.outage:
+            raise ValueError("slow_recovery does nothing without outage. Add that, or remove this")
+        return self
+
+
+class VirtualSettings(Settings):
+    seed: int = Field(0, ge=0, lt=2**63)
+    """Of the virtual receiver's noise, clock and time to acquire."""
+    real_time: bool = False
+    """Play the virtual bench at the pace of the clock. Otherwise it runs flat out."""
+    port: Literal["auto", "pty", "socket"] = "auto"
+    """Where the virtual receiver speaks. auto is a pseudo-terminal where the system has them."""
+    range_noise_m: float = Field(1.5, ge=0, le=1000)
+    """The virtual receiver's pseudorange noise, one sigma, at 45 dB-Hz."""
+    antenna_mask_deg: float = Field(0.0, ge=-90, le=90)
+    """The virtual antenna points to the zenith, and sees nothing below this elevation."""
+    answer_pushes: bool = False
+    """Whether the virtual simulator answers each node of a track. Which Skydel does is not known."""
+    faults: Faults = Field(default_factory=Faults)
+    """Of the virtual bench."""
