@@ -1,13 +1,34 @@
 """What the user says about a file that does not describe itself. One field per command-line option."""
 
+import datetime
+import re
 from dataclasses import dataclass
+from typing import Any
 
-from tracks.frames import Frame
-from tracks.times import Scale
+from tracks.frames import FRAMES, Frame
+from tracks.problems import BadInput
+from tracks.times import FIRST_YEAR, LAST_YEAR, SCALES, Scale, parse_time
+
+LAST_GPS_WEEK = 9999
+SCALE_NAMES: dict[str, Scale] = {
+    **{scale: scale for scale in SCALES},
+    **{"gpst": "gps", "gpsg": "gps", "utcg": "utc", "gmt": "utc", "taig": "tai"},
+    **{"tdt": "tt", "tdtg": "tt", "tdbg": "tdb"},
+}
+"""Each spelling of a time scale. Those that end in G are STK's."""
+FRAME_NAMES: dict[str, Frame] = {
+    **{frame: frame for frame in FRAMES},
+    **{"ecef": "itrf", "ecf": "itrf", "itrs": "itrf", "wgs84": "itrf", "fixed": "itrf", "earthfixed": "itrf"},
+    **{"icrf": "gcrf", "gcrs": "gcrf", "icrs": "gcrf", "j2000": "eme2000", "j2k": "eme2000"},
+    **{"eclipj2000": "ecliptic", "temeofdate": "teme"},
+}
+"""Each spelling of a frame. ECI is none: it is said of three frames that lie up to tens of km apart."""
 
 
 @dataclass(frozen=True)
 class Hints:
+    """Values are checked, and other spellings such as `ECEF` or `GPST` become the usual ones."""
+
     columns: str | None = None
     time_scale: Scale | None = None
     frame: Frame | None = None
@@ -22,3 +43,56 @@ class Hints:
     """The name or number of one object among several."""
     ignore_checksum: bool = False
     """Accept an element set with a wrong checksum, and NMEA sentences with none."""
+
+    def __post_init__(self) -> None:
+        checks = {
+            "columns": lambda names: names if isinstance(names, str) else ",".join(names),
+            "time_scale": _scale,
+            "frame": _frame,
+            "gps_week": _week,
+            "date": _date,
+            "start": _start,
+            "object": lambda name: str(name).strip(),
+        }
+        for name, check in checks.items():
+            if (value := getattr(self, name)) is not None:
+                object.__setattr__(self, name, check(value))
+
+
+def frame_named(name: str) -> Frame | None:
+    return FRAME_NAMES.get(re.sub(r"(?<=^itrf)\d+$", "", re.sub(r"[\s_-]", "", name.lower())))
+
+
+def _scale(name: Any) -> Scale:
+    if scale := SCALE_NAMES.get(str(name).strip().lower()):
+        return scale
+    raise BadInput(f"'{name}' is not a time scale", f"Give --time-scale one of: {', '.join(SCALES)}.")
+
+
+def _frame(name: Any) -> Frame:
+    if frame := frame_named(str(name)):
+        return frame
+    if str(name).lower() in ("eci", "inertial"):
+        raise BadInput(f"'{name}' is said of several frames", "Give --frame gcrf, eme2000 (J2000) or teme (from SGP4).")
+    raise BadInput(f"'{name}' is not a frame", f"Give --frame one of: {', '.join(FRAMES)}.")
+
+
+def _week(week: Any) -> int:
+    if re.fullmatch(r"[0-9]{1,4}", str(week)):
+        return int(week)
+    raise BadInput(f"{week} is not a GPS week", f"Give --gps-week the full count since 1980, up to {LAST_GPS_WEEK}.")
+
+
+def _date(text: Any) -> str:
+    try:
+        date = datetime.date.fromisoformat(str(text).strip())
+    except ValueError:
+        raise BadInput(f"'{text}' is not a date", "Write it like --date 2022-01-31.") from None
+    if not FIRST_YEAR <= date.year <= LAST_YEAR:
+        raise BadInput(f"'{text}' is outside the years {FIRST_YEAR} to {LAST_YEAR}", "Check --date.")
+    return date.isoformat()
+
+
+def _start(text: Any) -> str:
+    parse_time(str(text))
+    return str(text).strip()

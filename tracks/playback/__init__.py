@@ -1,0 +1,1 @@
+"""Tracks for a simulator to play."""
