@@ -1,13 +1,13 @@
 """What moves a spacecraft: its properties, the forces, and how they are integrated."""
 
-from typing import Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
-from tracks.settings import InputPath, Settings
+from tracks.settings import DurationNs, InputPath, OffsetNs, Settings, TimeNs
 
-EngineName = Literal["brahe", "sgp4", "two_body"]
-Body = Literal["sun", "moon"]
+EngineName = Literal["brahe", "tudat", "sgp4", "two_body"]
+Body = Literal["sun", "moon", "mercury", "venus", "mars", "jupiter", "saturn", "uranus", "neptune"]
 
 
 class Spacecraft(Settings):
@@ -41,7 +41,11 @@ class Forces(Settings):
     """Of EGM2008. 0 is a point mass."""
     gravity_order: int | None = Field(None, ge=0, le=120)
     """The same as the degree unless given. 0 keeps the zonal terms alone."""
-    atmosphere: Literal["nrlmsise00", "exponential", "none"] = "nrlmsise00"
+    without_zonals: tuple[Annotated[int, Field(ge=2, le=120)], ...] = Field((), exclude_if=lambda degrees: not degrees)
+    """The degrees of zonal terms to leave out of the field."""
+    atmosphere: Literal["nrlmsise00", "exponential", "us76", "none"] = "nrlmsise00"
+    sphere_radius_km: float | None = Field(None, ge=6350, le=6400)
+    """Take heights above this sphere, not the ellipsoid, in the exponential and us76 atmospheres."""
     exponential: ExponentialAtmosphere | None = None
     space_weather: FixedIndices | None = None
     """Fixed indices in place of the table."""
@@ -52,6 +56,19 @@ class Forces(Settings):
     solid_tides: bool = False
     relativity: bool = False
 
+    @property
+    def highest_order(self) -> int:
+        return self.gravity_degree if self.gravity_order is None else min(self.gravity_degree, self.gravity_order)
+
+    @model_validator(mode="after")
+    def _keys_suit_the_atmosphere(self) -> Self:
+        if self.atmosphere == "nrlmsise00" and (self.sphere_radius_km or self.exponential):
+            key = "sphere_radius_km" if self.sphere_radius_km else "exponential"
+            raise ValueError(f"{key} has no effect on nrlmsise00: remove it, or set atmosphere to match")
+        if self.space_weather and self.space_weather_file:
+            raise ValueError("give space_weather or space_weather_file, not both")
+        return self
+
 
 class Integrator(Settings):
     method: Literal["rkf78", "dp54", "rkf45", "rk4"] = "rkf78"
@@ -59,3 +76,26 @@ class Integrator(Settings):
     """Relative, for the adaptive methods."""
     step_s: float = Field(60.0, ge=0.01, le=3600)
     """The step of rk4, and the longest step of the others."""
+
+
+class Manoeuvre(Settings):
+    """A change of velocity, `after` some time from the start or `at` a given time."""
+
+    after_ns: OffsetNs | None = Field(None, alias="after")
+    at_ns: TimeNs | None = Field(None, alias="at")
+    dv_m_s: tuple[float, float, float]
+    frame: Literal["rsw", "gcrf"] = "rsw"
+    """The axes of dv_m_s. rsw is radial, along track, cross track."""
+    burn_ns: DurationNs | None = Field(None, alias="burn")
+    """How long the burn lasts, centred on its time. Without it: an impulse in studies, and 60 s in playback."""
+    isp_s: float | None = Field(None, gt=0)
+    """Specific impulse. Without it the propellant is unknown and the mass stays."""
+
+    def time_ns(self, start_ns: int) -> int:
+        return start_ns + (self.after_ns or 0) if self.at_ns is None else self.at_ns
+
+    @model_validator(mode="after")
+    def _has_one_time(self) -> Self:
+        if (self.after_ns is None) == (self.at_ns is None):
+            raise ValueError("give either after (such as 30min) or at (a time with its scale)")
+        return self

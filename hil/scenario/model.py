@@ -11,7 +11,7 @@ from hil.scenario.bench import Bench
 from hil.scenario.loading import load_settings
 from tracks.formats.source import InputFile
 from tracks.missions.control_settings import Control
-from tracks.model import EngineName, Forces, Integrator, Spacecraft
+from tracks.model import EngineName, Forces, Integrator, Manoeuvre, Spacecraft
 from tracks.orbit import Orbit, Site
 from tracks.settings import DurationNs, Settings, TimeNs
 from tracks.times import MILLISECOND_NS
@@ -31,10 +31,11 @@ class Bounds(Settings):
 
 
 class Member(Settings):
-    """One spacecraft of a formation. `orbit` replaces the top level's; the other two override it key by key."""
+    """One spacecraft of a formation. `spacecraft` and `bench` override the top level key by key; the rest replace it."""
 
     orbit: Orbit | None = None
     spacecraft: Spacecraft | None = None
+    manoeuvres: tuple[Manoeuvre, ...] | None = None
     bench: Bench | None = None
 
     def to_overrides(self) -> dict[str, Any]:
@@ -55,6 +56,7 @@ class Scenario(Settings):
     engine: EngineName | None = None
     """Unless given: sgp4 for an element set, an orbit file as it is, and brahe for all else."""
     integrator: Integrator = Field(default_factory=Integrator)
+    manoeuvres: tuple[Manoeuvre, ...] = ()
     control: Control | None = None
     """Differential-drag control of a formation of two."""
     bench: Bench = Field(default_factory=Bench)
@@ -75,6 +77,7 @@ class Scenario(Settings):
                     "formation": None,
                     "control": None,
                     "orbit": member.orbit or self.orbit,
+                    "manoeuvres": self.manoeuvres if member.manoeuvres is None else member.manoeuvres,
                     "spacecraft": _override(self.spacecraft, member.spacecraft),
                     "bench": _override(self.bench, member.bench),
                 }
@@ -107,6 +110,8 @@ class Scenario(Settings):
     def _has_a_place(self) -> Self:
         if self.site and (self.orbit or self.formation):
             raise ValueError("site takes the place of orbit: remove one of the two")
+        if self.site and self.manoeuvres:
+            raise ValueError("a site cannot manoeuvre: remove manoeuvres, or give an orbit")
         lacking = [name for name, member in (self.formation or {}).items() if not member.orbit]
         if not (self.site or self.orbit or (self.formation and not lacking)):
             raise ValueError(f"orbit: missing{f' for {lacking[0]}' if lacking else ''}. Add an orbit, or a site")

@@ -1,6 +1,7 @@
 """The track that a scenario describes."""
 
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,14 +11,20 @@ from tracks.engines.flight import Flight
 from tracks.engines.propagation import propagate_flight
 from tracks.engines.sampling import ANALYTIC_STEP_NS, node_times
 from tracks.geodetic import geodetic_to_itrf
-from tracks.orbit import Site
+from tracks.interpolation import LAGRANGE_NODES
+from tracks.orbit import Orbit, Site
 from tracks.problems import BadInput
-from tracks.times import format_time
+from tracks.times import SECOND_NS, format_time
 from tracks.track import Track
+
+if TYPE_CHECKING:
+    from tracks.formats.orbit_files import ElementSet
+
+DEFAULT_BURN_NS = 60 * SECOND_NS
 
 
 def propagate(scenario: Scenario | PathName) -> Track:
-    """The scenario's motion, from its start to its end: GCRF for an orbit, ITRF for a site.
+    """The scenario's motion as it would be played, from its start to its end: GCRF for an orbit, ITRF for a site.
 
     The samples are the engine's own. `Track.at` and `Track.resample` give any other time.
     """
@@ -25,27 +32,88 @@ def propagate(scenario: Scenario | PathName) -> Track:
         scenario = load_scenario(scenario)
     if scenario.site:
         return _standing_still(scenario.site, scenario.start_ns, scenario.end_ns)
-    track = propagate_flight(scenario_flight(scenario), scenario.end_ns)
+    source = _source(scenario)
+    if isinstance(source, Track) and scenario.engine is None:
+        return _as_flown(source, scenario)
+    flight = _flight(scenario, source)
+    # A step in velocity would break a receiver's lock.
+    burns = [each.model_copy(update={"burn_ns": each.burn_ns or DEFAULT_BURN_NS}) for each in flight.manoeuvres]
+    track = propagate_flight(replace(flight, manoeuvres=tuple(burns)), scenario.end_ns)
     if track.end_ns < scenario.end_ns:
         raise BadInput(
             f"the orbit meets the ground at about {format_time(track.end_ns, 'gps')}",
             "Raise the perigee or shorten the duration.",
         )
-    return track
+    return track.noting(*(source.notes if isinstance(source, Track) else ()), *_manoeuvre_notes(scenario))
 
 
 def scenario_flight(scenario: Scenario) -> Flight:
-    """The state at the start, with the model that moves it."""
+    """The state at the start, with the model that moves it. A manoeuvre with no `burn` stays an impulse."""
+    return _flight(scenario, _source(scenario))
+
+
+def _source(scenario: Scenario) -> "Orbit | ElementSet | Track":
     orbit = scenario.orbit
     if scenario.formation or orbit is None:
-        raise BadInput("this needs a scenario with one orbit", "Take one spacecraft of a formation by its name.")
-    if orbit.elements:
-        state = orbit.elements.state_gcrf()
+        kind = "a formation" if scenario.formation else "a site"
+        raise BadInput(f"this needs a scenario with one orbit, and was given {kind}", "Give a single `orbit`.")
+    if orbit.elements or orbit.state:
+        return orbit
+    from hil.scenario.orbit_source import orbit_source
+
+    return orbit_source(orbit, scenario.start_ns)
+
+
+def _flight(scenario: Scenario, source: "Orbit | ElementSet | Track") -> Flight:
+    start_ns, element_set = scenario.start_ns, None
+    if isinstance(source, Orbit):
+        state = source.state.state_gcrf(start_ns) if source.state else source.elements.state_gcrf()  # type: ignore[union-attr]
     else:
-        assert orbit.state
-        state = orbit.state.state_gcrf(scenario.start_ns)
-    flight = Flight(scenario.start_ns, *state, scenario.spacecraft, scenario.forces, scenario.integrator)
-    return replace(flight, engine=scenario.engine or flight.engine)
+        if not isinstance(source, Track):
+            from tracks.engines.sgp4_engine import element_set_track
+
+            element_set = source.satrec
+            source = element_set_track(element_set, np.array([start_ns]))
+        position_m, velocity_m_s = source.resample(np.array([start_ns])).in_frame("gcrf").at(start_ns)
+        state = position_m[0], velocity_m_s[0]
+    return Flight(
+        start_ns,
+        *state,
+        scenario.spacecraft,
+        scenario.forces,
+        scenario.integrator,
+        engine=scenario.engine or ("sgp4" if element_set else "brahe"),
+        element_set=element_set,
+        manoeuvres=scenario.manoeuvres,
+    )
+
+
+def _as_flown(track: Track, scenario: Scenario) -> Track:
+    """An orbit file over the scenario's span. Its own samples are kept, so its gaps and manoeuvres are too."""
+    if scenario.manoeuvres:
+        raise BadInput(
+            "an orbit file is played as it is, with no manoeuvre added", "Set `engine: brahe` to fly on from it."
+        )
+    ends_ns = np.array([scenario.start_ns, scenario.end_ns])
+    track.at(ends_ns)  # refuses a span that the file does not cover
+    inner_ns = track.times_ns[(track.times_ns > ends_ns[0]) & (track.times_ns < ends_ns[1])]
+    if np.isin(ends_ns, track.times_ns).all() and len(inner_ns) >= LAGRANGE_NODES:
+        return track.between(*ends_ns.tolist()).in_frame("gcrf")
+    step_ns = min(ANALYTIC_STEP_NS, int(np.median(np.diff(track.times_ns))))
+    times_ns = node_times(scenario.start_ns, scenario.end_ns, step_ns, LAGRANGE_NODES)
+    return track.resample(times_ns).in_frame("gcrf")
+
+
+def _manoeuvre_notes(scenario: Scenario) -> list[str]:
+    notes = []
+    for manoeuvre in scenario.manoeuvres:
+        time_ns = manoeuvre.time_ns(scenario.start_ns)
+        if time_ns > scenario.end_ns:
+            notes.append(f"The manoeuvre at {format_time(time_ns)} is after the end of the track.")
+        elif manoeuvre.burn_ns is None:
+            spread = f"is spread over {DEFAULT_BURN_NS // SECOND_NS} s for playback; `burn` sets that time"
+            notes.append(f"The impulse at {format_time(time_ns)} {spread}.")
+    return notes
 
 
 def _standing_still(site: Site, start_ns: int, end_ns: int) -> Track:

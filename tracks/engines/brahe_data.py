@@ -9,12 +9,18 @@ import brahe
 from tracks.earth_orientation import orientation_file, orientation_table
 from tracks.model import FixedIndices, Forces
 from tracks.problems import BadInput
-from tracks.times import GPS_EPOCH_MJD, format_time, from_day
+from tracks.times import GPS_EPOCH_MJD, SECOND_NS, format_time, from_day
 
 TABLES_LOCK = RLock()
 """Held while brahe computes, so that another thread cannot swap the tables."""
 _REMEDY = "Give a newer table as forces.space_weather_file, or fixed indices as forces.space_weather."
 _loaded: dict[str, object] = {}
+
+
+def brahe_epoch(time_ns: int) -> brahe.Epoch:
+    """Whole seconds and their fraction apart, since one float of both would lose a millimetre of orbit."""
+    seconds, fraction_ns = divmod(int(time_ns), SECOND_NS)
+    return brahe.Epoch.from_gps_nanoseconds(0) + float(seconds) + fraction_ns / SECOND_NS
 
 
 def load_tables(forces: Forces) -> None:

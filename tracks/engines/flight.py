@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from tracks.arrays import Floats
-from tracks.model import EngineName, Forces, Integrator, Spacecraft
+from tracks.model import EngineName, Forces, Integrator, Manoeuvre, Spacecraft
 
 if TYPE_CHECKING:
     from sgp4.api import Satrec
@@ -25,6 +25,7 @@ class Flight:
     engine: EngineName = "brahe"
     element_set: "Satrec | None" = None
     """What the sgp4 engine propagates, in place of the state."""
+    manoeuvres: tuple[Manoeuvre, ...] = ()
     extra_acceleration: Acceleration | None = None
     stop_height_m: float = 0.0
     """The track ends early, at the first sample below this height."""

@@ -1,0 +1,42 @@
+"""Accelerations and air density at given states, from the same model that the numerical engine integrates."""
+
+from dataclasses import replace
+
+import brahe
+import numpy as np
+
+from tracks.arrays import Floats, Times
+from tracks.engines.added_forces import height_m
+from tracks.engines.atmosphere import density_by_height
+from tracks.engines.brahe_data import TABLES_LOCK, brahe_epoch, load_tables
+from tracks.engines.brahe_engine import starting_acceleration_m_s2
+from tracks.engines.flight import Flight
+from tracks.force_list import force_ladder
+from tracks.frames import convert_positions
+from tracks.model import Forces, Spacecraft
+from tracks.progress import report_progress
+from tracks.track import Track
+
+
+def accelerations_by_force(track: Track, forces: Forces, spacecraft: Spacecraft) -> dict[str, Floats]:
+    """Each force's acceleration in GCRF, n × 3, at the track's samples. Together they make the total."""
+    states = zip(track.times_ns.tolist(), *track.in_frame("gcrf").at(track.times_ns), strict=True)
+    flights = [Flight(*state, spacecraft) for state in states]
+    ladder = force_ladder(forces)
+    totals = []
+    for index, model in enumerate(ladder.values()):
+        report_progress("Evaluating forces", index, len(ladder))
+        totals.append([starting_acceleration_m_s2(replace(flight, forces=model)) for flight in flights])
+    return dict(zip(ladder, np.diff(totals, axis=0, prepend=0.0), strict=True))
+
+
+def density_kg_m3(times_ns: Times, position_gcrf_m: Floats, forces: Forces) -> Floats:
+    if forces.atmosphere == "none":
+        return np.zeros(len(times_ns))
+    if density := density_by_height(forces):
+        points = zip(times_ns.tolist(), position_gcrf_m, strict=True)
+        return np.array([density(height_m(time_ns, position_m, forces)) for time_ns, position_m in points])
+    points = zip(times_ns.tolist(), convert_positions(times_ns, position_gcrf_m, "gcrf", "itrf"), strict=True)
+    with TABLES_LOCK:
+        load_tables(forces)
+        return np.array([brahe.density_nrlmsise00(brahe_epoch(time_ns), position_m) for time_ns, position_m in points])

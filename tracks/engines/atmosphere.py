@@ -1,0 +1,45 @@
+"""Atmospheres whose density depends on height alone."""
+
+import math
+from bisect import bisect
+from collections.abc import Callable
+
+from tracks.constants import EARTH_FLATTENING, EARTH_RADIUS_M
+from tracks.model import ExponentialAtmosphere, Forces
+
+# U.S. Standard Atmosphere, 1976 (NOAA, NASA and USAF): geometric height in km, density in kg/m³.
+_US76 = {
+    0: 1.225, 10: 4.135e-1, 20: 8.891e-2, 30: 1.841e-2, 40: 3.996e-3, 50: 1.027e-3, 60: 3.097e-4, 70: 8.283e-5,
+    80: 1.846e-5, 90: 3.416e-6, 100: 5.606e-7, 110: 9.708e-8, 120: 2.222e-8, 130: 8.152e-9, 140: 3.831e-9,
+    150: 2.076e-9, 180: 5.194e-10, 200: 2.541e-10, 250: 6.073e-11, 300: 1.916e-11, 350: 7.014e-12, 400: 2.803e-12,
+    450: 1.184e-12, 500: 5.215e-13, 600: 1.137e-13, 700: 3.070e-14, 800: 1.136e-14, 900: 5.759e-15, 1000: 3.561e-15,
+}  # fmt: skip
+_HEIGHTS_M = [height_km * 1000.0 for height_km in _US76]
+_LOG_DENSITIES = [math.log(density) for density in _US76.values()]
+_SECOND_ECCENTRICITY_SQUARED = 1 / (1 - EARTH_FLATTENING) ** 2 - 1
+
+
+def us76_density_kg_m3(height_m: float) -> float:
+    """Interpolated in the logarithm. Above 1000 km the last layer goes on."""
+    upper = min(max(bisect(_HEIGHTS_M, height_m), 1), len(_HEIGHTS_M) - 1)
+    share = (max(height_m, 0.0) - _HEIGHTS_M[upper - 1]) / (_HEIGHTS_M[upper] - _HEIGHTS_M[upper - 1])
+    return math.exp(_LOG_DENSITIES[upper - 1] * (1 - share) + _LOG_DENSITIES[upper] * share)
+
+
+def density_by_height(forces: Forces) -> Callable[[float], float] | None:
+    """The chosen atmosphere as kg/m³ at a height in m, or None if it is not of this kind."""
+    if forces.atmosphere == "exponential":
+        air = forces.exponential or ExponentialAtmosphere()
+        base_m, scale_m = air.height_km * 1000, air.scale_height_km * 1000
+        return lambda height_m: air.density_kg_m3 * math.exp(min((base_m - height_m) / scale_m, 50.0))
+    return us76_density_kg_m3 if forces.atmosphere == "us76" else None
+
+
+def height_above_surface_m(radius_m: float, polar_m: float, forces: Forces) -> float:
+    """Above the ellipsoid, or the sphere if one is chosen, from the radius and its part along the Earth's axis.
+
+    Measured along the radius, which in low orbit is within 3 m of the geodetic height and far quicker.
+    """
+    if forces.sphere_radius_km:
+        return radius_m - forces.sphere_radius_km * 1000
+    return radius_m - EARTH_RADIUS_M / math.sqrt(1 + _SECOND_ECCENTRICITY_SQUARED * (polar_m / radius_m) ** 2)
