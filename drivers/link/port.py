@@ -51,7 +51,7 @@ class Port:
         except (ValueError, *_LINK_ERRORS) as error:
             raise BenchFailure(f"cannot set {baud} baud: {error}", "Choose another rate.", file=self.url) from error
 
-    def read(self, timeout_s: float) -> bytes:
+    def read(self, timeout_s: float = 0.1) -> bytes:
         """Whatever has arrived, as soon as there is any; nothing after `timeout_s`."""
         # pyserial drops what a `read` has gathered if the link breaks before it is complete. So never ask it to wait
         # for more than one byte.

@@ -1,0 +1,140 @@
+"""The three files that a recording appends to: raw bytes, their arrival times, and events.
+
+Nothing is buffered, so each file is complete up to the last write if the process is killed.
+"""
+
+import json
+import os
+import tempfile
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import asdict, dataclass, field
+from datetime import UTC, datetime
+from io import FileIO
+from pathlib import Path
+from typing import Any, Self
+
+from tracks.problems import BenchFailure
+
+RAW_FILE = "receiver.raw"
+ARRIVALS_FILE = "arrivals.csv"
+EVENTS_FILE = "events.jsonl"
+RESERVE_FILE = ".reserve"
+ARRIVAL_STEP_S = 0.01
+"""Reads that follow one another more closely share a row of the arrivals."""
+_RESERVE_BYTES = 256 << 10
+_LONGEST_LINE_BYTES = 1 << 16
+
+
+@dataclass(frozen=True)
+class Event:
+    host_time_utc: str
+    offset: int
+    """How many raw bytes had been received."""
+    kind: str
+    message: str
+    warning: bool = False
+    details: dict[str, Any] = field(default_factory=dict)
+
+
+def host_time_utc() -> str:
+    return datetime.now(UTC).isoformat(timespec="milliseconds").replace("+00:00", "Z")
+
+
+class Journal:
+    """One thread appends bytes; any may note events."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self.size = 0
+        self._raw, self._arrivals, self._events = (
+            FileIO(folder / name, "w") for name in (RAW_FILE, ARRIVALS_FILE, EVENTS_FILE)
+        )
+        self._arrivals.write(b"offset,host_unix_s\n")
+        self._noting = threading.Lock()
+        # The host's clock may be set while we record: arrivals count on from one reading of it.
+        self._unix_origin_s = time.time() - time.monotonic()
+        self._last_row_s = -ARRIVAL_STEP_S
+        with suppress(OSError):  # random, so that a compressing file system really sets the room aside
+            (folder / RESERVE_FILE).write_bytes(os.urandom(_RESERVE_BYTES))
+
+    def append(self, data: bytes) -> None:
+        """Store bytes that have just been read. On a full disk they are still saved, and then it raises."""
+        now_s, offset = time.monotonic(), self.size
+        try:
+            self._write_raw(data)
+            if now_s - self._last_row_s >= ARRIVAL_STEP_S:
+                self._last_row_s = now_s
+                self._arrivals.write(b"%d,%.4f\n" % (offset, self._unix_origin_s + now_s))
+        except OSError as error:
+            raise self._rescue(data[self.size - offset :], error) from error
+
+    def note(self, kind: str, message: str, *, warning: bool = False, **details: Any) -> None:
+        """An event that cannot be written must not stop the bytes, which have their own check."""
+        event = Event(host_time_utc(), self.size, kind, message, warning, details)
+        with self._noting, suppress(OSError):
+            self._events.write(json.dumps(asdict(event), default=str).encode() + b"\n")
+
+    def sync(self) -> None:
+        """Onto the disk itself, against a power cut. It can take long: keep it off the thread that reads the port."""
+        with suppress(OSError):
+            os.fsync(self._raw.fileno())
+
+    def close(self) -> None:
+        for file in (self._raw, self._arrivals, self._events):
+            file.close()
+        (self.folder / RESERVE_FILE).unlink(missing_ok=True)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def _write_raw(self, data: bytes) -> None:
+        while data:
+            written = self._raw.write(data) or 0
+            self.size += written
+            data = data[written:]
+
+    def _rescue(self, unwritten: bytes, error: OSError) -> BenchFailure:
+        """Give up the reserve for the last bytes and the closing records, or else save them on another disk."""
+        offset, outcome = self.size, "Every byte that was read is saved."
+        try:
+            (self.folder / RESERVE_FILE).unlink(missing_ok=True)
+            self._write_raw(unwritten)
+        except OSError:
+            rest = unwritten[self.size - offset :]
+            outcome = f"The last {len(rest)} bytes could not be saved anywhere."
+            with suppress(OSError), tempfile.NamedTemporaryFile(prefix="gnss-hil-", delete=False, buffering=0) as spill:
+                if spill.write(rest) == len(rest):
+                    outcome = f"The last {len(rest)} bytes are in {spill.name}: append them to this file."
+        cause = f"the recording stopped, because it cannot be written: {error.strerror}"
+        return BenchFailure(cause, f"{outcome} Free some space, or record elsewhere.", file=self.folder / RAW_FILE)
+
+
+def read_events(folder: Path, position: int = 0) -> tuple[list[Event], int]:
+    """The events from a byte position on, and the position to go on from. A half-written line is left for later."""
+    events = []
+    for line in _whole_lines(folder / EVENTS_FILE, position):
+        position += len(line)
+        with suppress(ValueError, TypeError, RecursionError):
+            events.append(Event(**json.loads(line)))
+    return events, position
+
+
+def read_arrivals(folder: Path) -> Iterator[tuple[int, float]]:
+    """Each offset in the raw bytes with the host's time, in Unix seconds, at which that byte was read."""
+    for line in _whole_lines(folder / ARRIVALS_FILE, 0):
+        with suppress(ValueError):
+            offset, time_s = line.split(b",")
+            yield int(offset), float(time_s)
+
+
+def _whole_lines(path: Path, position: int) -> Iterator[bytes]:
+    with suppress(FileNotFoundError), path.open("rb") as file:
+        file.seek(position)
+        while (line := file.readline(_LONGEST_LINE_BYTES)).endswith(b"\n") or len(line) == _LONGEST_LINE_BYTES:
+            yield line
