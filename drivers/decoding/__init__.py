@@ -1,0 +1,1 @@
+"""The one decoder: bytes, then messages, then epochs, then dated fixes."""

@@ -1,0 +1,1 @@
+"""NMEA 0183, read a block of bytes at a time."""

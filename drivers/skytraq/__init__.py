@@ -1,0 +1,1 @@
+"""SkyTraq receivers and their binary protocol."""
