@@ -1,0 +1,91 @@
+"""Reads many comma-separated fields at once, straight from the bytes."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from drivers.nmea.framing import WINDOW_BYTES, FoundSentences, Text
+from tracks.arrays import Floats, Ints
+
+MALFORMED = np.inf
+"""Stands for a field that is not what it should be, as NaN does for an empty one."""
+POWERS_OF_TEN = 10.0 ** np.arange(WINDOW_BYTES + 1)
+_COMMA, _DOT, _MINUS, _PLUS, _ZERO = b",.-+0"
+_PLACES = np.arange(WINDOW_BYTES, dtype=np.uint8)[:, None]
+
+
+@dataclass(frozen=True)
+class Fields:
+    """Where some fields lie in the text."""
+
+    text: Text
+    start: Ints
+    length: Ints
+
+    def letters(self) -> Ints:
+        """The code of each one-letter field: 0 if it is empty, 255 if it is longer."""
+        return np.where(self.length > 1, 255, self.text.codes.take(self.start) * (self.length > 0))
+
+    def characters(self) -> NDArray[np.uint8]:
+        """A column of codes for each field, with zeros after its end, cut at the width of the window."""
+        width = min(int(self.length.max(initial=1)), WINDOW_BYTES)
+        window = self.text.read(self.start, f"V{WINDOW_BYTES}").view(np.uint8).reshape(-1, WINDOW_BYTES)
+        return np.ascontiguousarray(window.T[:width]) * (_PLACES[:width] < self._shown())
+
+    def decimals(self) -> tuple[Floats, Ints]:
+        """Each number, and how many digits follow its point. Digits past the window are below any receiver's noise."""
+        codes, shown = self.characters(), self._shown()
+        width = len(codes)
+        digits = codes - np.uint8(_ZERO)
+        is_digit, is_point, negative = digits < 10, codes == _DOT, codes[0] == _MINUS
+        digit_count, point_count = _count(is_digit), _count(is_point)
+        well_formed = (digit_count + point_count + (negative | (codes[0] == _PLUS)) == shown) & (digit_count > 0)
+        well_formed &= (point_count == 1) | ((point_count == 0) & (self.length < WINDOW_BYTES))
+        point = np.where(point_count == 1, (is_point * _PLACES[:width]).sum(axis=0, dtype=np.uint8), shown)
+        # Read the field as one integer in which the point is a zero, then take that zero out. All of it is exact.
+        spread = POWERS_OF_TEN[width - 1 :: -1] @ (digits * is_digit).astype(np.float64)
+        unit = POWERS_OF_TEN.take(width - point)
+        value = (10 * spread - 9 * unit * np.floor(spread / unit)) / unit
+        np.negative(value, out=value, where=negative)
+        value[~well_formed] = MALFORMED
+        value[shown == 0] = np.nan
+        return value, shown - point - (point_count == 1)
+
+    def small_integers(self) -> NDArray[np.float32]:
+        """The same numbers as `decimals`, sooner where nearly all are empty or of up to three digits."""
+        length = np.minimum(self.length, 4).astype(np.uint32)
+        # Moves the field to the top bytes of a word, with digits as their values and zeros below.
+        word = (self.text.read(self.start, "<u4") ^ np.uint32(0x30303030)) << (32 - 8 * length)
+        value = ((word >> 24) + 10 * (word >> 16 & 255) + 100 * (word >> 8 & 255)).astype(np.float32)
+        value[length == 0] = np.nan
+        unusual = (((word + 0x76767676) | word) & 0x80808080 != 0) | (length > 3)
+        if unusual.any():
+            value[unusual] = Fields(self.text, self.start[unusual], self.length[unusual]).decimals()[0]
+        return value
+
+    def _shown(self) -> NDArray[np.uint8]:
+        return np.minimum(self.length, WINDOW_BYTES).astype(np.uint8)
+
+
+def _count(mask: NDArray[np.bool_]) -> NDArray[np.uint8]:
+    return mask.view(np.uint8).sum(axis=0, dtype=np.uint8)
+
+
+class FieldIndex:
+    """The fields of each sentence, numbered from 1 after the address."""
+
+    def __init__(self, text: Text, sentences: FoundSentences) -> None:
+        is_separator = text.codes == _COMMA
+        is_separator[sentences.end] = True
+        self._text = text
+        self._separators = np.flatnonzero(is_separator)
+        self._first = self._separators.searchsorted(sentences.start)
+        self.count = self._separators.searchsorted(sentences.end) - self._first
+
+    def fields(self, sentence: Ints, number: Ints | int) -> Fields:
+        """Field `number` of each `sentence`; the two broadcast. One that a sentence does not have is empty."""
+        closing = self._first.take(sentence) + number
+        start = self._separators.take(closing - 1, mode="clip") + 1
+        length = (self._separators.take(closing, mode="clip") - start) * (number <= self.count.take(sentence))
+        return Fields(self._text, start.ravel(), length.ravel())

@@ -1,0 +1,93 @@
+"""Finds `$...*hh` anywhere in a block of bytes, whatever stands before, between and after."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tracks.arrays import Bools, Ints
+
+MOST_SENTENCE_BYTES = 1024
+CONTEXT_BYTES = MOST_SENTENCE_BYTES + 32
+"""How much of what came before is needed to tell that a sentence is only quoted in a comment."""
+WINDOW_BYTES = 16
+
+_DOLLAR, _STAR, _CR, _LF = b"$*\r\n"
+# Binary holds a line end and a # by chance, so a comment must also follow text.
+_COMMENT = re.compile(rb"#(?<=[\t\r\n -\xff]{15}[\r\n]#)[\t -\xff]{0,%d}" % MOST_SENTENCE_BYTES)
+_HEX_VALUE = np.array([int(chr(code), 16) if chr(code) in "0123456789abcdefABCDEF" else 256 for code in range(256)])
+_IS_CAPITAL = np.array([bytes([code]).isupper() for code in range(256)])
+
+
+class Text:
+    """A block of bytes, padded so that a window may start anywhere in it."""
+
+    def __init__(self, data: bytes) -> None:
+        self.size = len(data)
+        self.data = data + bytes(2 * WINDOW_BYTES)
+        self.codes = np.frombuffer(self.data, np.uint8)
+
+    def read(self, offsets: Ints, dtype: str) -> NDArray[Any]:
+        """The value of this type that starts at each offset, aligned or not."""
+        return np.ndarray((self.size + WINDOW_BYTES,), dtype, self.data, strides=(1,))[offsets]
+
+
+@dataclass(frozen=True)
+class FoundSentences:
+    start: Ints
+    """Offsets of `$`."""
+    end: Ints
+    """Offsets of `*`, or of the line end where there is no checksum."""
+    checked: Bools
+    settled: int
+    """The bytes from here on may be a sentence that is still arriving."""
+
+
+def find_sentences(text: Text, first: int, skipped: Counter[str], accept_unchecked: bool) -> FoundSentences:
+    """The sound sentences that start at `first` or later. The others are counted in `skipped`."""
+    codes = text.codes
+    marks = np.flatnonzero((codes == _DOLLAR) | (codes == _STAR) | (codes == _CR) | (codes == _LF))
+    marks = np.append(marks[marks.searchsorted(first) :], text.size)
+    opening = np.flatnonzero(codes.take(marks) == _DOLLAR)
+    start, end = marks.take(opening), marks.take(opening + 1)
+    ending = codes.take(end)
+    too_long = end - start > MOST_SENTENCE_BYTES
+    arriving = (end + 2 * (ending == _STAR) >= text.size) & ~too_long
+    settled = int(start[arriving.argmax()]) if arriving.any() else text.size
+
+    stated = _HEX_VALUE.take(codes.take(end + 1)) * 16 + _HEX_VALUE.take(codes.take(end + 2))
+    has_checksum = (ending == _STAR) & (stated < 256)
+    checked = has_checksum & (_xor_between(codes, start, end) == stated)
+    # A $ in binary is not a damaged sentence.
+    is_sentence = (start < settled) & (end - start > 3) & _IS_CAPITAL.take(codes.take(start + 1))
+    is_sentence &= _IS_CAPITAL.take(codes.take(start + 2))
+    quoted = _in_comment(text, start)
+    sound = (checked | (accept_unchecked & ((ending == _CR) | (ending == _LF)))) & ~too_long & ~quoted
+    if (unsound := is_sentence & ~sound).any():
+        causes = np.select([quoted, too_long, has_checksum], ["in_comment", "too_long", "bad_checksum"], "no_checksum")
+        skipped.update(causes[unsound].tolist())
+    kept = np.flatnonzero(is_sentence & sound)
+    return FoundSentences(start.take(kept), end.take(kept), checked.take(kept), settled)
+
+
+def _xor_between(codes: NDArray[np.uint8], start: Ints, end: Ints) -> Ints:
+    """The XOR of the bytes after each start and before its end, from a running XOR of eight bytes at a time."""
+    words = codes[: len(codes) // 8 * 8].view("<u8")
+    edges = np.array([start + 1, end])
+    word = edges >> 3
+    from_edge_on = ~np.uint64(0) << ((edges & 7) << 3).astype(np.uint64)
+    before_edge = np.bitwise_xor.accumulate(words).take(word) ^ (words.take(word) & from_edge_on)
+    between = before_edge[0] ^ before_edge[1]
+    for bits in (32, 16, 8):
+        between ^= between >> bits
+    return between.astype(np.uint8)
+
+
+def _in_comment(text: Text, offsets: Ints) -> Bools:
+    if b"#" not in text.data:
+        return np.zeros(len(offsets), bool)
+    edges = [edge for comment in _COMMENT.finditer(text.data) for edge in comment.span()]
+    return np.searchsorted(edges, offsets, side="right") % 2 == 1

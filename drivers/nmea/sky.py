@@ -1,0 +1,66 @@
+"""The satellites that GSV lists as in view and GSA as used."""
+
+import numpy as np
+
+from drivers.decoding import satellites
+from drivers.decoding.messages import NO_SIGHTINGS, Kind, Sightings, join_sightings
+from drivers.nmea.fields import FieldIndex
+from drivers.nmea.layouts import GSA_FIRST_SLOT, GSA_SLOTS, GSA_SYSTEM_FIELD, GSV_FIRST_GROUP
+from tracks.arrays import Ints
+
+_TALKERS = {
+    satellites.GPS: (b"GP",),
+    satellites.GLONASS: (b"GL",),
+    satellites.GALILEO: (b"GA",),
+    satellites.BEIDOU: (b"GB", b"BD"),
+    satellites.QZSS: (b"GQ", b"QZ"),
+    satellites.NAVIC: (b"GI",),
+}
+_SYSTEM_BY_TALKER = np.zeros(1 << 16, np.int16)
+for _system, _names in _TALKERS.items():
+    _SYSTEM_BY_TALKER[[int.from_bytes(name, "little") for name in _names]] = _system
+
+# A GSV group is number, elevation, azimuth and C/N0. From orbit, satellites are seen below the horizontal.
+_GROUP_FIELDS = np.arange(4)[:, None]
+_LEAST = np.array([[0], [-90], [-180], [0]], np.float32)
+_MOST = np.array([[satellites.MOST_NUMBER], [90], [360], [99]], np.float32)
+
+
+def read_sightings(index: FieldIndex, kind: Ints, talker: Ints, offset: Ints) -> tuple[Sightings, int]:
+    """The sightings, and the count of sentences in which one was malformed and so left out."""
+    system = _SYSTEM_BY_TALKER.take(talker)
+    in_view, bad_gsv = _in_view(index, np.flatnonzero(kind == Kind.GSV), system, offset)
+    used, bad_gsa = _used(index, np.flatnonzero(kind == Kind.GSA), system, offset)
+    return join_sightings([in_view, used]), bad_gsv + bad_gsa
+
+
+def _in_view(index: FieldIndex, rows: Ints, system: Ints, offset: Ints) -> tuple[Sightings, int]:
+    if not len(rows):
+        return NO_SIGHTINGS, 0
+    # One field after the last whole group is the signal ID; two or three are a group that ends early.
+    groups = (index.count.take(rows) - GSV_FIRST_GROUP + 3) // 4
+    sentence = rows.repeat(groups)
+    group = np.arange(len(sentence)) - (groups.cumsum() - groups).repeat(groups)
+    values = index.fields(sentence, GSV_FIRST_GROUP + 4 * group + _GROUP_FIELDS).small_integers().reshape(4, -1)
+    malformed = ((values < _LEAST) | (values > _MOST)).any(axis=0)
+    bad_sentences = len(set(sentence[malformed].tolist()))
+    if not (listed := (values[0] >= 1) & ~malformed).all():
+        sentence, values = sentence.compress(listed), values.compress(listed, axis=1)
+    satellite = satellites.identify(system.take(sentence), values[0].astype(np.int16))
+    return Sightings(offset.take(sentence), satellite, np.zeros(len(sentence), bool), values[1:]), bad_sentences
+
+
+def _used(index: FieldIndex, rows: Ints, system: Ints, offset: Ints) -> tuple[Sightings, int]:
+    if not len(rows):
+        return NO_SIGHTINGS, 0
+    fields = np.array([*range(GSA_FIRST_SLOT, GSA_FIRST_SLOT + GSA_SLOTS), GSA_SYSTEM_FIELD])
+    values = index.fields(rows[:, None], fields).small_integers().reshape(len(rows), -1)
+    numbers, stated = values[:, :-1], values[:, -1]
+    system = np.where((stated >= satellites.GPS) & (stated <= satellites.NAVIC), stated, system.take(rows))
+    malformed = (numbers < 0) | (numbers > satellites.MOST_NUMBER)
+    cells = np.flatnonzero((numbers >= 1) & ~malformed)
+    row = cells // GSA_SLOTS
+    satellite = satellites.identify(system.astype(np.int16).take(row), numbers.take(cells).astype(np.int16))
+    view = np.full((3, len(row)), np.nan, np.float32)
+    bad_sentences = len(set((np.flatnonzero(malformed) // GSA_SLOTS).tolist()))
+    return Sightings(offset.take(rows).take(row), satellite, np.ones(len(row), bool), view), bad_sentences
