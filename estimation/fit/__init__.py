@@ -1,0 +1,1 @@
+"""Batch orbit fit: `batch.fit_fixes` is the way in."""

@@ -1,0 +1,1 @@
+"""The linear problem about one reference orbit: partials, solver, noise and outliers."""

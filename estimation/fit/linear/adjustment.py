@@ -1,0 +1,181 @@
+"""Solve one linear problem: weights, outliers and priors are settled together with the unknowns."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from estimation.fit.linear.noise import axis_sigmas, inflation, typical_size, within_threshold
+from estimation.fit.linear.partials import EMPIRICAL, FORCES
+from estimation.fit.linear.problem import LinearProblem, Prior
+from estimation.fit.observations import FEWEST_FIXES
+from estimation.fit.settings import COEFFICIENTS, FitSettings
+from tracks.arrays import Bools, Floats, norm
+from tracks.model import Spacecraft
+
+_FREE_STATE = [1e7] * 3 + [1e5] * 3
+_FREE_COEFFICIENT = 1e3
+_FREE_OFFSET_S = 1e3
+_EMPIRICAL_RANGE_M_S2 = (1e-9, 1e-4)
+_FIRST_EMPIRICAL_M_S2 = 2e-7
+_SMALLEST_SIGMA = (1e-4, 1e-7)  # m and m/s: the integrator's own error
+_SMALLEST_OUTLIER = (0.5, 0.005)  # m and m/s: below these, a residual is the model's fault, not the fix's
+_ANOTHER_ORBIT_M = 300e3
+_MOST_ROUNDS = 10
+
+
+@dataclass(frozen=True, eq=False)
+class Adjustment:
+    problem: LinearProblem
+    values: Floats
+    """The unknowns at the start of each cell."""
+    residuals: Floats
+    kept: Bools
+    """For position, then for velocity if that is measured: n × 1 or n × 2."""
+    elsewhere: Bools
+    """Fixes in a piece of the log that is on another orbit."""
+    weights: Floats
+    inflation: Floats
+    """For each column of residuals, by how much correlation widens the variance of what is fitted to them."""
+    prior: Prior
+    formal: Floats
+    unobservable: tuple[str, ...] = ()
+
+    def covariances(self) -> Floats:
+        """Of each cell's unknowns, with each axis as correlated as its own residuals are.
+
+        The weights allow only for the mean correlation. The true covariance of such a solution is N⁻¹ M N⁻¹, where
+        M is the normal matrix N with each axis scaled by its share, and that is the slope of (N + εM)⁻¹.
+        """
+        share = self.inflation / np.repeat(self.inflation.reshape(-1, 3).mean(axis=1), 3)
+        step = 1e-3
+        prior = replace(self.prior, sigma=self.prior.sigma / np.sqrt(1 + step))
+        _, stepped = self.problem.solve(self.values, self.residuals, self.weights * (1 + step * share), prior)
+        return (self.formal - stepped) * (1 + step) / step
+
+
+def adjust(problem: LinearProblem, settings: FitSettings, flown: Spacecraft, home: int, empirical: bool) -> Adjustment:
+    """`flown` has the reference orbit's Cd and Cr, and `home` is the piece of the log that the fit began in."""
+    prior = _prior(problem.size, settings, flown, empirical)
+    elsewhere = _on_another_orbit(problem, home)
+    values, residuals = _approach(problem, prior, elsewhere, settings)
+    found = _settle(problem, values, residuals, elsewhere, prior, settings)
+    weak = _unobservable(found, settings)
+    if loose := [name for name in weak if getattr(settings, f"{name}_sigma") is None]:
+        # Left free, such a coefficient would take up noise and spoil any prediction.
+        sigma = found.prior.sigma.copy()
+        for name in loose:
+            sigma[FORCES.start + COEFFICIENTS.index(name)] = max(getattr(settings.spacecraft, name), 1.0) / 2
+        found = _settle(problem, found.values, found.residuals, elsewhere, Prior(prior.mean, sigma), settings)
+    return replace(found, unobservable=tuple(weak))
+
+
+def _prior(size: int, settings: FitSettings, flown: Spacecraft, empirical: bool) -> Prior:
+    mean, sigma = np.zeros(size), np.full(size, _FREE_OFFSET_S)
+    sigma[: FORCES.start] = [empirical * (settings.empirical_sigma_m_s2 or _FIRST_EMPIRICAL_M_S2)] * 3 + _FREE_STATE
+    for index, name in enumerate(COEFFICIENTS, FORCES.start):
+        mean[index] = getattr(settings.spacecraft, name) - getattr(flown, name)
+        sigma[index] = (name in settings.estimate) * (getattr(settings, f"{name}_sigma") or _FREE_COEFFICIENT)
+    return Prior(mean, sigma)
+
+
+def _on_another_orbit(problem: LinearProblem, home: int) -> Bools:
+    piece, distance_m = problem.observations.piece, norm(problem.before[:, :3])
+    at_home_m = distance_m[piece == home]
+    if not len(at_home_m):
+        return np.zeros(len(piece), bool)
+    near = distance_m <= max(_ANOTHER_ORBIT_M, 10 * float(np.median(at_home_m)))
+    return np.bincount(piece, near)[piece] < 0.25 * np.bincount(piece)[piece]
+
+
+def _judges(problem: LinearProblem, elsewhere: Bools) -> Bools:
+    """The fixes whose residuals set the scale for outliers."""
+    usable = ~elsewhere & ~problem.observations.frozen
+    judges = usable & problem.observations.in_main_run
+    return judges if judges.sum() >= FEWEST_FIXES else np.ones_like(judges)
+
+
+def _approach(problem: LinearProblem, prior: Prior, elsewhere: Bools, settings: FitSettings) -> tuple[Floats, Floats]:
+    """Close in on the majority of the fixes, with weights that fade with distance, before any is judged."""
+    values, residuals = np.zeros((problem.arc.cells, problem.size)), problem.before
+    judges, last_m = _judges(problem, elsewhere), np.inf
+    for _ in range(_MOST_ROUNDS if settings.outlier_threshold else 1):
+        distance_m = norm(residuals[:, :3])
+        size_m = max(typical_size(distance_m[judges]), _SMALLEST_SIGMA[0])
+        if size_m > 0.8 * last_m:
+            break
+        weights = np.zeros_like(residuals)
+        weights[:, :3] = (judges / (size_m**2 + distance_m**2 / 4))[:, None]
+        values, _ = problem.solve(values, residuals, weights, prior)
+        residuals, last_m = problem.residuals(values), size_m
+    return values, residuals
+
+
+def _settle(
+    problem: LinearProblem, values: Floats, residuals: Floats, elsewhere: Bools, prior: Prior, settings: FitSettings
+) -> Adjustment:
+    found = None
+    for _ in range(_MOST_ROUNDS):
+        kept, weights, widening = _weigh(problem, residuals, elsewhere, settings.outlier_threshold)
+        if found and prior.sigma[0] and settings.empirical_sigma_m_s2 is None:
+            prior = _with_empirical_size(found)
+        if found and _is_settled(found, kept, weights, prior):
+            break
+        values, formal = problem.solve(values, residuals, weights, prior)
+        residuals = problem.residuals(values)
+        found = Adjustment(problem, values, residuals, kept, elsewhere, weights, widening, prior, formal)
+    assert found
+    return found
+
+
+def _is_settled(found: Adjustment, kept: Bools, weights: Floats, prior: Prior) -> bool:
+    return (
+        np.mean(kept != found.kept) < 1e-4
+        and np.allclose(weights.sum(axis=0), found.weights.sum(axis=0), rtol=0.1, atol=0)
+        and np.allclose(prior.sigma, found.prior.sigma, rtol=0.1, atol=0)
+    )
+
+
+def _weigh(problem: LinearProblem, residuals: Floats, elsewhere: Bools, threshold: float) -> tuple[Bools, Floats, Floats]:
+    observations, kinds = problem.observations, problem.width // 3
+    kept, weights, widening = np.zeros((len(residuals), kinds), bool), np.zeros_like(residuals), np.ones(3 * kinds)
+    usable, judges = ~elsewhere & ~observations.frozen, _judges(problem, elsewhere)
+    for kind in range(kinds):
+        columns = slice(3 * kind, 3 * kind + 3)
+        undiluted = residuals[:, columns] / observations.dilution
+        lengths = norm(undiluted)
+        known = np.isfinite(lengths)
+        usable = usable & known
+        if threshold and (judges & known).any():
+            usable &= within_threshold(lengths, judges & known, threshold, _SMALLEST_OUTLIER[kind])
+        if usable.any():
+            sigmas = np.maximum(axis_sigmas(undiluted[usable]), _SMALLEST_SIGMA[kind])
+            widening[columns] = inflation(undiluted[usable] / sigmas)
+            widening[columns] /= min(1.0, widening[columns].mean())
+            weights[usable, columns] = (sigmas * observations.dilution[usable]) ** -2 / widening[columns].mean()
+        kept[:, kind] = usable
+    return kept, weights, widening
+
+
+def _with_empirical_size(found: Adjustment) -> Prior:
+    """The sigma that makes the accelerations found likeliest, counting each by how far the data fixed it."""
+    sigma = found.prior.sigma.copy()
+    variances = np.diagonal(found.formal, axis1=1, axis2=2)[:, EMPIRICAL]
+    fixed_by_data = np.sum(1 - variances / sigma[EMPIRICAL] ** 2, axis=0)
+    # One imagined acceleration of the first size keeps a short or noisy arc from settling on nonsense.
+    squares = np.sum(found.values[:, EMPIRICAL] ** 2, axis=0) + _FIRST_EMPIRICAL_M_S2**2
+    sigma[EMPIRICAL] = np.clip(np.sqrt(squares / (np.maximum(fixed_by_data, 0) + 1)), *_EMPIRICAL_RANGE_M_S2)
+    return Prior(found.prior.mean, sigma)
+
+
+def _unobservable(found: Adjustment, settings: FitSettings) -> list[str]:
+    """Coefficients that the data tell neither from zero nor better than was known before."""
+    names: list[str] = []
+    if not found.prior.sigma[FORCES].any():
+        return names
+    variances = np.diagonal(found.covariances()[0])
+    for index, name in enumerate(COEFFICIENTS, FORCES.start):
+        before = getattr(settings.spacecraft, name)
+        value, sigma = before + found.values[0, index] - found.prior.mean[index], np.sqrt(abs(variances[index]))
+        if name in settings.estimate and sigma > min(max(abs(value), before) / 2, 0.9 * found.prior.sigma[index]):
+            names.append(name)
+    return names

@@ -1,0 +1,84 @@
+"""What residuals say about the errors behind them."""
+
+import numpy as np
+
+from tracks.arrays import Bools, Floats, Times, norm
+from tracks.times import SECOND_NS
+
+_FEWEST_BLOCKS = 8
+_FITTED_PER_AXIS = 2
+_SCATTER_LAG_NS = 30 * SECOND_NS
+_MEDIAN_TO_RMS = 1.13  # of the length of a normal vector in three dimensions
+
+
+def axis_sigmas(residuals: Floats) -> Floats:
+    """The sigma to weight each of three axes by: its own jitter, plus an equal share of all that is smooth.
+
+    A receiver's radial noise is two or three times the rest, and should count for less. A model's error is no
+    reason to prefer an axis, so a precise orbit gets equal weights, and with them the least RMS.
+    """
+    total = np.mean(residuals**2, axis=0)
+    if len(residuals) < 4 * _FEWEST_BLOCKS:
+        return np.full(3, np.sqrt(total.mean()))
+    jitter = np.minimum(np.mean(np.diff(residuals, 2, axis=0) ** 2, axis=0) / 6, total)
+    return np.sqrt(jitter + np.mean(total - jitter))
+
+
+def inflation(normalised: Floats) -> Floats:
+    """For each of three axes, the variance of a long mean of these residuals over that of white noise of variance 1.
+
+    Means over ever longer blocks scatter more until the blocks outlast the correlation. The shortest blocks that no
+    longer ones contradict give the figure, which is widened for being an estimate, as Student's t is.
+    """
+    count = len(normalised)
+    sums = np.vstack([np.zeros(3), np.cumsum(normalised, axis=0)])
+    fewest = min(count, _FEWEST_BLOCKS)
+    blocks = np.unique(np.geomspace(fewest, count, 1 + round(np.log2(count / fewest))).round().astype(int))
+    freedom = np.maximum(blocks - _FITTED_PER_AXIS, 1)
+    levels = np.empty((len(blocks), 3))
+    for level, number in enumerate(blocks):
+        edges = np.linspace(0, count, number + 1).round().astype(int)
+        levels[level] = np.sum(np.diff(sums[edges], axis=0) ** 2 / np.diff(edges)[:, None], axis=0) / freedom[level]
+    levels = np.maximum(levels, 1e-6)
+    chance = 1 + 2.5 * np.sqrt(2 / (3 * freedom))
+    agreed = [
+        level
+        for level in range(len(blocks))
+        if np.all(np.mean(levels[:level] / levels[level], axis=1) <= chance[:level])
+    ]
+    # A test this coarse misses a slow rise, so unless the fixes themselves pass, go one length further.
+    level = agreed[-1] if agreed[-1] == len(blocks) - 1 else max(agreed[-1] - 1, 0)
+    return levels[level] * (1 + 6 / freedom[level])
+
+
+def scatter_3d_m(times_ns: Times, residuals_m: Floats) -> float:
+    """How far fixes stray from the line between their neighbours, which no error of the orbit can cause.
+
+    The neighbours are half a minute away, as a receiver's own filter makes nearer fixes agree.
+    """
+    lag_ns = max(1, min(_SCATTER_LAG_NS, int(times_ns[-1] - times_ns[0]) // 8))
+    before = np.searchsorted(times_ns, times_ns - lag_ns, side="right") - 1
+    after = np.searchsorted(times_ns, times_ns + lag_ns)
+    rows = np.flatnonzero((before >= 0) & (after < len(times_ns)))
+    if not len(rows):
+        return float("nan")
+    before, after = before[rows], after[rows]
+    share = (times_ns[rows] - times_ns[before]) / (times_ns[after] - times_ns[before])
+    line_m = residuals_m[before] + share[:, None] * (residuals_m[after] - residuals_m[before])
+    return typical_size(norm(residuals_m[rows] - line_m) / np.sqrt(1 + share**2 + (1 - share) ** 2))
+
+
+def typical_size(lengths: Floats) -> float:
+    """The RMS that these lengths would have without their outliers."""
+    return _MEDIAN_TO_RMS * float(np.median(lengths))
+
+
+def within_threshold(lengths: Floats, judges: Bools, threshold: float, floor: float) -> Bools:
+    """Which lengths are at most `threshold` times the RMS of those among the `judges` that pass the same test."""
+    rising = np.sort(lengths[judges])
+    threshold *= 1 + 8 / len(rising)  # few residuals understate their spread
+    running_rms = np.sqrt(np.cumsum(rising**2) / np.arange(1, len(rising) + 1))
+    limits = np.maximum(threshold * running_rms, floor)
+    half = len(rising) // 2
+    closed = np.r_[rising[half + 1 :], np.inf] > limits[half:]
+    return lengths <= limits[half + int(closed.argmax())]

@@ -1,0 +1,156 @@
+"""Which fixes a fit looks at, and what it needs of each."""
+
+from dataclasses import dataclass, fields, replace
+
+import numpy as np
+
+from estimation.fit.settings import FitSettings
+from tracks.arrays import Bools, Floats, Ints, Times
+from tracks.fixes import Fixes
+from tracks.frames import convert_positions, convert_states
+from tracks.problems import NoResult
+from tracks.times import DAY_NS, MILLISECOND_NS, SECOND_NS, format_span, to_ns
+
+FEWEST_FIXES = 3
+LONGEST_SPAN_NS = 31 * DAY_NS
+LONGEST_GAP_NS = 3 * DAY_NS
+MOST_SEGMENTS = 32
+_PIECE_GAP_NS = 300 * SECOND_NS
+_RESTART_NS = 5 * SECOND_NS
+_STEADY_TAGS = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Observations:
+    """Valid fixes in rising time."""
+
+    rows: Ints
+    """The row of the fixes that each came from."""
+    times_ns: Times
+    measured: Floats
+    """ITRF position, then velocity where that is used: n × 3 or n × 6."""
+    dilution: Floats
+    """The error expected along R, S and W, against that of the usual fix."""
+    frozen: Bools
+    in_main_run: Bools
+    """In the longest run without a restart of time. It decides what an outlier is."""
+    piece: Ints
+    """Counts restarts and long gaps: across either, the log may be of another orbit."""
+    segment: Ints
+    """Which time offset applies. Segment 0 is the longest and has none."""
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def select(self, chosen: Bools | Ints | slice) -> "Observations":
+        return Observations(*(getattr(self, column.name)[chosen] for column in fields(self)))
+
+    def thinned(self, most: int) -> "Observations":
+        return self if len(self) <= most else self.select(np.linspace(0, len(self) - 1, most).astype(int))
+
+    def true_times_ns(self, offsets_s: Floats) -> Times:
+        return self.times_ns - to_ns(np.r_[0.0, offsets_s])[self.segment]
+
+    def in_gcrf(self, times_ns: Times) -> Floats:
+        if self.measured.shape[1] == 3:
+            return convert_positions(times_ns, self.measured, "itrf", "gcrf")
+        return np.hstack(convert_states(times_ns, self.measured[:, :3], self.measured[:, 3:], "itrf", "gcrf"))
+
+
+def observe(fixes: Fixes, settings: FitSettings) -> tuple[Observations, list[str]]:
+    """The fixes to fit, and notes on what was left out."""
+    rows, notes = _rows_in_reach(fixes, settings)
+    times_ns, measured = fixes.times_ns[rows], fixes.position_itrf_m[rows]
+    frozen = np.r_[False, (measured[1:] == measured[:-1]).all(axis=1)]
+    if (moving := len(np.unique(times_ns[~frozen]))) < FEWEST_FIXES:
+        raise NoResult(f"an orbit needs {FEWEST_FIXES} different fixes, and there are {moving}", "Record for longer.")
+    if settings.use_velocities:
+        if fixes.velocity_itrf_m_s is None or np.isnan(fixes.velocity_itrf_m_s[rows]).any(axis=1).all():
+            notes.append("These fixes have no 3D velocity, so the fit used their positions alone.")
+        else:
+            measured = np.hstack([measured, fixes.velocity_itrf_m_s[rows]])
+    steps_ns = np.diff(times_ns)
+    usual_ns = int(np.median(np.abs(steps_ns[steps_ns != 0])))
+    restart = np.r_[False, steps_ns < -_RESTART_NS]
+    new_piece = restart | np.r_[False, steps_ns > max(_PIECE_GAP_NS, 5 * usual_ns)]
+    run = np.cumsum(restart)
+    observations = Observations(
+        rows=rows,
+        times_ns=times_ns,
+        measured=measured,
+        dilution=_dilution(fixes, rows) if settings.dop_weights else np.ones((len(rows), 3)),
+        frozen=frozen,
+        in_main_run=run == np.bincount(run, ~frozen).argmax(),
+        piece=np.cumsum(new_piece),
+        segment=np.zeros(len(rows), int),
+    )
+    if "time_offsets" in settings.estimate:
+        observations = replace(observations, segment=_segments(times_ns, usual_ns, settings, notes))
+    return observations.select(np.argsort(times_ns, kind="stable")), notes
+
+
+def _rows_in_reach(fixes: Fixes, settings: FitSettings) -> tuple[Ints, list[str]]:
+    rows = np.flatnonzero(fixes.valid & np.isfinite(fixes.position_itrf_m).all(axis=1))
+    if not len(rows):
+        raise NoResult("there is no valid fix to fit an orbit to")
+    times_ns = fixes.times_ns[rows]
+    first_ns, last_ns = int(times_ns.min()), int(times_ns.max())
+    inside = times_ns >= (first_ns if settings.first_ns is None else settings.first_ns)
+    inside &= times_ns <= (last_ns if settings.last_ns is None else settings.last_ns)
+    if not inside.any():
+        raise NoResult("no fix lies between --from and --to", f"The fixes span {format_span(first_ns, last_ns)}.")
+    rising_ns = np.sort(times_ns[inside])
+    group_ns = max(np.split(rising_ns, np.flatnonzero(np.diff(rising_ns) > LONGEST_GAP_NS) + 1), key=len)
+    span = format_span(int(group_ns[0]), int(group_ns[-1]))
+    if group_ns[-1] - group_ns[0] > LONGEST_SPAN_NS:
+        raise NoResult(
+            f"the fixes span {span}, and one fit covers {LONGEST_SPAN_NS // DAY_NS} days at most",
+            "Choose a part with --from and --to.",
+        )
+    notes = []
+    if left_out := len(rising_ns) - len(group_ns):
+        notes.append(
+            f"The fit covers {span}. It leaves out {left_out} fixes that are over {LONGEST_GAP_NS // DAY_NS} days "
+            "from these; choose them with --from and --to."
+        )
+    return rows[(times_ns >= group_ns[0]) & (times_ns <= group_ns[-1])], notes
+
+
+def _dilution(fixes: Fixes, rows: Ints) -> Floats:
+    def relative(*choices: Floats | None) -> Floats:
+        for dop in choices:
+            if dop is not None and (known := np.isfinite(dop[rows]) & (dop[rows] > 0)).any():
+                # Below half the usual DOP, errors that geometry does not dilute take over.
+                return np.where(known, np.clip(dop[rows] / np.median(dop[rows][known]), 0.5, 100.0), 1.0)
+        return np.ones(len(rows))
+
+    horizontal = relative(fixes.hdop, fixes.pdop)
+    return np.stack([relative(fixes.vdop, fixes.pdop, fixes.hdop), horizontal, horizontal], axis=1)
+
+
+def _segments(times_ns: Times, usual_ns: int, settings: FitSettings, notes: list[str]) -> Ints:
+    """Each fix's segment, numbered by falling size."""
+    if settings.segment_starts_ns:
+        label = np.searchsorted(np.sort(settings.segment_starts_ns), times_ns, side="right")
+    else:
+        steps_ns = np.diff(times_ns)
+        interrupted = (steps_ns <= 0) | (steps_ns > 10 * usual_ns)
+        label = np.cumsum(np.r_[False, interrupted | _fraction_changes(steps_ns, usual_ns)])
+    sizes = np.bincount(label)
+    by_size = np.argsort(-sizes, kind="stable")
+    count = min(MOST_SEGMENTS, max(1, int(np.sum(sizes >= FEWEST_FIXES))))
+    if left_out := int(sizes[by_size[count:]].sum()):
+        notes.append(f"{left_out} fixes in segments that are too short or too many got no time offset of their own.")
+    if count == 1:
+        notes.append("The fixes form one segment, so no time offset was estimated. Divide them with --segments.")
+    number = np.zeros(len(sizes), int)
+    number[by_size[:count]] = np.arange(count)
+    return number[label]
+
+
+def _fraction_changes(steps_ns: Times, usual_ns: int) -> Bools:
+    """The steps at which tags that kept to one grid move to another."""
+    grid_ns = max(MILLISECOND_NS, min(SECOND_NS, round(usual_ns / MILLISECOND_NS) * MILLISECOND_NS))
+    off_grid = np.abs((steps_ns + grid_ns // 2) % grid_ns - grid_ns // 2) > MILLISECOND_NS // 2
+    nearby = np.convolve(off_grid, np.ones(2 * _STEADY_TAGS + 1))[_STEADY_TAGS:-_STEADY_TAGS]
+    return off_grid & (nearby == 1)

@@ -1,0 +1,121 @@
+"""What a fit gives back."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from estimation.fit.linear.noise import scatter_3d_m
+from estimation.fit.linear.partials import STATE, Dynamics
+from estimation.fit.observations import Observations
+from estimation.fit.settings import FitSettings
+from tracks.arrays import Bools, Floats, Ints, Times, norm, rms
+from tracks.frames import rsw_axes
+from tracks.track import Track
+
+SCATTER_FACTOR = 10.0
+MODEL_ERROR_M = 5.0
+"""Fixes follow an orbit while their RMS is within that many times their scatter, or what a good model may leave."""
+
+
+@dataclass(frozen=True, eq=False)
+class Iteration:
+    """Residuals against one orbit on the way, at up to 20,000 of the fixes."""
+
+    times_ns: Times
+    residual_rsw_m: Floats
+    kept: Bools
+
+    @property
+    def rms_3d_m(self) -> float:
+        return rms(norm(self.residual_rsw_m[self.kept]))
+
+
+@dataclass(frozen=True)
+class Coefficient:
+    value: float
+    sigma: float
+    observable: bool
+    """If not, the value is little more than the a priori one."""
+
+
+@dataclass(frozen=True)
+class TimeOffset:
+    """The tags of one segment minus those of the longest."""
+
+    first_ns: int
+    last_ns: int
+    offset_s: float
+    sigma_s: float
+
+
+@dataclass(frozen=True, eq=False)
+class Empirical:
+    """Constant RSW accelerations between consecutive `edges_ns`."""
+
+    edges_ns: Times
+    rsw_m_s2: Floats
+    prior_sigma_m_s2: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class OrbitFit:
+    track: Track
+    """GCRF, over the span of the fixes looked at. Its first sample is the epoch."""
+    converged: bool
+    rows: Ints
+    """The rows of the fixes that were looked at, in the order of the log. The next five have one entry for each."""
+    times_ns: Times
+    """The tags, less any time offset that was estimated."""
+    kept: Bools
+    elsewhere: Bools
+    """In a part of the log that is on another orbit."""
+    residual_rsw_m: Floats
+    """Fix minus orbit."""
+    residual_rsw_m_s: Floats | None
+    """NaN where a velocity was not used."""
+    covariances: Floats
+    """At each sample of the track, 11 × 11 as `linear.partials` orders them, allowing for correlated residuals."""
+    inflation: float
+    """By how much that correlation widened each sigma."""
+    coefficients: dict[str, Coefficient]
+    time_offsets: tuple[TimeOffset, ...]
+    empirical: Empirical | None
+    history: tuple[Iteration, ...]
+    """From the first orbit over the whole span to the last."""
+    best: int
+    """The entry of `history` that this fit is."""
+    dynamics: Dynamics
+    """About the last full propagation, of which the track is a small correction."""
+    observations: Observations
+    settings: FitSettings
+    notes: tuple[str, ...]
+
+    @property
+    def rms_3d_m(self) -> float:
+        return rms(norm(self.residual_rsw_m[self.kept]))
+
+    @cached_property
+    def kept_in_order(self) -> Ints:
+        """Indices of the fixes kept, in rising time."""
+        kept = np.flatnonzero(self.kept)
+        return kept[np.argsort(self.times_ns[kept], kind="stable")]
+
+    @cached_property
+    def scatter_3d_m(self) -> float:
+        return scatter_3d_m(self.times_ns[self.kept_in_order], self.residual_rsw_m[self.kept_in_order])
+
+    @property
+    def follows_orbit(self) -> bool:
+        return not self.rms_3d_m > np.maximum(SCATTER_FACTOR * self.scatter_3d_m, MODEL_ERROR_M)
+
+    @property
+    def state_covariance(self) -> Floats:
+        """Of the GCRF position and velocity at the epoch."""
+        return self.covariances[0, STATE, STATE]
+
+
+def sigmas_rsw_m(track: Track, position_covariances: Floats) -> Floats:
+    """One sigma along R, S and W at each sample of a GCRF track."""
+    axes = rsw_axes(*track.at(track.times_ns))
+    return np.sqrt(np.abs(np.einsum("nij,njk,nik->ni", axes, position_covariances, axes)))
