@@ -37,13 +37,15 @@ def read_sightings(index: FieldIndex, kind: Ints, talker: Ints, offset: Ints) ->
 def _in_view(index: FieldIndex, rows: Ints, system: Ints, offset: Ints) -> tuple[Sightings, int]:
     if not len(rows):
         return NO_SIGHTINGS, 0
-    # One field after the last whole group is the signal ID; two or three are a group that ends early.
-    groups = (index.count.take(rows) - GSV_FIRST_GROUP + 3) // 4
+    # One field after the last whole group is the signal ID, three are a group with no C/N0, and two show a loss.
+    listing = index.count.take(rows) - GSV_FIRST_GROUP + 1
+    broken = listing & 3 == 2
+    groups = (listing + 1) // 4 * ~broken
     sentence = rows.repeat(groups)
     group = np.arange(len(sentence)) - (groups.cumsum() - groups).repeat(groups)
     values = index.fields(sentence, GSV_FIRST_GROUP + 4 * group + _GROUP_FIELDS).small_integers().reshape(4, -1)
     malformed = ((values < _LEAST) | (values > _MOST)).any(axis=0)
-    bad_sentences = len(set(sentence[malformed].tolist()))
+    bad_sentences = int(np.count_nonzero(broken)) + len(set(sentence[malformed].tolist()))
     if not (listed := (values[0] >= 1) & ~malformed).all():
         sentence, values = sentence.compress(listed), values.compress(listed, axis=1)
     satellite = satellites.identify(system.take(sentence), values[0].astype(np.int16))

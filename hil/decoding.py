@@ -1,0 +1,107 @@
+"""What `hil fixes` does: decode logs, count their fixes, and write them in another format."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from drivers.link.journal import RAW_FILE
+from drivers.skytraq.measurements import Measurements, join_measurements
+from estimation.availability import fix_counts
+from hil.inputs.fixes import read_fixes
+from hil.limits import judge, parse_limit
+from hil.results import PathName, Result, claim_file, new_result
+from tracks.fixes import SYSTEMS, Fixes
+from tracks.formats.tables.writing import write_csv, write_fixes_table
+from tracks.problems import BadInput, NoResult, did_you_mean
+
+FORMATS = ("table", "gpx", "kml")
+_MEASUREMENT_DECIMALS = 4
+
+
+def decode_logs(
+    logs: Sequence[PathName],
+    output: PathName | None = None,
+    *,
+    format: str | None = None,
+    measurements: PathName | None = None,
+    limits: Iterable[str] = (),
+    force: bool = False,
+    **hints: Any,
+) -> Result:
+    """Raises `NoResult`, with the counts, where there is no valid 3D fix. Measurements are written even then."""
+    rules = [parse_limit(limit) for limit in limits]
+    format = _format(format, output)
+    _check_distinct(logs, [path for path in (output, measurements) if path is not None])
+    fixes_file, measurements_file = (path and claim_file(path, force) for path in (output, measurements))
+
+    batches: list[Measurements] = []
+    fixes = read_fixes(logs, on_measurements=batches.append if measurements else None, **hints)
+    fixes = replace(fixes, sky=None)  # the largest part, and no format here holds it
+    result = new_result(source=fixes.source, fixes=fix_counts(fixes), warnings=fixes.notes)
+    count = sum(map(len, batches))
+    if measurements_file:
+        result["measurements"] = {"count": count, "file": str(measurements_file) if count else None}
+        if count:
+            _write_measurements(Path(measurements_file), join_measurements(batches))
+    if fixes_file and fixes.valid.any():
+        _write_fixes(Path(fixes_file), fixes, format)
+        result["file"] = str(fixes_file)
+
+    result = judge(result, rules)
+    if not fixes.valid.any():
+        raise NoResult(*_why_no_fix(fixes, count), file=fixes.name, result=result)
+    if measurements_file and not count:
+        remedy = "The receiver must send 0xDC with 0xDD, or 0xE5."
+        raise NoResult("there are no raw measurements", remedy, file=fixes.name, result=result)
+    return result
+
+
+def _format(name: str | None, output: PathName | None) -> str:
+    if name is None:
+        extension = Path(output or "").suffix[1:].lower()
+        return extension if extension in FORMATS else "table"
+    if name.lower() not in FORMATS:
+        raise BadInput(f"'{name}' is not a format for fixes", did_you_mean(name, FORMATS))
+    if output is None:
+        raise BadInput("--format needs a file to write", "Add -o FILE.")
+    return name.lower()
+
+
+def _check_distinct(logs: Sequence[PathName], outputs: list[PathName]) -> None:
+    """The raw bytes are the record, so not even --force writes over them."""
+    taken = {path.resolve() for log in logs for path in (Path(log), Path(log) / RAW_FILE)}
+    for output in outputs:
+        if Path(output).resolve() in taken:
+            raise BadInput("this file is named twice, and would be overwritten", "Choose another name.", file=output)
+        taken.add(Path(output).resolve())
+
+
+def _write_fixes(path: Path, fixes: Fixes, format: str) -> None:
+    if format == "table":
+        write_fixes_table(path, fixes)
+        return
+    from tracks.formats.maps import write_gpx, write_kml
+
+    (write_gpx if format == "gpx" else write_kml)(path, fixes)
+
+
+def _write_measurements(path: Path, measurements: Measurements) -> None:
+    columns = dict(vars(measurements), system=np.array(SYSTEMS)[measurements.system])
+    write_csv(path, {"time_gps": columns.pop("times_ns"), **columns}, _MEASUREMENT_DECIMALS)
+
+
+def _why_no_fix(fixes: Fixes, measurements: int) -> tuple[str, str]:
+    if len(fixes):
+        cause = f"none of its {len(fixes)} epochs has a valid 3D fix"
+        return cause, "" if fixes.notes else "Check the signal, and in orbit the firmware's export limits."
+    if fixes.skipped.get("no_checksum", 0) > sum(fixes.skipped.values()) / 2:
+        return "it holds no position sentence with a checksum", "If they were saved without, add --ignore-checksum."
+    if measurements or "other_message" in fixes.skipped:
+        return "it holds no position message", "Switch on GGA and RMC, or 0xA8 or 0xDF."
+    return (
+        "it holds no position in NMEA or SkyTraq binary",
+        "Check that it is a receiver's log, at the right baud rate.",
+    )
