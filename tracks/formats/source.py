@@ -79,7 +79,7 @@ class InputFile:
                 raw = io.BytesIO(self.content) if isinstance(self.content, bytes) else self.content.open("rb")
                 size = stack.enter_context(raw).seek(0, io.SEEK_END)
                 stream, total = self._unwrap(raw, stack), 0
-                most_bytes = min(MOST_BYTES, max(_FREE_BYTES, size * MOST_PACKING_RATIO))
+                most_bytes = unpacked_allowance(size)
                 while block := stream.read(BLOCK_BYTES):
                     if (total := total + len(block)) > most_bytes:
                         raise BadInput(
@@ -126,6 +126,10 @@ class InputFile:
         if members[0].flag_bits & 1:
             raise BadInput("the archive needs a password", "Unpack it first.", file=self.name)
         return members[0]
+
+
+def unpacked_allowance(packed_bytes: int) -> int:
+    return min(MOST_BYTES, max(_FREE_BYTES, packed_bytes * MOST_PACKING_RATIO))
 
 
 def open_input(path: "str | PathLike[str] | InputFile") -> InputFile:

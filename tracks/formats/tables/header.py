@@ -1,0 +1,231 @@
+"""Which columns a table has: from its header, from `--columns`, or from a known layout with no header."""
+
+import re
+from dataclasses import dataclass, replace
+
+from tracks.formats.hints import SCALE_NAMES, Hints, frame_named
+from tracks.formats.tables.headerless import known_layout, unknown_layout
+from tracks.formats.tables.names import HEIGHTS, POSITION, TIME_ROLES, VELOCITY, Column, read_name
+from tracks.formats.tables.text.layout import SPACES, Layout, is_comment, is_value, split_line
+from tracks.frames import Frame
+from tracks.problems import BadInput, did_you_mean
+from tracks.times import Scale
+
+USUAL_NAMES = (
+    "date time time_utc time_gps t_s t_ms tow_s week mjd jd sod_s unix_s gps_s j2000_s hhmmss x_m y_m z_m x_km y_km "  # noqa: SIM905
+    "z_km vx_m_s vy_m_s vz_m_s vx_km_s vx_dm_s lat_deg lon_deg height_ellipsoid_m height_msl_m"
+).split()
+_OWN_TIMES = {"timeutc", "timegps", "ts"}
+_SKYDEL_STAMP = "timestampms"
+_STK_HEADERS = (
+    {"timeepsec", "xm", "ym", "zm"},
+    {"timeutcg", "xkm", "ykm", "zkm", "yawdeg", "pitchdeg", "rolldeg"},
+)
+"""Those that Skydel's own tracks have."""
+_STATED = re.compile(r"(?i)\b(frame|coordinate system|time[ _](?:scale|system))\s*[:=]\s*([\w -]{2,30})")
+_STK_TITLE = re.compile(r"(?i)\b(\w+)\s+Position\b")
+_HEADER_LINES_TRIED = 40
+
+
+@dataclass(frozen=True)
+class Header:
+    columns: dict[str, Column]
+    places: dict[str, tuple[int, ...]]
+    """The cells of a row that make up each column."""
+    named_width: int
+    first_row: int
+    frame: Frame | None = None
+    """From a title line or from the format. `--frame` overrules it."""
+    scale: Scale | None = None
+    frame_note: str = ""
+    notes: tuple[str, ...] = ()
+
+
+def read_header(lines: list[str], layout: Layout, hints: Hints, name: str) -> Header:
+    """`lines` are the opening lines of the file."""
+    line, labels = _header_line(lines, layout)
+    _refuse_other_skydel_files(labels, name)
+    if hints.columns is not None:
+        header = _header(_given_names(hints.columns, layout, name), layout, name, "--columns")
+    elif labels:
+        header = _header(labels, layout, name, f"the header at line {line + 1}")
+        header = _with_conventions(header, labels, layout, name)
+    elif known := known_layout(layout, hints):
+        header = _header(known.names, layout, name, "the table")
+        header = replace(header, frame=known.frame, scale=known.scale, notes=(known.note,))
+    else:
+        raise unknown_layout(layout, name)
+    first_row = _first_row(lines, layout, line)
+    frame, scale = _stated(lines[:first_row])
+    if frame:
+        header = replace(header, frame=frame, frame_note="")
+    return replace(header, first_row=first_row, scale=scale or header.scale)
+
+
+def _header_line(lines: list[str], layout: Layout) -> tuple[int, list[str]]:
+    """The nearest line above the rows that names a position, or else one with a word for each column."""
+    above = [index for index in range(layout.first_row) if re.search(r"[^\W\d]", lines[index])]
+    above = above[-_HEADER_LINES_TRIED:]
+    candidates = []
+    for index, below in zip(above[::-1], [None, *above[::-1]], strict=False):
+        labels = _labels(lines[index], layout)
+        units = [] if below is None else _labels(lines[below], layout)
+        if below is not None and _are_units(labels, units):
+            index, labels = below, [f"{label} {unit}".strip() for label, unit in zip(labels, units, strict=True)]
+        if _has_position({column.role for label in labels if (column := read_name(label))}):
+            return index, labels
+        wordy = not any(map(is_value, labels)) and sum(map(bool, labels)) >= 3 and not is_comment(lines[index])
+        if wordy and len(labels) in (layout.width, len(layout.fields(False))):
+            candidates.append((index, labels))
+    return candidates[0] if candidates else (-1, [])
+
+
+def _labels(line: str, layout: Layout) -> list[str]:
+    line = re.sub(r"^\s*(?:[#%!]+|//)\s*", "", line)
+    if layout.delimiter != SPACES:
+        return split_line(line, layout.delimiter)
+    if '"' in line:
+        return split_line(line, SPACES)
+    counts = (len(layout.fields(False)), len(layout.fields(True)))
+    spellings = (
+        re.split(r"\s{2,}|\t", line.strip()),
+        re.findall(r"[^\s,(\[]+(?: ?[(\[][^)\]]{0,30}[)\]])?|[(\[][^)\]]{0,30}[)\]]", line),
+        re.findall(r"[^\s)\]][^)\]]{0,60}[)\]]", line),
+    )
+    return next((labels for labels in spellings if len(labels) in counts), spellings[1])
+
+
+def _are_units(labels: list[str], units: list[str]) -> bool:
+    if len(labels) != len(units):
+        return False
+    joined = (read_name(f"{label} {unit}") for label, unit in zip(labels, units, strict=True) if unit)
+    return sum(bool(column and column.unit) for column in joined) >= 2
+
+
+def _first_row(lines: list[str], layout: Layout, header_line: int) -> int:
+    """Rows with cells missing or damaged may come before the first full one."""
+    first = layout.first_row
+    for index in range(layout.first_row - 1, header_line, -1):
+        row = split_line(lines[index], layout.delimiter)
+        if row and not is_comment(lines[index]) and sum(map(is_value, row)) >= 1 + (header_line < 0):
+            first = index if is_value(row[0]) or header_line >= 0 else first
+        if header_line < 0 and first != index and any(row):
+            break
+    return first
+
+
+def _given_names(columns: str, layout: Layout, name: str) -> list[str]:
+    labels = [label.strip() for label in re.split("[,;]", columns.strip(",; "))]
+    for label in labels:
+        if label not in ("_", "") and not read_name(label):
+            raise BadInput(f"'{label[:40]}' in --columns is not a known name", did_you_mean(label, USUAL_NAMES))
+    roles = [column.role for label in labels if (column := read_name(label))]
+    if twice := [role for role in roles if roles.count(role) > 1]:
+        raise BadInput(f"--columns names {twice[0]} twice", "Write _ for a column to skip.")
+    while labels and labels[-1] == "_":
+        labels.pop()
+    if len(labels) > (count := len(layout.fields("date" in roles))):
+        cause = f"--columns names {len(labels)} columns, and the rows have {count}: {', '.join(layout.sample[0])[:120]}"
+        raise BadInput(cause, "Name them in the file's order.", file=name)
+    return labels
+
+
+def _header(labels: list[str], layout: Layout, name: str, origin: str) -> Header:
+    named = [(index, column) for index, label in enumerate(labels) if (column := read_name(label))]
+    roles = {column.role for _, column in named}
+    fields = layout.fields(split_date="date" in roles and bool(roles & {"time", "hhmmss"}))
+    chosen: dict[str, tuple[int, Column]] = {}
+    # Of two columns with one role, the one that says more wins.
+    for index, column in sorted(named, key=lambda each: (each[1].frame != "itrf", each[1].scale is None)):
+        _, rival = chosen.setdefault(column.role, (index, column))
+        if rival is not column and column.role in (*POSITION, "lat", "lon") and rival.frame == column.frame:
+            cause = f"two columns, '{rival.label}' and '{column.label}', give the same coordinate"
+            raise BadInput(cause, "Choose with --columns, with _ for each column to skip.", file=name)
+    chosen = {role: (index, column) for role, (index, column) in chosen.items() if index < len(fields)}
+    _check_complete(set(chosen), labels, name, origin)
+    places = {role: fields[index] for role, (index, _) in chosen.items()}
+    columns = {role: column for role, (_, column) in chosen.items()}
+    for angle, role, letters in (("lat", "north_south", {"N", "S"}), ("lon", "east_west", {"E", "W"})):
+        after = places[angle][-1] + 1 if angle in places else layout.width
+        if after < layout.width and {row[after].upper() for row in layout.sample} & letters:
+            places[role], columns[role] = (after,), Column(role.replace("_", " or "), role)
+    return Header(columns, places, len(labels), layout.first_row)
+
+
+def _has_position(roles: set[str]) -> bool:
+    return roles.issuperset(POSITION) or roles.issuperset(("lat", "lon"))
+
+
+def _check_complete(roles: set[str], labels: list[str], name: str, origin: str) -> None:
+    lacking = ""
+    if not _has_position(roles):
+        lacking = "position: x, y and z, or latitude, longitude and height"
+    elif not roles.issuperset(POSITION) and not roles.intersection(HEIGHTS):
+        lacking = "height"
+    elif not roles.intersection(TIME_ROLES):
+        lacking = "time"
+    elif 0 < len(roles.intersection(VELOCITY)) < 3 and origin == "--columns":
+        lacking = "whole velocity: vx, vy and vz"
+    if lacking:
+        raise BadInput(
+            f"{origin} ({', '.join(labels)[:200]}) names no {lacking}",
+            "Name the columns in order, such as --columns date,time,x_km,y_km,z_km or "
+            "--columns time_utc,lat_deg,lon_deg,height_ellipsoid_m; _ skips one.",
+            file=name,
+        )
+
+
+def _keys(labels: list[str]) -> set[str]:
+    return {re.sub(r"[\W_]", "", label.lower()) for label in labels if label}
+
+
+def _with_conventions(header: Header, labels: list[str], layout: Layout, name: str) -> Header:
+    """The project's own table and Skydel's tracks are Earth-fixed, with heights above the ellipsoid."""
+    if layout.delimiter != SPACES and layout.filled_width > len(labels):
+        raise BadInput(
+            f"the rows have {layout.filled_width} cells, and the header names {len(labels)}",
+            "Name them with --columns. If commas both separate cells and mark decimals, save it with semicolons.",
+            file=name,
+            line=layout.first_row + 1,
+        )
+    keys = _keys(labels)
+    if _SKYDEL_STAMP in keys and "height" in header.columns and "altitudem" in keys:
+        renamed = {"height": "height_ellipsoid"}
+        header = replace(
+            header,
+            columns={renamed.get(role, role): column for role, column in header.columns.items()},
+            places={renamed.get(role, role): places for role, places in header.places.items()},
+        )
+    if keys >= {"xm", "ym", "zm"} and keys & {*_OWN_TIMES, _SKYDEL_STAMP}:
+        return replace(header, frame="itrf")
+    if keys in _STK_HEADERS:
+        note = "The header is that of a Skydel track, so it is read as Earth-fixed. If it is not, add --frame."
+        return replace(header, frame="itrf", frame_note=note)
+    return header
+
+
+def _refuse_other_skydel_files(labels: list[str], name: str) -> None:
+    keys = _keys(labels)
+    if keys >= {"ecefxm", "psrm"}:
+        raise BadInput(
+            "this is Skydel's log of one GNSS satellite's signal, and its positions are that satellite's",
+            "The receiver's are in receiver_antenna.csv, in the same folder.",
+            file=name,
+        )
+    if keys == {"speedms", "latdeg", "londeg", "altm"}:
+        raise BadInput("this is a Skydel route, which has speeds and no times", "Give a track.", file=name)
+
+
+def _stated(titles: list[str]) -> tuple[Frame | None, Scale | None]:
+    """The frame and time scale in lines such as `Reference Frame: ICRF` or STK's `J2000 Position & Velocity`."""
+    frames, scales = set(), set()
+    for line in titles:
+        frames |= {frame_named(word) for word in _STK_TITLE.findall(line[:200])}
+        for key, value in _STATED.findall(line[:200]):
+            words = value.lower().replace("terrestrial time", "tt").split() or [""]
+            if key.lower().startswith("time"):
+                scales.add(SCALE_NAMES.get(words[0]))
+            else:
+                frames.add(frame_named(value) or frame_named(words[0]))
+    frames, scales = frames - {None}, scales - {None}
+    return frames.pop() if len(frames) == 1 else None, scales.pop() if len(scales) == 1 else None

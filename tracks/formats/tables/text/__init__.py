@@ -1,0 +1,1 @@
+"""From the bytes of a table to its cells, numbers and dates, whatever they mean."""

@@ -1,0 +1,105 @@
+"""Where a table's rows begin, and how they are split into cells."""
+
+import csv
+import re
+from collections import Counter
+from dataclasses import dataclass
+
+from tracks.formats.tables.limits import MOST_CELL_CHARACTERS, MOST_TITLE_LINES
+from tracks.formats.tables.text.stamps import stamp_kind
+from tracks.problems import BadInput
+
+COMMENT_MARKS = ("#", "%", "//", "!")
+SPACES = " "
+"""As a delimiter: any run of white space."""
+_DELIMITERS = ("\t", ";", "|", ",", SPACES)
+_NUMBER = re.compile(r"'?[-+]? ?(?:\d+(?:[ '.,]\d{3})*(?:[.,]\d*)?|[.,]\d+)(?:[eEdD][-+]?\d+)? ?°? ?[NSEW]?")
+_REMARK = re.compile(r"\s(?:#|//|%)(?:\s.*|[A-Za-z]{2}.*)$")
+_SAMPLE_ROWS = 100
+_FEWEST_VALUES = 3
+_LONGEST_STAMP_CELLS = 7
+
+
+@dataclass(frozen=True)
+class Layout:
+    delimiter: str
+    first_row: int
+    """The index of the first line with a full row of values."""
+    sample: list[list[str]]
+    """The first full rows, all of the usual width."""
+
+    @property
+    def width(self) -> int:
+        return len(self.sample[0])
+
+    @property
+    def filled_width(self) -> int:
+        """Up to the last cell that always holds a value. Programs may leave out those after it."""
+        return min(max(index for index, cell in enumerate(row) if is_value(cell)) for row in self.sample) + 1
+
+    def fields(self, split_date: bool) -> list[tuple[int, ...]]:
+        """The cells of each column. Between spaces, a time such as `1 Jan 2022 02:00:00` takes several."""
+        row = self.sample[0]
+        fields: list[tuple[int, ...]] = []
+        while (first := fields[-1][-1] + 1 if fields else 0) < len(row):
+            kinds = {"date", "clock"} if split_date else {"date", "clock", "stamp"}
+            ends = range(min(len(row), first + _LONGEST_STAMP_CELLS), first + 1, -1) if self.delimiter == SPACES else ()
+            end = next((end for end in ends if stamp_kind(" ".join(row[first:end])) in kinds), first + 1)
+            fields.append(tuple(range(first, end)))
+        return fields
+
+
+def is_value(cell: str) -> bool:
+    """Whether a cell is a number, a date or a time."""
+    return len(cell) <= MOST_CELL_CHARACTERS and bool(_NUMBER.fullmatch(cell) or stamp_kind(cell))
+
+
+def is_comment(line: str) -> bool:
+    return line.lstrip(' \t"').startswith(COMMENT_MARKS)
+
+
+def split_line(line: str, delimiter: str) -> list[str]:
+    """The cells of one line, trimmed, without their quotes or a remark at the end."""
+    if '"' not in line:
+        line = _REMARK.sub("", line)
+        return line.split() if delimiter == SPACES else [cell.strip() for cell in line.split(delimiter)]
+    line = re.sub(r'(?<![^,;\t])="', '"', line)  # ="007" is how spreadsheets are made to keep text
+    if delimiter == SPACES:
+        line = line.replace("\t", " ").strip()
+    cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+    if len(cells) == 1 and delimiter in cells[0] and len(cells[0]) < len(line) * 0.99 + 2 and '"' not in cells[0]:
+        return split_line(cells[0], delimiter)  # a whole row that a spreadsheet took for one cell
+    return [cell.strip() for cell in cells]
+
+
+def find_layout(lines: list[str], name: str) -> Layout:
+    """From the opening lines of a file."""
+    numeric = [index for index, line in enumerate(lines) if _is_mostly_digits(line)][:_SAMPLE_ROWS]
+    layouts = [layout for delimiter in _DELIMITERS if (layout := _layout(lines, numeric, delimiter))]
+    most = max((len(layout.sample) for layout in layouts), default=0)
+    for layout in layouts:
+        if len(layout.sample) >= 0.8 * most and layout.first_row <= MOST_TITLE_LINES:
+            return layout
+    if not any(line.strip() for line in lines):
+        raise BadInput("the file is empty", "Check the path, and that it was saved.", file=name)
+    raise BadInput(
+        f"there are no rows of a time and a position in its first {min(len(lines), MOST_TITLE_LINES)} lines",
+        "Give a table, or an SP3, OEM, OMM, TLE, CPF or Horizons file.",
+        file=name,
+    )
+
+
+def _is_mostly_digits(line: str) -> bool:
+    digits = len(re.findall(r"\d", line[:400]))
+    return digits >= max(_FEWEST_VALUES, len(re.findall("[A-Za-z]", line[:400])) / 4) and not is_comment(line)
+
+
+def _layout(lines: list[str], numeric: list[int], delimiter: str) -> Layout | None:
+    rows = {index: split_line(lines[index], delimiter) for index in numeric}
+    rows = {index: row for index, row in rows.items() if sum(map(is_value, row[:100])) >= _FEWEST_VALUES}
+    if not rows:
+        return None
+    # Of two widths that are equally common, the later is the table's and the earlier a title's.
+    width = Counter(len(row) for row in reversed(rows.values())).most_common(1)[0][0]
+    usual = {index: row for index, row in rows.items() if len(row) == width}
+    return Layout(delimiter, next(iter(usual)), list(usual.values()))
