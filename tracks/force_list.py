@@ -15,7 +15,7 @@ def force_ladder(full: Forces) -> dict[str, Forces]:
     for name, (add, _) in _forces(full).items():
         bodies = model.third_bodies + add.get("third_bodies", ())
         ladder[name] = model = model.model_copy(update=add | {"third_bodies": bodies})
-    return ladder
+    return ladder | {list(ladder)[-1]: full}
 
 
 def without_each_force(full: Forces) -> dict[str, Forces]:

@@ -23,3 +23,17 @@ def watch_progress(watcher: Watcher | None) -> Iterator[None]:
         yield
     finally:
         _watcher.reset(token)
+
+
+@contextmanager
+def step_of(task: str, index: int, count: int) -> Iterator[None]:
+    """One step of a longer job: reports from within it count as its share of `task`, and can still be cancelled."""
+    report_progress(task, index, count)
+    outer = _watcher.get()
+
+    def share(_inner_task: str, done: float, total: float | None) -> None:
+        if outer:
+            outer(task, index + (done / total if total else 0), count)
+
+    with watch_progress(share):
+        yield

@@ -1,5 +1,6 @@
 """The base of every model that users fill in, and the field types for times, durations and files."""
 
+import re
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -9,8 +10,10 @@ from pydantic import (
     BeforeValidator,
     ConfigDict,
     PlainSerializer,
+    SerializerFunctionWrapHandler,
     ValidationInfo,
     WithJsonSchema,
+    model_serializer,
 )
 
 from tracks.durations import format_duration, parse_duration
@@ -33,10 +36,31 @@ class Settings(BaseModel):
         return self.model_dump(mode="json", exclude_none=True)
 
 
+class Overrides(Settings):
+    """Changes to other settings. Only the keys given are written back: a default would override too."""
+
+    @model_serializer(mode="wrap")
+    def _only_what_was_given(self, serialize: SerializerFunctionWrapHandler) -> Any:
+        return _given(self, serialize(self))
+
+
+def _given(model: Any, data: Any) -> Any:
+    if not isinstance(model, BaseModel) or not isinstance(data, dict):
+        return data
+    keys = {type(model).model_fields[name].alias or name: name for name in model.model_fields_set}
+    return {key: _given(getattr(model, keys[key]), value) for key, value in data.items() if key in keys}
+
+
 def _positive(duration_ns: int) -> int:
     if duration_ns <= 0:
         raise ValueError("must be longer than zero")
     return duration_ns
+
+
+def _fit_for_a_file(name: str) -> str:
+    if not re.fullmatch(r"\w[\w-]{0,39}", name):
+        raise ValueError(f"'{name:.60}' becomes a file name: use up to 40 letters, digits, - and _")
+    return name
 
 
 def _from_own_folder(path: Path, info: ValidationInfo) -> Path:
@@ -63,3 +87,4 @@ OffsetNs = Annotated[
 ]
 DurationNs = Annotated[OffsetNs, AfterValidator(_positive)]
 InputPath = Annotated[Path, AfterValidator(_from_own_folder)]
+FileName = Annotated[str, BeforeValidator(str), AfterValidator(_fit_for_a_file)]

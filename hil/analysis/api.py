@@ -1,12 +1,10 @@
 """`hil.analyze` and `hil.fit_orbit`: from the files that a user names to a result."""
 
 from collections.abc import Callable, Collection, Iterable, Sequence
-from dataclasses import fields, replace
+from dataclasses import fields
 from os import PathLike
 from pathlib import Path
 from typing import Any, TypeAlias, TypeVar
-
-from tracks.formats.reading import UnknownStart
 
 from hil.analysis.pipeline import Analysis, deliver, examine
 from hil.bench.folder import RunFolder, open_run
@@ -16,6 +14,7 @@ from hil.limits import Limit, parse_limit
 from hil.results import PathName, Result, claim_folder
 from tracks.fixes import Fixes, fixes_of_track
 from tracks.formats.hints import Hints
+from tracks.formats.reading import UnknownStart
 from tracks.problems import BadInput
 from tracks.times import SECOND_NS, format_time, parse_time
 from tracks.track import Track
@@ -53,7 +52,9 @@ def analyze(
     truths = [] if truth is None else [truth] if isinstance(truth, str | PathLike | Track) else list(truth)
     settings: dict[str, Any] = {"correct": _kinds(correct), "fit_options": fit_options}
     if run := _run_of(log):
-        analysis = _examine_run(run, truths, hints, settings)
+        from hil.bench.outcome import examine_run
+
+        analysis = examine_run(run, [_as_described(_track, each, hints) for each in truths], hints, **settings)
         rules = [*(run.scenario.limit_list() if run.scenario else ()), *rules]
     elif pair or len(truths) > 1:
         analysis = _examine_two(log, truths, hints, settings)
@@ -103,21 +104,6 @@ def _examine_two(log: Log, truths: list[Truth], hints: dict[str, Any], settings:
     tracks = [_as_described(_track, truth, hints) for truth in truths] or [None, None]
     members = zip(names, (_as_described(_fixes, each, hints) for each in log), tracks, strict=True)
     return examine_pair({name: (fixes, track) for name, fixes, track in members}, **settings)
-
-
-def _examine_run(run: RunFolder, truths: list[Truth], hints: dict[str, Any], settings: dict[str, Any]) -> Analysis:
-    runs = run.members or {"": run}
-    if truths and len(truths) != len(runs):
-        raise BadInput(f"this run holds {len(runs)} logs", "Give --truth once for each, or leave it out.")
-    members = {
-        name: (replace(_fixes(each.log, hints), source=each.source), _track(truth, hints) if truth else None)
-        for (name, each), truth in zip(runs.items(), truths or [each.truth for each in runs.values()], strict=True)
-    }
-    if not run.members:
-        return examine(*members[""], **settings)
-    from hil.analysis.pair import examine_pair
-
-    return examine_pair(members, **settings)
 
 
 def _aligned(fixes: Fixes, truth: Truth, hints: dict[str, Any]) -> Track:

@@ -6,12 +6,11 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from estimation.availability import fix_counts, time_to_first_fix_s
+from estimation.errors import in_orbit, position_errors
 from estimation.findings.diagnosis import diagnose
 from estimation.fit.batch import OrbitFit, fit_fixes
 from estimation.fit.settings import FitSettings
-
-from estimation.availability import fix_counts, time_to_first_fix_s
-from estimation.errors import in_orbit, position_errors
 from estimation.statistics import ErrorSeries, describe_vectors, error_series, error_statistics
 from hil.analysis.epoch_table import write_epoch_table
 from hil.analysis.finding_stage import finding_parts
@@ -35,6 +34,7 @@ class Analysis:
     write_tables: Callable[[Path], None]
     problem: str | None = None
     """Why there is no answer, if there is none."""
+    fit: OrbitFit | None = None
 
 
 class _Fitter:
@@ -105,7 +105,7 @@ def examine(
             stage.write(folder)
 
     report = partial(run_report, result, fixes, truth, series, diagnosis, stage.sections if stage else list)
-    return Analysis(result, report, write_tables, problem)
+    return Analysis(result, report, write_tables, problem, fit)
 
 
 def deliver(analysis: Analysis, folder: Path | None, limits: Iterable[str | Limit] = ()) -> Result:

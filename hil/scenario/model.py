@@ -1,6 +1,5 @@
 """The keys of a scenario file."""
 
-import re
 from typing import Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
@@ -13,7 +12,7 @@ from tracks.formats.source import InputFile
 from tracks.missions.control_settings import Control
 from tracks.model import EngineName, Forces, Integrator, Manoeuvre, Spacecraft
 from tracks.orbit import Orbit, Site
-from tracks.settings import DurationNs, Settings, TimeNs
+from tracks.settings import DurationNs, FileName, Overrides, Settings, TimeNs
 from tracks.times import MILLISECOND_NS
 
 
@@ -30,16 +29,13 @@ class Bounds(Settings):
         return self
 
 
-class Member(Settings):
-    """One spacecraft of a formation. `spacecraft` and `bench` override the top level key by key; the rest replace it."""
+class Member(Overrides):
+    """One spacecraft of a formation. `spacecraft` and `bench` override the top level key by key; others replace it."""
 
     orbit: Orbit | None = None
     spacecraft: Spacecraft | None = None
     manoeuvres: tuple[Manoeuvre, ...] | None = None
     bench: Bench | None = None
-
-    def to_overrides(self) -> dict[str, Any]:
-        return self.model_dump(mode="json", exclude_unset=True, exclude_none=True)
 
 
 class Scenario(Settings):
@@ -50,7 +46,7 @@ class Scenario(Settings):
     """Between the nodes of the playback track."""
     orbit: Orbit | None = None
     site: Site | None = None
-    formation: dict[str, Member] | None = Field(None, min_length=1)
+    formation: dict[FileName, Member] | None = Field(None, min_length=1)
     spacecraft: Spacecraft = Field(default_factory=Spacecraft)
     forces: Forces = Field(default_factory=Forces)
     engine: EngineName | None = None
@@ -78,18 +74,12 @@ class Scenario(Settings):
                     "control": None,
                     "orbit": member.orbit or self.orbit,
                     "manoeuvres": self.manoeuvres if member.manoeuvres is None else member.manoeuvres,
-                    "spacecraft": _override(self.spacecraft, member.spacecraft),
-                    "bench": _override(self.bench, member.bench),
+                    "spacecraft": override(self.spacecraft, member.spacecraft),
+                    "bench": override(self.bench, member.bench),
                 }
             )
             for name, member in (self.formation or {}).items()
         }
-
-    def to_plain(self) -> dict[str, Any]:
-        data = super().to_plain()
-        if self.formation:  # a default written into a member would override the top level
-            data["formation"] = {name: member.to_overrides() for name, member in self.formation.items()}
-        return data
 
     @field_validator("limits", mode="before")
     @classmethod
@@ -98,27 +88,22 @@ class Scenario(Settings):
             check_path(str(path))
         return {} if limits is None else limits
 
-    @field_validator("formation")
-    @classmethod
-    def _names_fit_for_files(cls, formation: dict[str, Member] | None) -> dict[str, Member] | None:
-        for name in formation or ():
-            if not re.fullmatch(r"\w[\w-]{0,39}", name):
-                raise ValueError(f"'{name}' becomes a file name: use up to 40 letters, digits, - and _")
-        return formation
-
     @model_validator(mode="after")
     def _has_a_place(self) -> Self:
         if self.site and (self.orbit or self.formation):
             raise ValueError("site takes the place of orbit: remove one of the two")
         if self.site and self.manoeuvres:
             raise ValueError("a site cannot manoeuvre: remove manoeuvres, or give an orbit")
+        if self.control and len(self.formation or ()) != 2:
+            raise ValueError("control steers two spacecraft: name exactly two under formation")
         lacking = [name for name, member in (self.formation or {}).items() if not member.orbit]
         if not (self.site or self.orbit or (self.formation and not lacking)):
             raise ValueError(f"orbit: missing{f' for {lacking[0]}' if lacking else ''}. Add an orbit, or a site")
         return self
 
 
-def _override(base: Settings, given: Settings | None) -> Settings:
+def override(base: Settings, given: Settings | None) -> Settings:
+    """`base`, with the keys that `given` sets."""
     return base.model_copy(update={key: getattr(given, key) for key in given.model_fields_set}) if given else base
 
 

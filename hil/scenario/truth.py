@@ -1,6 +1,7 @@
 """The track that a scenario describes."""
 
 from dataclasses import replace
+from itertools import pairwise
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -30,21 +31,27 @@ def propagate(scenario: Scenario | PathName) -> Track:
     """
     if not isinstance(scenario, Scenario):
         scenario = load_scenario(scenario)
+    return scenario_track(scenario, DEFAULT_BURN_NS)
+
+
+def scenario_track(scenario: Scenario, default_burn_ns: int | None = None) -> Track:
+    """Manoeuvres with no `burn` stay impulses unless spread: a step in velocity would break a receiver's lock."""
     if scenario.site:
         return _standing_still(scenario.site, scenario.start_ns, scenario.end_ns)
     source = _source(scenario)
     if isinstance(source, Track) and scenario.engine is None:
         return _as_flown(source, scenario)
     flight = _flight(scenario, source)
-    # A step in velocity would break a receiver's lock.
-    burns = [each.model_copy(update={"burn_ns": each.burn_ns or DEFAULT_BURN_NS}) for each in flight.manoeuvres]
+    burns = [each.model_copy(update={"burn_ns": each.burn_ns or default_burn_ns}) for each in flight.manoeuvres]
     track = propagate_flight(replace(flight, manoeuvres=tuple(burns)), scenario.end_ns)
     if track.end_ns < scenario.end_ns:
         raise BadInput(
             f"the orbit meets the ground at about {format_time(track.end_ns, 'gps')}",
             "Raise the perigee or shorten the duration.",
         )
-    return track.noting(*(source.notes if isinstance(source, Track) else ()), *_manoeuvre_notes(scenario))
+    return track.noting(
+        *(source.notes if isinstance(source, Track) else ()), *_manoeuvre_notes(scenario, default_burn_ns)
+    )
 
 
 def scenario_flight(scenario: Scenario) -> Flight:
@@ -100,18 +107,19 @@ def _as_flown(track: Track, scenario: Scenario) -> Track:
     if np.isin(ends_ns, track.times_ns).all() and len(inner_ns) >= LAGRANGE_NODES:
         return track.between(*ends_ns.tolist()).in_frame("gcrf")
     step_ns = min(ANALYTIC_STEP_NS, int(np.median(np.diff(track.times_ns))))
-    times_ns = node_times(scenario.start_ns, scenario.end_ns, step_ns, LAGRANGE_NODES)
-    return track.resample(times_ns).in_frame("gcrf")
+    corners_ns = np.union1d(ends_ns, inner_ns[np.isin(inner_ns, track.breaks_ns)]).tolist()
+    times_ns = np.unique(np.concatenate([node_times(*leg, step_ns, LAGRANGE_NODES) for leg in pairwise(corners_ns)]))
+    return track.resample(times_ns[track.covers(times_ns)]).in_frame("gcrf")
 
 
-def _manoeuvre_notes(scenario: Scenario) -> list[str]:
+def _manoeuvre_notes(scenario: Scenario, default_burn_ns: int | None) -> list[str]:
     notes = []
     for manoeuvre in scenario.manoeuvres:
         time_ns = manoeuvre.time_ns(scenario.start_ns)
         if time_ns > scenario.end_ns:
             notes.append(f"The manoeuvre at {format_time(time_ns)} is after the end of the track.")
-        elif manoeuvre.burn_ns is None:
-            spread = f"is spread over {DEFAULT_BURN_NS // SECOND_NS} s for playback; `burn` sets that time"
+        elif manoeuvre.burn_ns is None and default_burn_ns:
+            spread = f"is spread over {default_burn_ns // SECOND_NS} s for playback; `burn` sets that time"
             notes.append(f"The impulse at {format_time(time_ns)} {spread}.")
     return notes
 

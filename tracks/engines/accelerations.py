@@ -30,12 +30,17 @@ def accelerations_by_force(track: Track, forces: Forces, spacecraft: Spacecraft)
     return dict(zip(ladder, np.diff(totals, axis=0, prepend=0.0), strict=True))
 
 
+def heights_m(times_ns: Times, position_gcrf_m: Floats, forces: Forces) -> Floats:
+    """Above the ellipsoid, or the sphere that the forces name, as the engine's stop height takes them."""
+    points = zip(times_ns.tolist(), position_gcrf_m, strict=True)
+    return np.array([height_m(time_ns, position_m, forces) for time_ns, position_m in points])
+
+
 def density_kg_m3(times_ns: Times, position_gcrf_m: Floats, forces: Forces) -> Floats:
     if forces.atmosphere == "none":
         return np.zeros(len(times_ns))
     if density := density_by_height(forces):
-        points = zip(times_ns.tolist(), position_gcrf_m, strict=True)
-        return np.array([density(height_m(time_ns, position_m, forces)) for time_ns, position_m in points])
+        return np.array([density(each_m) for each_m in heights_m(times_ns, position_gcrf_m, forces).tolist()])
     points = zip(times_ns.tolist(), convert_positions(times_ns, position_gcrf_m, "gcrf", "itrf"), strict=True)
     with TABLES_LOCK:
         load_tables(forces)

@@ -10,7 +10,6 @@ from functools import lru_cache
 import brahe
 import erfa
 import numpy as np
-from numpy.polynomial.legendre import Legendre
 
 from tracks.arrays import Floats, norm
 from tracks.constants import EARTH_GM_M3_S2, EARTH_SPIN_RAD_S
@@ -18,9 +17,11 @@ from tracks.engines.atmosphere import density_by_height, height_above_surface_m
 from tracks.engines.flight import Acceleration
 from tracks.frames import rotation
 from tracks.model import Forces, Spacecraft
+from tracks.orbit import Vector
 from tracks.times import SECOND_NS, julian_date
 
 _HOUR_NS = 3600 * SECOND_NS
+_MOST_ADDED_ZONALS = 20
 _PLANETS = {  # the number in ERFA's plan94, and GM in m³/s²
     "mercury": (1, brahe.GM_MERCURY),
     "venus": (2, brahe.GM_VENUS),
@@ -32,8 +33,20 @@ _PLANETS = {  # the number in ERFA's plan94, and GM in m³/s²
 }
 
 
+def needs_no_earth_rotation(forces: Forces) -> bool:
+    """Whether the model is symmetric about the Earth's axis. Its zonals are then added here, at a third of the cost:
+    most of an evaluation in brahe goes on precession and nutation.
+    """
+    turning = forces.highest_order > 0 or forces.solid_tides or forces.atmosphere == "nrlmsise00"
+    return not turning and forces.gravity_degree <= _MOST_ADDED_ZONALS
+
+
 def added_forces(forces: Forces, spacecraft: Spacecraft) -> list[Acceleration]:
-    added = [_without_zonal(degree) for degree in set(forces.without_zonals) if degree <= forces.gravity_degree]
+    added = []
+    in_field, left_out = set(range(2, forces.gravity_degree + 1)), set(forces.without_zonals)
+    degrees, sign = (in_field - left_out, 1.0) if needs_no_earth_rotation(forces) else (in_field & left_out, -1.0)
+    if degrees:
+        added.append(_zonals(degrees, sign))
     if density := density_by_height(forces):
         added.append(_drag(density, forces, spacecraft))
     if planets := tuple(name for name in _PLANETS if name in forces.third_bodies):
@@ -42,29 +55,37 @@ def added_forces(forces: Forces, spacecraft: Spacecraft) -> list[Acceleration]:
 
 
 @lru_cache(maxsize=64)
-def _earth_axis_gcrf(hour: int) -> tuple[float, float, float]:
-    x, y, z = rotation(np.array([hour * _HOUR_NS + _HOUR_NS // 2]), "gcrf", "itrf")[0, 2].tolist()
-    return x, y, z
+def _earth_axis_over_a_day(day: int) -> list[list[float]]:
+    return rotation((day * 24 + np.arange(25)) * _HOUR_NS, "gcrf", "itrf")[:, 2].tolist()
+
+
+def _earth_axis_gcrf(time_ns: int) -> Vector:
+    """Linear between hours: a step in it would upset the integrators."""
+    hour, into_ns = divmod(time_ns, _HOUR_NS)
+    hours = _earth_axis_over_a_day(hour // 24)
+    (x, y, z), (next_x, next_y, _), share = hours[hour % 24], hours[hour % 24 + 1], into_ns / _HOUR_NS
+    return x + (next_x - x) * share, y + (next_y - y) * share, z
 
 
 def height_m(time_ns: int, position_gcrf_m: Floats, forces: Forces) -> float:
     """The height that drag and the stop height use."""
     x, y, z = position_gcrf_m.tolist()
-    pole_x, pole_y, pole_z = _earth_axis_gcrf(time_ns // _HOUR_NS)
+    pole_x, pole_y, pole_z = _earth_axis_gcrf(time_ns)
     return height_above_surface_m(math.hypot(x, y, z), x * pole_x + y * pole_y + z * pole_z, forces)
 
 
 def _drag(density_kg_m3: Callable[[float], float], forces: Forces, spacecraft: Spacecraft) -> Acceleration:
     ballistic_m2_kg = spacecraft.cd * spacecraft.area_m2 / spacecraft.mass_kg
 
-    def drag(time_ns: int, state: Floats) -> Floats:
+    def drag(time_ns: int, state: Floats) -> Vector:
         x, y, z, vx, vy, vz = state.tolist()
-        pole_x, pole_y, pole_z = _earth_axis_gcrf(time_ns // _HOUR_NS)
+        pole_x, pole_y, pole_z = _earth_axis_gcrf(time_ns)
         vx -= EARTH_SPIN_RAD_S * (pole_y * z - pole_z * y)  # the air turns with the Earth
         vy -= EARTH_SPIN_RAD_S * (pole_z * x - pole_x * z)
         vz -= EARTH_SPIN_RAD_S * (pole_x * y - pole_y * x)
-        rate = -0.5 * ballistic_m2_kg * density_kg_m3(height_m(time_ns, state[:3], forces)) * math.hypot(vx, vy, vz)
-        return np.array([rate * vx, rate * vy, rate * vz])
+        up_m = height_above_surface_m(math.hypot(x, y, z), x * pole_x + y * pole_y + z * pole_z, forces)
+        rate = -0.5 * ballistic_m2_kg * density_kg_m3(up_m) * math.hypot(vx, vy, vz)
+        return rate * vx, rate * vy, rate * vz
 
     return drag
 
@@ -86,23 +107,27 @@ def _planets(names: tuple[str, ...]) -> Acceleration:
     return pull
 
 
-def _without_zonal(degree: int) -> Acceleration:
-    """Minus the gradient of one zonal term, which takes that term out of the field."""
+def _zonals(degrees: set[int], sign: float) -> Acceleration:
+    """The gradient of these zonal terms of EGM2008; with a sign of -1, it takes them out of brahe's field."""
     field = brahe.GravityModel.from_model_type(brahe.GravityModelType.EGM2008_120)
-    strength = EARTH_GM_M3_S2 * field.get_c(degree, 0) * math.sqrt(2 * degree + 1)
     reference_m = field.radius
-    slope, next_slope = Legendre.basis(degree).deriv(), Legendre.basis(degree + 1).deriv()
+    strengths = [
+        (n, sign * EARTH_GM_M3_S2 * field.get_c(n, 0) * math.sqrt(2 * n + 1) * (n in degrees))
+        for n in range(2, max(degrees) + 1)
+    ]
 
-    def cancel(time_ns: int, state: Floats) -> Floats:
-        pole = np.array(_earth_axis_gcrf(time_ns // _HOUR_NS))
-        radius_m = math.hypot(*state[:3])
-        radial = state[:3] / radius_m
-        sine = radial @ pole
-        return (
-            strength
-            * (reference_m / radius_m) ** degree
-            / radius_m**2
-            * (next_slope(sine) * radial - slope(sine) * pole)
-        )
+    def pull(time_ns: int, state: Floats) -> Vector:
+        x, y, z = state[:3].tolist()
+        pole_x, pole_y, pole_z = _earth_axis_gcrf(time_ns)
+        radius_m = math.hypot(x, y, z)
+        sine = (x * pole_x + y * pole_y + z * pole_z) / radius_m
+        slope, next_slope = 1.0, 3 * sine  # of the Legendre polynomials of degrees n and n + 1
+        outward = northward = 0.0
+        for n, strength in strengths:
+            slope, next_slope = next_slope, ((2 * n + 1) * sine * next_slope - (n + 1) * slope) / n
+            size = strength * (reference_m / radius_m) ** n / radius_m**2
+            outward -= size * next_slope / radius_m
+            northward += size * slope
+        return outward * x + northward * pole_x, outward * y + northward * pole_y, outward * z + northward * pole_z
 
-    return cancel
+    return pull

@@ -5,11 +5,13 @@ from pathlib import Path
 from threading import RLock
 
 import brahe
+import numpy as np
 
+from tracks.arrays import Floats, Times
 from tracks.earth_orientation import orientation_file, orientation_table
 from tracks.model import FixedIndices, Forces
 from tracks.problems import BadInput
-from tracks.times import GPS_EPOCH_MJD, SECOND_NS, format_time, from_day
+from tracks.times import DAY_NS, GPS_EPOCH_MJD, SECOND_NS, format_time, from_day
 
 TABLES_LOCK = RLock()
 """Held while brahe computes, so that another thread cannot swap the tables."""
@@ -43,6 +45,15 @@ def space_weather_span_ns(path: Path | None = None) -> tuple[int, int, int]:
         for mjd in (table.mjd_min(), table.mjd_last_observed() + 1, table.mjd_max())
     )
     return first, measured, last
+
+
+def solar_indices(times_ns: Times, path: Path | None = None) -> tuple[Floats, Floats]:
+    """The table's 81-day mean F10.7, in sfu, and its daily Ap."""
+    table = _table(path)
+    mjds = (times_ns / DAY_NS + GPS_EPOCH_MJD).tolist()
+    return np.array([table.get_f107_obs_avg81(mjd) for mjd in mjds]), np.array(
+        [table.get_ap_daily(mjd) for mjd in mjds]
+    )
 
 
 def space_weather_notes(forces: Forces, first_ns: int, last_ns: int) -> tuple[str, ...]:

@@ -50,7 +50,9 @@ def starting_acceleration_m_s2(flight: Flight) -> Floats:
     """The total acceleration at the flight's epoch."""
     with TABLES_LOCK:
         propagator = _propagator(flight, _integration(flight.integrator).with_store_accelerations(True))
-        return np.array(propagator.trajectory.acceleration_at_idx(0))
+        own_m_s2 = np.array(propagator.trajectory.acceleration_at_idx(0))
+    control = _control(flight)  # brahe leaves it out of what it stores
+    return own_m_s2 + control(0.0, propagator.current_state(), None)[3:] if control else own_m_s2
 
 
 def _has_stopped(flight: Flight, time_ns: int, state: Floats) -> bool:
@@ -75,10 +77,11 @@ def _control(flight: Flight) -> Callable[[float, Floats, object], Floats] | None
 
     def control(elapsed_s: float, state: Floats, _parameters: object) -> Floats:
         time_ns = flight.epoch_ns + round(elapsed_s * SECOND_NS)
-        rates = np.zeros(6)
+        x = y = z = 0.0
         for acceleration in accelerations:
-            rates[3:] += acceleration(time_ns, state)
-        return rates
+            more_x, more_y, more_z = acceleration(time_ns, state)
+            x, y, z = x + more_x, y + more_y, z + more_z
+        return np.array([0.0, 0.0, 0.0, x, y, z])
 
     return control if accelerations else None
 

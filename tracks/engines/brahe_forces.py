@@ -2,6 +2,7 @@
 
 import brahe
 
+from tracks.engines.added_forces import needs_no_earth_rotation
 from tracks.model import Forces, Spacecraft
 
 _value = brahe.ParameterSource.value
@@ -32,6 +33,6 @@ def force_config(forces: Forces, spacecraft: Spacecraft) -> brahe.ForceModelConf
 
 
 def _gravity(forces: Forces) -> brahe.GravityConfiguration:
-    if forces.gravity_degree < 2:
+    if forces.gravity_degree < 2 or needs_no_earth_rotation(forces):
         return brahe.GravityConfiguration.point_mass()
     return brahe.GravityConfiguration(forces.gravity_degree, forces.highest_order, parallel=brahe.ParallelMode.Never)

@@ -10,7 +10,7 @@ from tracks.model import EngineName, Forces, Integrator, Manoeuvre, Spacecraft
 if TYPE_CHECKING:
     from sgp4.api import Satrec
 
-Acceleration = Callable[[int, Floats], Floats]
+Acceleration = Callable[[int, Floats], Floats | tuple[float, float, float]]
 """From a time in ns and the six GCRF state numbers to an acceleration in GCRF, m/s²."""
 
 

@@ -85,7 +85,7 @@ def _burning(flight: Flight, manoeuvre: Manoeuvre) -> Flight:
     burn_s, other = (manoeuvre.burn_ns or 0) / SECOND_NS, flight.extra_acceleration
 
     def thrust(time_ns: int, state: Floats) -> Floats:
-        return _in_gcrf(manoeuvre, state) / burn_s + (other(time_ns, state) if other else 0.0)
+        return _in_gcrf(manoeuvre, state) / burn_s + np.asarray(other(time_ns, state) if other else 0.0)
 
     forces = POINT_MASS if flight.engine == "two_body" else flight.forces
     return replace(flight, engine="brahe", forces=forces, extra_acceleration=thrust)
