@@ -1,0 +1,174 @@
+"""Forces added one at a time, or left out one at a time, and the cheapest model that is good enough."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, Literal, Self
+
+from pydantic import Field, model_validator
+
+from hil.report.content import Report, Section, format_value
+from hil.scenario.model import Scenario
+from hil.scenario.truth import scenario_flight, scenario_track
+from hil.studies.propagation import divergence
+from hil.studies.shell import Outcome, Study
+from tracks.engines.flight import Flight
+from tracks.engines.propagation import propagate_flight
+from tracks.experiments.cheapest import cheapest_model
+from tracks.experiments.comparison import Difference, comparison_times, difference
+from tracks.fixes import fixes_of_track
+from tracks.force_list import force_ladder, without_each_force
+from tracks.model import Forces
+from tracks.orbit import Orbit
+from tracks.problems import NoResult
+from tracks.progress import step_of
+from tracks.settings import DurationNs, Settings
+from tracks.times import format_span
+from tracks.track import Track
+
+
+class StartingFit(Settings):
+    span_ns: DurationNs | None = Field(None, alias="span")
+    """From the start. Unless given: up to the first manoeuvre, or the end."""
+    estimate: tuple[Literal["cd", "cr"], ...] = ()
+
+
+class Ablation(Settings):
+    mode: Literal["add", "omit"] = "add"
+    """Add the forces one by one to a point mass, or leave each out of the full model."""
+    reference: Orbit | None = None
+    """An orbit file or element set to measure against, in place of the full model."""
+    fit: StartingFit | None = None
+    """Start from the state that makes the full model fit the reference best."""
+    tolerance_m: float = Field(100.0, gt=0)
+    """The largest error that the cheapest model may have."""
+
+    @model_validator(mode="after")
+    def _has_something_to_fit(self) -> Self:
+        if self.fit and not self.reference:
+            raise ValueError("fit needs a reference to fit to")
+        if self.reference and not (self.reference.file or self.reference.tle):
+            raise ValueError("reference must be a file or a tle")
+        return self
+
+
+class AblationSettings(Scenario):
+    """`forces` is the full model."""
+
+    ablation: Ablation = Field(default_factory=Ablation)
+
+
+def compute(settings: AblationSettings, _folder: Path | None) -> Outcome:
+    options = settings.ablation
+    flight = replace(scenario_flight(settings), engine="tudat" if settings.engine == "tudat" else "brahe")
+    numbers: dict[str, Any] = {"mode": options.mode, "reference": "file" if options.reference else "full model"}
+    reference = None
+    if options.reference:
+        reference = scenario_track(
+            settings.model_copy(update={"orbit": options.reference, "engine": None, "manoeuvres": ()})
+        )
+        if options.fit:
+            flight, numbers["fit"] = _fitted(flight, reference, options.fit)
+    full = propagate_flight(flight, settings.end_ns)
+    reference = reference or full
+    times_ns = comparison_times(settings.start_ns, settings.end_ns)
+    known = {settings.forces: difference(full, reference, times_ns)}
+
+    def miss(forces: Forces) -> Difference:
+        if forces not in known:
+            known[forces] = difference(
+                propagate_flight(replace(flight, forces=forces), settings.end_ns), reference, times_ns
+            )
+        return known[forces]
+
+    models = _models(settings.forces, options)
+    differences = {}
+    for index, (name, forces) in enumerate(models.items()):
+        with step_of("Trying force models", index, len(models) + 1):
+            differences[name] = miss(forces)
+    with step_of("Trying force models", len(models), len(models) + 1):
+        cheapest = cheapest_model(
+            settings.forces, lambda forces: bool(miss(forces).distance_m.max() <= options.tolerance_m)
+        )
+    numbers |= {
+        "models": [{"name": name, **each.figures()} for name, each in differences.items()],
+        "full_model": known[settings.forces].figures(),
+        "tolerance_m": options.tolerance_m,
+        "cheapest": cheapest
+        and {"forces": cheapest.to_plain(), "description": _describe(cheapest), **miss(cheapest).figures()},
+        "manoeuvres": divergence.manoeuvres_flown(full),
+    }
+    report = _report(differences, numbers, full)
+    arrays = divergence.difference_arrays("models", differences, settings.start_ns)
+    return Outcome(numbers, report, arrays, {"full-model": full}, reference.notes)
+
+
+def _models(full: Forces, options: Ablation) -> dict[str, Forces]:
+    if options.mode == "add":
+        return {
+            f"+ {name}" if index else name: forces for index, (name, forces) in enumerate(force_ladder(full).items())
+        }
+    models = {f"without {name}": forces for name, forces in without_each_force(full).items()}
+    return {"full model": full, **models} if options.reference or not models else models
+
+
+def _fitted(flight: Flight, reference: Track, options: StartingFit) -> tuple[Flight, dict[str, Any]]:
+    from estimation.fit.batch import fit_fixes
+    from estimation.fit.settings import FitSettings
+
+    ends_ns = [each.time_ns(flight.epoch_ns) - (each.burn_ns or 0) // 2 for each in flight.manoeuvres]
+    last_ns = min(
+        reference.end_ns, *ends_ns, flight.epoch_ns + options.span_ns if options.span_ns else reference.end_ns
+    )
+    settings = FitSettings(
+        flight.spacecraft, flight.forces, flight.integrator, options.estimate, last_ns=last_ns, outlier_threshold=0
+    )
+    fit = fit_fixes(fixes_of_track(reference), settings)
+    if not fit.converged:
+        raise NoResult("the fit of the starting state did not converge", "Shorten `fit.span`, or list the manoeuvres.")
+    estimated = {name: coefficient.value for name, coefficient in fit.coefficients.items()}
+    position_m, velocity_m_s = fit.track.at(flight.epoch_ns)
+    fitted = replace(
+        flight,
+        position_gcrf_m=position_m[0],
+        velocity_gcrf_m_s=velocity_m_s[0],
+        spacecraft=flight.spacecraft.model_copy(update=estimated),
+    )
+    return fitted, {"rms_3d_m": fit.rms_3d_m, "span": format_span(flight.epoch_ns, last_ns), "parameters": estimated}
+
+
+def _describe(forces: Forces) -> str:
+    field = f"gravity {forces.gravity_degree}×{forces.highest_order}" if forces.gravity_degree >= 2 else "point mass"
+    return ", ".join([field, *list(force_ladder(forces.model_copy(update={"gravity_degree": 0})))[1:]])
+
+
+def _report(differences: dict[str, Difference], numbers: dict[str, Any], full: Track) -> Report:
+    against = "the reference" if numbers["reference"] == "file" else "the full model"
+    tolerance, cheapest = format_value(numbers["tolerance_m"], "m"), numbers["cheapest"]
+    keys = [(f"cheapest model within {tolerance}", cheapest["description"] if cheapest else "none")]
+    verdict = f"Even the full model is further than {tolerance} from the reference."
+    if cheapest:
+        keys.append(("its largest error", format_value(cheapest["max_3d_m"], "m")))
+        verdict = (
+            f"Within {tolerance} of {against} throughout: {cheapest['description']}. result.json has its `forces`."
+        )
+    if numbers["reference"] == "file":
+        keys.append(("full model minus reference, RMS", format_value(numbers["full_model"]["rms_3d_m"], "m")))
+    drawn = {name: each for name, each in differences.items() if each.distance_m.max() > 0} or differences
+    blocks: list[Any] = [
+        divergence.difference_table("Model", differences, f"Each model minus {against}, in metres."),
+        *divergence.difference_plots("models", f"Each model minus {against}", drawn),
+    ]
+    if fit := numbers.get("fit"):
+        fitted = "".join(f", {name.capitalize()} {value:.3f}" for name, value in fit["parameters"].items())
+        blocks.insert(0, f"All start from the state fitted over {fit['span']} ({fit['rms_3d_m']:.3g} m RMS{fitted}).")
+    sections = [
+        Section("Force by force", blocks),
+        *divergence.manoeuvre_sections(full),
+        Section("Cheapest model", [verdict]),
+    ]
+    return Report("Which forces matter", keys, sections, format_span(full.start_ns, full.end_ns))
+
+
+STUDY = Study(
+    "Forces added or left out one at a time; the cheapest model within a tolerance", AblationSettings, compute
+)

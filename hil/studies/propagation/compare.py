@@ -1,0 +1,151 @@
+"""Engines and reference files against each other."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import Field
+
+from hil.report.content import Report, Section, Table, format_value
+from hil.scenario.model import Member, Scenario, override
+from hil.scenario.truth import scenario_track
+from hil.studies.propagation import divergence
+from hil.studies.shell import Outcome, Study
+from tracks.experiments.comparison import Difference, comparison_times, difference
+from tracks.experiments.keeping import keeping_dv_m_s
+from tracks.model import EngineName, Forces, Integrator, Manoeuvre, Spacecraft
+from tracks.orbit import Orbit
+from tracks.problems import BadInput
+from tracks.progress import step_of
+from tracks.settings import DurationNs, FileName, Overrides, Settings
+from tracks.times import DAY_NS, format_span
+from tracks.track import Track
+
+
+class Case(Overrides):
+    """What differs from the scenario. With no engine, an element set uses SGP4 and an orbit file is taken as it is."""
+
+    engine: EngineName | None = None
+    orbit: Orbit | None = None
+    formation: dict[FileName, Member] | None = None
+    spacecraft: Spacecraft | None = None
+    forces: Forces | None = None
+    integrator: Integrator | None = None
+    manoeuvres: tuple[Manoeuvre, ...] | None = None
+
+
+class Compare(Settings):
+    cases: Annotated[dict[FileName, Case], Field(min_length=2)] | None = None
+    """By name; the first is the reference. Unless given: the orbit as it comes, brahe and two_body."""
+    keep_every_ns: DurationNs = Field(DAY_NS, alias="keep_every")
+    """With a formation of a leader and a follower: the time between corrections."""
+
+
+class CompareSettings(Scenario):
+    compare: Compare = Field(default_factory=Compare)
+
+
+def compute(settings: CompareSettings, _folder: Path | None) -> Outcome:
+    cases = settings.compare.cases or _default_cases(settings)
+    flown: dict[str, list[Track]] = {}
+    for name, case in cases.items():
+        with step_of("Comparing", len(flown), len(cases)):
+            flown[name] = _fly(settings, case)
+    reference, *others = flown
+    times_ns = comparison_times(settings.start_ns, settings.end_ns)
+    differences = {name: difference(flown[name][0], flown[reference][0], times_ns) for name in others}
+    table = divergence.difference_table("Case", differences, f"Each case minus {reference}, in metres.")
+    sections = [
+        Section("Divergence", [table, *divergence.difference_plots("divergence", f"Minus {reference}", differences)])
+    ]
+    numbers: dict[str, Any] = {
+        "reference": reference,
+        "cases": {name: each.figures() for name, each in differences.items()},
+    }
+    keys = [
+        (f"{name} minus {reference}, at the end", _length(each.distance_m[-1])) for name, each in differences.items()
+    ]
+    arrays = divergence.difference_arrays("cases", differences, settings.start_ns)
+    warnings = []
+    if pairs := {name: tracks for name, tracks in flown.items() if len(tracks) == 2}:
+        offsets = {name: difference(follower, leader, times_ns) for name, (leader, follower) in pairs.items()}
+        budgets = {name: keeping_dv_m_s(*tracks, settings.compare.keep_every_ns) for name, tracks in pairs.items()}
+        numbers["follower"] = {name: _follower_figures(offsets[name], budgets[name]) for name in pairs}
+        keys += [
+            (f"Δv to keep the follower, {name}", format_value(dv["total_m_s"], "m/s"))
+            for name, dv in budgets.items()
+            if dv
+        ]
+        arrays |= divergence.difference_arrays("follower", offsets, settings.start_ns)
+        sections.append(_follower_section(offsets, numbers["follower"], reference))
+        if not all(budgets.values()):
+            warnings.append("The Δv to keep the follower needs a duration of `keep_every` plus two orbits.")
+    manoeuvring = max(
+        (tracks[0] for tracks in flown.values()), key=lambda track: len(divergence.manoeuvres_flown(track))
+    )
+    numbers["manoeuvres"] = divergence.manoeuvres_flown(manoeuvring)
+    sections += divergence.manoeuvre_sections(manoeuvring)
+    tracks = {
+        name + suffix: track for name in flown for suffix, track in zip(("", "-follower"), flown[name], strict=False)
+    }
+    report = Report("Propagators compared", keys, sections, format_span(settings.start_ns, settings.end_ns))
+    return Outcome(numbers, report, arrays, tracks, warnings)
+
+
+def _default_cases(settings: Scenario) -> dict[str, Case]:
+    orbit = next(iter(settings.members().values()), settings).orbit
+    cases = {"brahe": Case(engine="brahe"), "two_body": Case(engine="two_body")}
+    if orbit and (orbit.tle or orbit.file):
+        return {"sgp4" if orbit.tle else "file": Case(engine=None, manoeuvres=()), **cases}
+    return cases
+
+
+def _fly(settings: Scenario, case: Case) -> list[Track]:
+    """The case's one track, or its leader's and its follower's."""
+    changes = {key: getattr(case, key) for key in case.model_fields_set}
+    for key in {"spacecraft", "forces", "integrator"} & set(changes):
+        changes[key] = override(getattr(settings, key), changes[key])
+    if case.orbit and not case.formation:
+        changes["formation"] = None
+    scenario = settings.model_copy(update=changes)
+    members = list(scenario.members().values()) or [scenario]
+    if len(members) > 2:
+        raise BadInput("compare takes one orbit, or a leader and a follower", "Leave two spacecraft in `formation`.")
+    return [scenario_track(member) for member in members]
+
+
+def _follower_figures(offset: Difference, budget: dict[str, float] | None) -> dict[str, Any]:
+    return {"first_distance_m": offset.distance_m[0], "last_distance_m": offset.distance_m[-1], "keeping": budget}
+
+
+def _follower_section(offsets: dict[str, Difference], figures: dict[str, Any], reference: str) -> Section:
+    header = ("Case", "First distance (km)", "Last distance (km)", "In-plane Δv (m/s)", "Cross-track Δv", "Total Δv")
+    rows = [
+        [
+            name,
+            row["first_distance_m"] / 1000,
+            row["last_distance_m"] / 1000,
+            *(row["keeping"] or dict.fromkeys("abc")).values(),
+        ]
+        for name, row in figures.items()
+    ]
+    blocks: list[Any] = [
+        Table(header, rows, "The Δv undoes the free drift at each correction; no control is simulated."),
+        divergence.difference_plots("follower", "Follower minus leader", offsets)[1],
+    ]
+    if reference in offsets and len(offsets) > 1:
+        against = {name: _minus(each, offsets[reference]) for name, each in offsets.items() if name != reference}
+        blocks += divergence.difference_plots("relative", f"The follower's place, minus that of {reference}", against)
+    return Section("Leader and follower", blocks)
+
+
+def _minus(offset: Difference, reference: Difference) -> Difference:
+    times_ns, ours, theirs = np.intersect1d(offset.times_ns, reference.times_ns, return_indices=True)
+    return Difference(times_ns, offset.rsw_m[ours] - reference.rsw_m[theirs])
+
+
+def _length(length_m: float) -> str:
+    return format_value(float(length_m) / 1000, "km") if length_m >= 1000 else format_value(float(length_m), "m")
+
+
+STUDY = Study("Engines and orbit files against each other; a leader and its follower", CompareSettings, compute)

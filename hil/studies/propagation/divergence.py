@@ -1,0 +1,84 @@
+"""How the propagation studies show tracks drawing apart."""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from hil.report.content import Plot, Section, Table
+from hil.report.plotting import COLOURS, as_label, draw_series, elapsed, new_figure
+from tracks.experiments.comparison import Difference
+from tracks.times import seconds_since
+from tracks.track import Track
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_ELEMENTS = {"a_km": "a (km)", "e": "e", "i_deg": "i (°)", "raan_deg": "node (°)", "argp_deg": "perigee (°)"}
+_COLUMNS = ("RMS 3D", "Largest", "At the end", "Radial RMS", "Along RMS", "Cross RMS")
+
+
+def difference_table(first_column: str, differences: Mapping[str, Difference], caption: str) -> Table:
+    rows = [[name, *each.figures().values()] for name, each in differences.items()]
+    return Table((first_column, *_COLUMNS), rows, caption)
+
+
+def difference_plots(name: str, subject: str, differences: Mapping[str, Difference]) -> list[Plot]:
+    return [
+        Plot(f"{name}_log", f"{subject}: distance, on a logarithmic axis.", partial(_distance, differences)),
+        Plot(f"{name}_rsw", f"{subject}, in RSW, on linear axes.", partial(_components, differences)),
+    ]
+
+
+def difference_arrays(group: str, differences: Mapping[str, Difference], start_ns: int) -> dict[str, Any]:
+    arrays: dict[str, Any] = {}
+    for name, each in differences.items():
+        arrays[f"{group}/{name}/elapsed_s"] = seconds_since(each.times_ns, start_ns)
+        arrays[f"{group}/{name}/difference_rsw_m"] = each.rsw_m
+    return arrays
+
+
+def manoeuvres_flown(track: Track) -> list[dict[str, Any]]:
+    return (track.model or {}).get("manoeuvres", [])
+
+
+def manoeuvre_sections(track: Track) -> list[Section]:
+    rows = [
+        [f"{flown['begin_utc']}, {side}", *(f"{flown[side][key]:.7g}" for key in _ELEMENTS), *cost]
+        for flown in manoeuvres_flown(track)
+        for side, cost in (("before", ("", "")), ("after", (flown["dv_m_s"], flown["propellant_kg"])))
+    ]
+    header = ("Manoeuvre", *_ELEMENTS.values(), "Δv (m/s)", "Propellant (kg)")
+    return [Section("Manoeuvres", [Table(header, rows, "Osculating elements in GCRF.")])] if rows else []
+
+
+def _style(index: int) -> dict[str, Any]:
+    return {"color": COLOURS[index % len(COLOURS)], "linestyle": ("-", "--", ":")[index // len(COLOURS) % 3]}
+
+
+def _draw(differences: Mapping[str, Difference], labels: list[str], height_in: float) -> tuple["Figure", list[Any]]:
+    figure, panels = new_figure(len(labels), row_height_in=height_in, sharex=True)
+    all_ns = np.unique(np.concatenate([each.times_ns for each in differences.values()]))
+    all_x, x_label = elapsed(all_ns)
+    for index, (name, each) in enumerate(differences.items()):
+        x = all_x[np.searchsorted(all_ns, each.times_ns)]
+        for axes, values_m in zip(panels, each.rsw_m.T if len(panels) > 1 else [each.distance_m], strict=True):
+            draw_series(axes, x, values_m, label=as_label(name) if axes is panels[0] else None, **_style(index))
+    for axes, label in zip(panels, labels, strict=True):
+        axes.set_ylabel(label)
+    panels[-1].set_xlabel(x_label)
+    figure.legend(loc="outside right upper")
+    return figure, panels
+
+
+def _components(differences: Mapping[str, Difference]) -> "Figure":
+    return _draw(differences, ["radial (m)", "along track (m)", "cross track (m)"], 1.7)[0]
+
+
+def _distance(differences: Mapping[str, Difference]) -> "Figure":
+    figure, (axes,) = _draw(differences, ["distance (m)"], 4.2)
+    peaks_m = [max(float(each.distance_m.max()), 1e-6) for each in differences.values()]
+    axes.set_ylim(min(peaks_m) / 1000, max(peaks_m) * 2)
+    axes.set_yscale("log")
+    return figure

@@ -1,0 +1,1 @@
+"""The physics of the propagation studies: comparing tracks, leaving out forces, decay."""
