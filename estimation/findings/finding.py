@@ -1,7 +1,10 @@
 """A named cause of error."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
+
+from tracks.problems import BadInput, did_you_mean
 
 UNIT_BY_KIND = {
     "time_offset": "s",
@@ -18,6 +21,11 @@ UNIT_BY_KIND = {
     "outage": "s",
     "export_limit": "s",
     "several_runs": "runs",
+}
+UNCORRECTABLE = {
+    "quantisation": "digits that were never printed cannot be restored",
+    "outage": "missing fixes are never filled in",
+    "export_limit": "missing fixes are never filled in",
 }
 
 
@@ -41,3 +49,9 @@ class Finding:
     @property
     def unit(self) -> str:
         return UNIT_BY_KIND[self.kind]
+
+
+def check_kinds(kinds: Iterable[str]) -> None:
+    for kind in kinds:
+        if kind not in UNIT_BY_KIND:
+            raise BadInput(f"'{kind[:60]}' is not a kind of finding to correct", did_you_mean(kind, UNIT_BY_KIND))

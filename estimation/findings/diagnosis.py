@@ -1,0 +1,160 @@
+"""Name the causes of a receiver's error, and undo those that the user asks for."""
+
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, TypeAlias
+
+import numpy as np
+
+from estimation.findings.budget import Budget, error_budget
+from estimation.findings.causes import Cause, Corrector, undo_in_fixes, undo_in_truth
+from estimation.findings.chords import coarse_track
+from estimation.findings.finding import UNCORRECTABLE, Finding, check_kinds
+from estimation.findings.log.outages import export_limit, outages
+from estimation.findings.log.quantisation import quantisation
+from estimation.findings.log.shape import Shape, find_shape
+from estimation.findings.log.steps import find_steps
+from estimation.findings.log.survey import Survey, survey_log
+from estimation.findings.residuals import SAMPLE_SIZE, Residuals, residuals_of, spread
+from estimation.findings.slips import FRAMES, INERTIAL, SPHERES
+from estimation.findings.truth.comparison import compare
+from estimation.findings.truth.frame_causes import slip_finding
+from tracks.fixes import Fixes
+from tracks.track import Track
+
+if TYPE_CHECKING:
+    from estimation.fit.batch import OrbitFit
+
+Fitter: TypeAlias = Callable[[Fixes], "OrbitFit | None"]
+_NO_MATCH = (
+    "No time offset, rotation or known slip of coordinates brings the fixes within 10 km of the truth. "
+    "Check that it is the track that was played, and its frame and units."
+)
+_FEW_ENOUGH_TO_REJECT = 0.02
+
+
+@dataclass(frozen=True, eq=False)
+class Diagnosis:
+    findings: tuple[Finding, ...]
+    """The largest error first."""
+    budget: Budget | None
+    fixes: Fixes
+    """After the corrections asked for, as is the truth. The objects given, if there were none."""
+    truth: Track | None
+    notes: tuple[str, ...] = ()
+
+
+def diagnose(
+    fixes: Fixes, truth: Track | None, fitter: Fitter, correct: Collection[str] = (), start_ns: int | None = None
+) -> Diagnosis:
+    """Compare with the truth or, lacking one, with the orbit that `fitter` gives, which is called only then."""
+    check_kinds(correct)
+    reference = None if truth is None else truth.in_frame("itrf")
+    log = survey_log(fixes, reference)
+    corrector, notes = Corrector(fixes), log.notes
+    causes = [*log.drops, *_slips_of_shape(log, reference)]
+    left = None
+    if reference is not None and len(log.rows):
+        slips = [*(FRAMES if log.orbital else ()), *SPHERES]
+        if comparison := compare(log, undo_in_fixes(fixes, causes), undo_in_truth(reference, causes), slips):
+            causes, left = causes + comparison.causes, comparison.left
+        elif log.orbital or reference.covers(fixes.times_ns[log.rows]).any():
+            notes.append(_NO_MATCH)
+    if left is None and len(log.rows):
+        causes, orbit, left = _against_own_orbit(log, causes, corrector, fitter)
+        reference = reference or orbit
+    causes += quantisation(fixes, left, log.orbital) if len(log.rows) else []
+    silences = _silences(log, causes, reference if truth else None, start_ns)
+
+    asked = [cause for cause in causes if cause.correctable and cause.is_any(correct)]
+    budget = error_budget(fixes, reference, truth is not None, causes, asked) if reference and len(log.rows) else None
+    findings = (*_costed(causes, budget, asked), *silences)
+    corrected = corrector.without(asked)
+    notes += _correction_notes(correct, findings, fixes, corrected)
+    return Diagnosis(findings, budget, corrected, truth and undo_in_truth(truth, asked), tuple(notes))
+
+
+def _slips_of_shape(log: Survey, truth_itrf: Track | None) -> list[Cause]:
+    """Slips that gravity alone gives away. They show even where fixes and truth share them, and so agree."""
+    ours, theirs = log.shape, find_shape(truth_itrf.times_ns, truth_itrf.position_m) if truth_itrf else Shape()
+    shared = ours.slip is theirs.slip
+    causes = []
+    # Against a sound truth, the comparison tells which inertial frame it was; gravity cannot.
+    if ours.sphere or (ours.slip is INERTIAL and (shared or truth_itrf is None)):
+        assert ours.slip
+        rows = spread(log.rows, SAMPLE_SIZE)
+        where = "both the played track and the truth" if shared else "the played track"
+        evidence = ours.evidence + " TEME would look the same, and lie tens of km from it." * (ours.slip is INERTIAL)
+        finding = slip_finding(ours.slip, log.fixes.times_ns[rows], log.fixes.position_itrf_m[rows], where, evidence)
+        causes.append(Cause((finding,), move=ours.slip.undo, move_truth=ours.slip.undo if shared else None))
+    if truth_itrf and theirs.sphere and not shared:
+        rows = spread(np.arange(len(truth_itrf)), SAMPLE_SIZE)
+        times_ns, position_m = truth_itrf.times_ns[rows], truth_itrf.position_m[rows]
+        finding = slip_finding(theirs.sphere, times_ns, position_m, "the truth", theirs.evidence)
+        causes.append(Cause((finding,), move_truth=theirs.sphere.undo))
+    return causes
+
+
+def _against_own_orbit(
+    log: Survey, known: list[Cause], corrector: Corrector, fitter: Fitter
+) -> tuple[list[Cause], Track | None, Residuals | None]:
+    """The causes so far with those that the fit's residuals show, the fitted orbit, and what is left."""
+
+    def fitted(causes: list[Cause]) -> tuple[Track | None, Residuals | None]:
+        # The fit rejects a few frozen fixes by itself, and leaving them in saves a second fit.
+        needed = [cause for cause in causes if cause.drop is None or cause.drop.mean() > _FEW_ENOUGH_TO_REJECT]
+        cleaned = corrector.without(needed)
+        if not log.orbital or (fit := fitter(cleaned)) is None:
+            return None, None
+        orbit = fit.track.in_frame("itrf")
+        left = residuals_of(cleaned, log.rows, orbit)
+        return (orbit, left) if len(left.rows) else (None, None)
+
+    causes = known + log.step_causes(log.steps)
+    orbit, left = fitted(causes)
+    if orbit is None or left is None or log.step_ns is None:
+        return causes, orbit, left
+    cleaned = undo_in_fixes(log.fixes, causes)
+    if chords := coarse_track(residuals_of(cleaned, spread(left.rows, SAMPLE_SIZE), orbit), orbit):
+        left = residuals_of(undo_in_fixes(cleaned, chords), log.rows, orbit)
+    steps = find_steps(left, log.steps, log.fixes.times_ns, log.step_ns)
+    if steps == log.steps and not chords:
+        return causes, orbit, left
+    causes = known + log.step_causes(steps) + chords
+    return causes, *fitted(causes)
+
+
+def _silences(log: Survey, causes: Sequence[Cause], truth_itrf: Track | None, start_ns: int | None) -> list[Finding]:
+    """Outages are measured with the steps taken out of the tags, since a step forward looks just like one."""
+    limit = export_limit(log.fixes, log.live_rows, truth_itrf, log.step_ns, start_ns)
+    if log.step_ns is None or not log.fixes.valid.any():
+        return limit
+    elsewhere = log.step_causes([step for step in log.joints.steps if step not in log.steps])
+    steady = undo_in_fixes(log.fixes, [cause for cause in causes if cause.kind == "time_tag_step"] + elsewhere)
+    return limit + outages(steady, log.joints.run_starts, log.step_ns, to_the_end=not limit)
+
+
+def _costed(causes: Sequence[Cause], budget: Budget | None, asked: Sequence[Cause]) -> list[Finding]:
+    shares = {share.cause: share for share in budget.shares} if budget else {}
+    findings = []
+    for cause in dict.fromkeys([*shares, *causes]):
+        for finding in cause.findings:
+            if share := shares.get(cause):
+                finding = replace(finding, explains_m=share.explains_m, remaining_m=share.remaining_m)
+            findings.append(replace(finding, corrected=cause in asked))
+    return findings
+
+
+def _correction_notes(
+    kinds: Collection[str], findings: Sequence[Finding], logged: Fixes, corrected: Fixes
+) -> list[str]:
+    found = {finding.kind for finding in findings}
+    notes = []
+    for kind in dict.fromkeys(kinds):
+        if kind in UNCORRECTABLE:
+            notes.append(f"{kind} cannot be corrected: {UNCORRECTABLE[kind]}.")
+        elif kind not in found:
+            notes.append(f"{kind} was not found, so nothing was corrected for it.")
+    if logged.speed_horizontal_m_s is not None and corrected.speed_horizontal_m_s is None:
+        notes.append("The corrected fixes have no speed or course: these cannot be moved with the positions.")
+    return notes

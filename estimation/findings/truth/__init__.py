@@ -1,0 +1,1 @@
+"""Findings from comparing the fixes with the truth."""

@@ -1,0 +1,123 @@
+"""Which few causes explain the residuals, when the noise is correlated in time.
+
+Every cause here changes slowly, so it competes with the slow part of the noise alone. Each axis is therefore
+weighted by the uncertainty of its mean, not by its scatter, and every combination of causes is scored by its
+chi-square plus a price for each cause.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+
+from tracks.arrays import Bools, Floats, norm, rms
+
+PRICE = 25.0
+"""Five sigma."""
+_UNDECIDED = 9.0
+_BATCHES = (5, 10, 20, 40)
+_STEADY_SHARE = 0.08
+_FLOOR_M = 1e-3
+
+
+@dataclass(frozen=True, eq=False)
+class Term:
+    """One form of one kind of cause. Forms of a kind exclude each other."""
+
+    kind: str
+    name: str
+    basis: Floats
+    """From its own parameters to those of the design, k × p."""
+    price: float = PRICE
+    least_m: float = 0.0
+    tolerance: float | None = None
+    """For a cause of known size, the sigma of its one parameter about 1."""
+
+
+@dataclass(frozen=True, eq=False)
+class Choice:
+    terms: dict[str, Term]
+    parameters: Floats
+    covariance: Floats
+    score: float
+
+
+@dataclass(frozen=True, eq=False)
+class Selection:
+    best: Choice
+    rivals: dict[str, list[str]]
+    """For a kind chosen, other kinds that would explain the same error about as well."""
+    sigma_alone: Floats
+    """Each parameter's sigma if it were the only one."""
+
+
+def select(design: Floats, error_m: Floats, terms: Sequence[Term], span_s: float, memory_s: float) -> Selection:
+    """`design` is n × 3 × k and `error_m` n × 3, in time order. `memory_s` is how long an error can stay put."""
+    scale = 1 / np.maximum(np.sqrt(np.mean(design**2, axis=(0, 1))), 1e-30)
+    kept, rest_m = _inliers(design * scale, error_m)
+    design, error_m = design[kept], error_m[kept]
+    weight = 1 / np.sqrt(len(rest_m) * variance_of_mean(rest_m, span_s, memory_s))
+    weighted = np.c_[(design * weight[:, None]).reshape(-1, design.shape[2]), (error_m * weight).ravel()]
+    triangle = np.linalg.qr(weighted, mode="r")[: design.shape[2]]
+    root, target = triangle[:, :-1], triangle[:, -1]
+    sigma_alone = 1 / np.maximum(norm(root.T), 1e-30)
+    nothing = Choice({}, np.zeros(len(scale)), np.zeros((len(scale),) * 2), float(target @ target))
+    if not terms or nothing.score < min(term.price for term in terms):
+        return Selection(nothing, {}, sigma_alone)
+    metric = np.einsum("nai,naj->ij", design, design) / len(design)
+    kinds = dict.fromkeys(term.kind for term in terms)
+    mixes = product(*([None, *(term for term in terms if term.kind == kind)] for kind in kinds))
+    solved = (_solve([term for term in mix if term], root, target, metric) for mix in mixes if any(mix))
+    choices = sorted([nothing, *filter(None, solved)], key=lambda choice: choice.score)
+    best = choices[0]
+    rivals = {}
+    for kind in best.terms:
+        other = next(choice for choice in choices if kind not in choice.terms)
+        if other.score - best.score < _UNDECIDED and (instead := [new for new in other.terms if new not in best.terms]):
+            rivals[kind] = instead
+    return Selection(best, rivals, sigma_alone)
+
+
+def variance_of_mean(rest_m: Floats, span_s: float, memory_s: float) -> Floats:
+    """For each axis: the worst that batch means show, plus what a run of this length cannot show."""
+    noise_m = rms(norm(rest_m))
+    variance = np.mean(rest_m**2, axis=0) / len(rest_m)
+    for count in _BATCHES:
+        if len(rest_m) >= count:
+            edges = np.arange(count + 1) * len(rest_m) // count
+            means_m = np.add.reduceat(rest_m, edges[:-1]) / np.diff(edges)[:, None]
+            variance = np.maximum(variance, np.mean(means_m**2, axis=0) / (count - 2))
+    # A short run shows a slow error as a constant. A receiver that smooths can hide a metre of it under centimetres.
+    unseen_m = max(noise_m, min(1.0, 20 * noise_m)) if len(rest_m) >= 10 else max(noise_m, 5.0)
+    unseen = unseen_m**2 * max(np.exp(-span_s / memory_s), 1 / len(rest_m))
+    return variance + unseen + (_STEADY_SHARE * noise_m) ** 2 + _FLOOR_M**2
+
+
+def _inliers(design: Floats, error_m: Floats) -> tuple[Bools, Floats]:
+    """The rows that are no outliers, and what is left of them with every parameter free."""
+    kept = np.ones(len(error_m), bool)
+    for _ in range(5):
+        flat = design[kept].reshape(-1, design.shape[2])
+        rest_m = error_m - design @ np.linalg.lstsq(flat, error_m[kept].ravel(), rcond=1e-9)[0]
+        before, kept = kept, norm(rest_m) <= 8 * np.median(norm(rest_m)) + _FLOOR_M
+        if np.array_equal(before, kept):
+            break
+    return kept, rest_m[kept]
+
+
+def _solve(terms: list[Term], root: Floats, target: Floats, metric: Floats) -> Choice | None:
+    """None if one of the causes comes out too small to speak of."""
+    basis = np.hstack([term.basis for term in terms])
+    owner = np.repeat(np.arange(len(terms)), [term.basis.shape[1] for term in terms])
+    prior = np.array([1 / (terms[index].tolerance or np.inf) for index in owner])
+    system, wanted = np.vstack([root @ basis, np.diag(prior)]), np.r_[target, prior]
+    scale = 1 / np.maximum(norm(system.T), 1e-30)
+    inverse = scale[:, None] * np.linalg.pinv(system * scale, rcond=1e-9)
+    values = inverse @ wanted
+    for index, term in enumerate(terms):
+        own = basis @ (values * (owner == index))
+        if own @ metric @ own < term.least_m**2:
+            return None
+    score = float(np.sum((wanted - system @ values) ** 2)) + sum(term.price for term in terms)
+    return Choice({term.kind: term for term in terms}, basis @ values, basis @ inverse @ (basis @ inverse).T, score)

@@ -1,0 +1,21 @@
+"""Sizes as a finding's sentences give them."""
+
+
+def number(value: float, sign: str = "") -> str:
+    return f"{value:{sign}.0f}" if abs(value) >= 999.5 else f"{value:{sign}.3g}"
+
+
+def metres(length_m: float) -> str:
+    return f"{number(length_m / 1000)} km" if abs(length_m) >= 999.5 else f"{number(length_m)} m"
+
+
+def seconds(length_s: float) -> str:
+    if abs(length_s) < 0.9995e-3:
+        return f"{number(length_s * 1e6)} µs"
+    if abs(length_s) < 0.9995:
+        return f"{number(length_s * 1e3)} ms"
+    return f"{length_s:.3f}".rstrip("0").rstrip(".") + " s"
+
+
+def angle(angle_arcsec: float) -> str:
+    return f"{number(angle_arcsec / 3600)}°" if abs(angle_arcsec) >= 3600 else f"{number(angle_arcsec)} arcsec"

@@ -1,0 +1,28 @@
+"""The findings and the error budget, as parts of a result."""
+
+from dataclasses import asdict
+from typing import Any
+
+from estimation.findings.budget import Budget
+from estimation.findings.diagnosis import Diagnosis
+
+
+def finding_parts(diagnosis: Diagnosis) -> dict[str, Any]:
+    findings = [
+        {"kind": finding.kind, "value": finding.value, "unit": finding.unit} | asdict(finding)
+        for finding in diagnosis.findings
+    ]
+    return {"findings": findings, "budget": _budget_part(diagnosis.budget) if diagnosis.budget else None}
+
+
+def _budget_part(budget: Budget) -> dict[str, Any]:
+    return {
+        "reference": budget.reference,
+        "total_m": budget.total_m,
+        "causes": [
+            {"kind": share.cause.kind, "explains_m": share.explains_m, "remaining_m": share.remaining_m}
+            for share in budget.shares
+        ],
+        "unexplained_m": budget.unexplained_m,
+        "corrected_m": budget.corrected_m,
+    }
