@@ -2,10 +2,11 @@
 
 from collections.abc import Iterator
 
+from drivers.link.port import BITS_PER_BYTE
+
 COMMON_BAUDS = (115_200, 9_600, 38_400, 57_600, 230_400, 460_800, 921_600, 19_200, 4_800)
 PATIENCE_S = 3.0
 NEARLY_FULL = 0.85
-_BITS_PER_BYTE = 10
 _DWELL_S = 1.5
 """Long enough to hear a receiver that speaks once a second."""
 
@@ -53,7 +54,7 @@ class LinkHealth:
             yield "silent", self._silent(f"for {PATIENCE_S:g} s") + " Still recording."
         elif self._unread_since_s is not None and self._last_byte_s - self._unread_since_s >= PATIENCE_S:
             yield "wrong_baud", self._unreadable(baud)
-        share = self._load_bytes_s * _BITS_PER_BYTE / baud
+        share = self._load_bytes_s * BITS_PER_BYTE / baud
         # A network link that carries far more than the baud rate has no serial line behind it.
         if share >= NEARLY_FULL and not ("://" in self._url and share > 1.5):
             yield (

@@ -18,6 +18,7 @@ from tracks.problems import BadInput, BenchFailure
 
 DEFAULT_BAUD = 115_200
 MOST_BAUD = 12_000_000
+BITS_PER_BYTE = 10
 BLOCK_BYTES = 1 << 16
 _WRITE_TIMEOUT_S = 5.0
 _POLL_S = 0.02

@@ -1,0 +1,97 @@
+"""What goes on beside the recorder: decoding, the link's health, the hunt for a baud rate, and the view."""
+
+import time
+from collections.abc import Callable, Iterable
+from typing import TypeAlias
+
+from drivers.link.health import BaudHunt, LinkHealth
+from drivers.link.journal import Event
+from drivers.link.recorder import Recorder
+from hil.bench.folder import Manifest
+from hil.bench.live import Follower, LiveState
+from tracks.problems import BenchFailure
+
+Watch: TypeAlias = Callable[[LiveState, list[Event]], None]
+"""Called several times a second with the state, and the events since the last call."""
+TICK_S = 0.1
+_SYNC_S = 5.0
+
+
+class Monitor:
+    def __init__(self, recorder: Recorder, manifest: Manifest, state: LiveState, watch: Watch | None) -> None:
+        self.recorder, self.manifest, self.state = recorder, manifest, state
+        self.follower = Follower(manifest.folder, state)
+        self._watch = watch
+        self._health: LinkHealth | None = None
+        self._hunt: BaudHunt | None = None
+        self._synced_s = time.monotonic()
+        self._fault_told = False
+
+    def expect_bytes(self) -> None:
+        """From now on, warn of silence, a wrong baud rate and a full line."""
+        self._health = LinkHealth(self.recorder.url, time.monotonic())
+
+    def hunt_baud(self) -> None:
+        self._hunt = BaudHunt(time.monotonic())
+
+    def tick(self) -> None:
+        """Raises what has stopped the recorder."""
+        self.recorder.check()
+        self._show(self.follower.poll())
+        now_s, journal = time.monotonic(), self.recorder.journal
+        if self._hunt:
+            self._step_hunt(self._hunt, now_s)
+        if self._health and self.recorder.connected:
+            self._warn(self._health.check(now_s, journal.size, self.state.messages, self.recorder.baud))
+        if now_s - self._synced_s > _SYNC_S:
+            self._synced_s = now_s
+            journal.sync()
+
+    def finish(self) -> None:
+        """Stop the recorder, and take in its last bytes."""
+        self.recorder.stop()
+        self._show(self.follower.finish())
+        if self._health:
+            self._health.advance(time.monotonic(), self.recorder.journal.size, self.state.messages)
+            self._warn(self._health.at_end(self.recorder.baud))
+        self._show(self.follower.poll())
+
+    def _show(self, events: list[Event]) -> None:
+        if self.state.virtual:
+            self.manifest.label("virtual")
+        if self.state.fault and not self._fault_told:
+            self._fault_told = True
+            message = f"Live decoding has stopped ({self.state.fault}). Every byte is still being recorded."
+            self.recorder.journal.note("decoder_fault", message, warning=True)
+        if self._watch:
+            try:
+                self._watch(self.state, events)
+            except Exception as error:  # such as a terminal that has gone
+                self._watch = None
+                message = f"The live view has stopped ({type(error).__name__}: {error}). The recording goes on."
+                self.recorder.journal.note("view_fault", message, warning=True)
+
+    def _warn(self, troubles: Iterable[tuple[str, str]]) -> None:
+        for kind, message in troubles:
+            unfounded = {"wrong_baud": self._hunt or self.state.fault, "saturated": not self._is_hardware()}
+            if not unfounded.get(kind):
+                self.recorder.journal.note(kind, message, warning=True)
+
+    def _is_hardware(self) -> bool:
+        return self.manifest.entries["source"] == "hardware"
+
+    def _step_hunt(self, hunt: BaudHunt, now_s: float) -> None:
+        journal, rounds = self.recorder.journal, hunt.rounds
+        hunt.step(now_s, self.state.messages)
+        if hunt.found:
+            self._hunt = None
+            self.manifest.update(receiver={**self.manifest.entries["receiver"], "baud": self.recorder.baud})
+            journal.note("baud_found", f"Found the receiver at {self.recorder.baud} baud.", baud=self.recorder.baud)
+        elif hunt.baud != self.recorder.baud:
+            try:
+                self.recorder.baud = hunt.baud
+            except BenchFailure:  # a rate that this adapter lacks; the hunt moves on by itself
+                return
+        if (rounds, hunt.rounds) == (0, 1):
+            message = "No common baud rate gives a valid message. Still hunting; check the wiring and the protocol."
+            journal.note("wrong_baud", message, warning=True)

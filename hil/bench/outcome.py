@@ -1,0 +1,182 @@
+"""From a run folder to its analysis. `hil run` and `hil analyze` both come through here, so they cannot differ."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+from drivers.decoding.stream import StreamDecoder
+from drivers.link.journal import Event
+from drivers.link.port import BLOCK_BYTES
+from estimation.errors import position_errors
+from estimation.statistics import describe_vectors
+from hil.bench.folder import ANTENNA_FILE, RunFolder, combined_source
+from hil.bench.live import SIGNAL_STARTED
+from hil.report.content import Report, Section, Table
+from hil.results import Result, plain
+from tracks.fixes import Fixes, fixes_of_track
+from tracks.problems import BadInput
+from tracks.track import Track
+
+if TYPE_CHECKING:
+    from hil.analysis.pipeline import Analysis
+
+_MOST_EVENT_ROWS = 100
+_MOST_WARNINGS = 30
+_LINK_EVENTS = ("link_lost", "link_restored")
+
+
+def examine_run(
+    run: RunFolder, truths: Sequence[Track] = (), hints: dict[str, Any] | None = None, **settings: Any
+) -> "Analysis":
+    """`truths` replace the folder's own, one for each log. `settings` are those of `examine`."""
+    from hil.analysis.pipeline import examine
+
+    runs = run.members or {"": run}
+    if truths and len(truths) != len(runs):
+        raise BadInput(f"this run holds {len(runs)} logs", "Give --truth once for each, or leave it out.")
+    given = list(truths) or [None] * len(runs)
+    members = {
+        name: (_fixes_of(each, hints or {}), truth or run_truth(each))
+        for (name, each), truth in zip(runs.items(), given, strict=True)
+    }
+    if run.scenario:
+        ran_to_end = all(each.manifest.get("state") == "finished" for each in runs.values())
+        # A receiver's epoch at the very end has no signal after it, and is not due.
+        settings = {
+            "start_ns": run.scenario.start_ns,
+            "end_ns": run.scenario.end_ns - 1 if ran_to_end else None,
+        } | settings
+    if run.members:
+        from hil.analysis.pair import examine_pair
+
+        return _with_bench(examine_pair(members, **settings), run)
+    return _with_bench(examine(*members[""], **settings), run, _playback_error(run, members[""][1]))
+
+
+def run_truth(run: RunFolder) -> Track | None:
+    """Skydel's log of the antenna, with the model of the track that it played; or else that track."""
+    from hil.inputs.tracks import read_track
+
+    track = read_track(run.track) if run.track else None
+    if run.truth is None or run.truth == run.track:
+        return track
+    logged = read_track(run.truth).noting(f"The truth is Skydel's own log, {ANTENNA_FILE}.")
+    return replace(logged, model=track.model).noting(*track.notes) if track else logged
+
+
+def link_counts(events: list[Event]) -> dict[str, int]:
+    counts = Counter(event.kind for event in events)
+    return {"hot_restarts": counts["hot_restart"], "link_losses": counts["link_lost"]}
+
+
+def event_warnings(events: list[Event]) -> list[str]:
+    """Each once. A lost link is only counted, since its port and the length of its gap differ from run to run."""
+    warnings = list(
+        dict.fromkeys(str(each.message) for each in events if each.warning and each.kind not in _LINK_EVENTS)
+    )
+    if len(warnings) > _MOST_WARNINGS:
+        warnings[_MOST_WARNINGS:] = [f"There are {len(warnings) - _MOST_WARNINGS} more warnings among the events."]
+    if losses := link_counts(events)["link_losses"]:
+        times = "once" if losses == 1 else f"{losses} times"
+        warnings.append(f"The link to the receiver was lost {times}, with whatever it sent meanwhile. See the events.")
+    return warnings
+
+
+def bench_parts(run: RunFolder) -> Result:
+    """What the bench adds to a result: `bench` and `warnings`."""
+    runs = run.members or {"": run}
+    events = {name: each.events() for name, each in runs.items()}
+    warnings = [
+        f"{name}: {warning}" if name else warning
+        for name, each in runs.items()
+        for warning in (
+            *_ending_notes(each),
+            *map(str, each.manifest.get("warnings") or ()),
+            *event_warnings(events[name]),
+        )
+    ]
+    return {"bench": link_counts([event for each in events.values() for event in each]), "warnings": warnings}
+
+
+def bench_sections(run: RunFolder) -> list[Section]:
+    runs = run.members or {"": run}
+    return [Section(f"Bench of {name}" if name else "Bench", _bench_tables(each)) for name, each in runs.items()]
+
+
+def _with_bench(analysis: "Analysis", run: RunFolder, playback: Result | None = None) -> "Analysis":
+    parts = bench_parts(run)
+    parts["bench"] |= playback or {}
+    parts["warnings"] = list(dict.fromkeys([*parts["warnings"], *analysis.result["warnings"]]))
+
+    def report() -> Report:
+        content = analysis.report()
+        return replace(content, sections=[*content.sections, *bench_sections(run)])
+
+    return replace(analysis, result=analysis.result | plain(parts), report=report)
+
+
+def _fixes_of(run: RunFolder, hints: dict[str, Any]) -> Fixes:
+    from hil.inputs.fixes import read_fixes
+
+    fixes = read_fixes(run.log, **hints)
+    fixes = replace(fixes, source=combined_source([fixes.source, run.source]))
+    epochs, stale = _before_signal(run)
+    if not stale:
+        return fixes
+    note = f"{stale} fixes came before the signal started, so they are not of this run, and are left out."
+    return fixes.select(slice(epochs, None)).noting(note)
+
+
+def _before_signal(run: RunFolder) -> tuple[int, int]:
+    """How many epochs, and how many fixes, a receiver gave while it was being set up."""
+    left = next((event.offset for event in run.events() if event.kind == SIGNAL_STARTED), 0)
+    decoder, epochs, fixes = StreamDecoder(), 0, 0
+    with run.log.open("rb") as raw:
+        while True:
+            block = raw.read(min(left, BLOCK_BYTES))
+            rows = decoder.feed(block) if block else decoder.finish()
+            epochs, fixes, left = epochs + len(rows), fixes + int(rows.valid.sum()), left - len(block)
+            if not block:
+                return epochs, fixes
+
+
+def _playback_error(run: RunFolder, truth: Track | None) -> Result:
+    """What the simulator logged minus what it was given: the cost of its interpolation."""
+    from hil.inputs.tracks import read_track
+
+    if truth is None or run.track is None or run.truth == run.track:
+        return {}
+    errors = position_errors(fixes_of_track(truth), read_track(run.track))
+    return {"playback_error": describe_vectors(errors.local_m, errors.axes) if errors else None}
+
+
+def _ending_notes(run: RunFolder) -> list[str]:
+    state = run.manifest.get("state")
+    if state == "running":
+        return ["The recording is still going on." if run.running else "The recording was killed before its end."]
+    return [] if state == "finished" else ["The recording ended early, so this covers only a part of it."]
+
+
+def _bench_tables(run: RunFolder) -> list[Table]:
+    simulator, receiver, software = (_mapping(run, key) for key in ("simulator", "receiver", "software"))
+    facts = {
+        "Simulator": simulator.get("url"),
+        "Simulator version": simulator.get("version"),
+        "Receiver": receiver.get("url"),
+        "Baud rate": receiver.get("baud"),
+        "Firmware": receiver.get("firmware"),
+        "gnss-hil": software.get("gnss-hil"),
+    }
+    events = run.events()
+    shown = events if len(events) <= _MOST_EVENT_ROWS else [*events[: _MOST_EVENT_ROWS - 10], *events[-10:]]
+    caption = "Events" if shown is events else f"The first and last of {len(events)} events; events.jsonl has all"
+    rows = [(str(event.host_time_utc)[11:23], event.offset, event.message) for event in shown]
+    return [
+        Table(("Set-up", ""), [(name, str(value)) for name, value in facts.items() if value]),
+        Table(("Host time, UTC", "Bytes received", "Event"), rows, caption),
+    ]
+
+
+def _mapping(run: RunFolder, key: str) -> dict[str, Any]:
+    return value if isinstance(value := run.manifest.get(key), dict) else {}

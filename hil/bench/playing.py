@@ -1,0 +1,215 @@
+"""One spacecraft on one bench: set up both devices, play the track, record, and stop the radio whatever happens."""
+
+import threading
+import time
+from contextlib import ExitStack
+from dataclasses import dataclass
+from pathlib import Path
+
+from drivers.virtual.bench import VirtualBench
+
+from drivers.link.journal import Journal
+from drivers.link.port import open_port
+from drivers.link.recorder import Recorder
+from drivers.link.replay import is_replay
+from drivers.skydel.session import SkydelSession
+from drivers.skytraq.receiver import SkyTraq
+from hil.bench.devices import claim_devices, is_flat_out
+from hil.bench.folder import TRACK_FILE, Manifest
+from hil.bench.interrupts import Stopped, check_stop
+from hil.bench.live import SIGNAL_STARTED, LiveState
+from hil.bench.monitor import TICK_S, Monitor, Watch
+from hil.bench.recording import note_opening
+from hil.bench.simulators import ManualSimulator, Operator, Progress
+from hil.scenario.bench import Bench
+from tracks.problems import BenchFailure
+from tracks.progress import report_progress
+from tracks.times import SECOND_NS
+from tracks.track import Track
+
+LONGEST_UNPLUG_S = 60.0
+_LAST_RECONNECT_S = 5.0
+_FLAT_OUT_TICK_S = 0.02
+_QUIET_S = 0.5
+_LONGEST_TAIL_S = 3.0
+_PROGRESS_EVENT_S = 10.0
+
+
+@dataclass(frozen=True)
+class Job:
+    name: str
+    """The member of a formation, or empty."""
+    bench: Bench
+    nodes: Track
+    folder: Path
+
+
+def play(job: Job, manifest: Manifest, stop: threading.Event, watch: Watch | None, operator: Operator | None) -> None:
+    """However it ends, the folder's events and `run.json` say how."""
+    with Journal(job.folder) as journal:
+        for note in job.bench.notes():
+            journal.note("note", note, warning=True)
+        try:
+            with ExitStack() as stack:
+                _Play(job, manifest, journal, stack, watch, operator).to_the_end(stop)
+        except (KeyboardInterrupt, Stopped):
+            journal.note("interrupted", "The run was interrupted.")
+            manifest.close("interrupted")
+            raise
+        except Exception as error:
+            journal.note("error", str(error))
+            manifest.close("error")
+            raise
+        manifest.close("finished")
+
+
+class _Play:
+    def __init__(
+        self,
+        job: Job,
+        manifest: Manifest,
+        journal: Journal,
+        stack: ExitStack,
+        watch: Watch | None,
+        operator: Operator | None,
+    ) -> None:
+        """Connect to both devices. `stack` lets go of them, the radio first."""
+        self.job, self.bench, self.manifest, self.journal = job, job.bench, manifest, journal
+        self.state = LiveState(job.nodes, job.name)
+        claim_devices(self.bench, stack)
+        simulator_url, receiver_url = self._addresses(stack)
+        self.simulator: SkydelSession | ManualSimulator
+        if self.bench.simulator.kind == "manual":
+            self.simulator = ManualSimulator(self.bench.simulator, job.folder / TRACK_FILE, operator, self.state)
+        else:
+            self.simulator = SkydelSession(simulator_url, self.bench.simulator)
+        radio = ExitStack()
+        stack.push(radio)
+        if isinstance(self.simulator, SkydelSession):
+            radio.enter_context(self.simulator)
+        port = stack.enter_context(open_port(receiver_url, self.bench.receiver.baud))
+        self.replayed = is_replay(receiver_url)
+        manifest.label("virtual" if self.simulator.is_virtual else "replay" if self.replayed else "hardware")
+        note_opening(journal, port)
+        if self.replayed:  # which plays from the moment that its port is opened
+            journal.note(SIGNAL_STARTED, "The receiver is a replay.")
+        self.recorder = stack.enter_context(Recorder(port, journal, reconnect=not self.replayed))
+        self.monitor = Monitor(self.recorder, manifest, self.state, watch)
+        stack.callback(self.monitor.finish)
+        stack.push(radio.pop_all())  # last in, so that the radio stops before anything else is waited for
+        self.receiver = SkyTraq(self.recorder)
+        self._reported: tuple[str, float] = ("", 0.0)
+        self._connected_s = time.monotonic()
+
+    def to_the_end(self, stop: threading.Event) -> None:
+        self._set_up_simulator()
+        check_stop(stop)
+        self._set_up_receiver()
+        check_stop(stop)
+        if not self.replayed:
+            self.journal.note(SIGNAL_STARTED, "Starting the signal.")
+        self.simulator.start()
+        if not is_flat_out(self.bench):
+            self.monitor.expect_bytes()
+        self._follow_signal(stop)
+        self.simulator.stop()
+        self._pass_on_notes()
+        self.manifest.update(simulator=self.simulator.record())
+        self.journal.note("signal_ended", "The signal has ended.")
+        self._collect_last_bytes()
+
+    def _addresses(self, stack: ExitStack) -> tuple[str, str]:
+        bench = self.bench
+        if not bench.has_virtual_device:
+            return bench.simulator.url, bench.receiver.url
+        virtual = VirtualBench(bench, name=self.job.name, await_restarts=bench.receiver.hot_restart_on_loss)
+        stack.enter_context(virtual)
+        return (
+            virtual.simulator_url if bench.simulator.kind == "virtual" else bench.simulator.url,
+            virtual.receiver_url if bench.receiver.is_virtual else bench.receiver.url,
+        )
+
+    def _set_up_simulator(self) -> None:
+        self.simulator.set_up(self.job.nodes)
+        self.manifest.update(simulator=self.simulator.record())
+        self.journal.note("simulator_set_up", f"The track of {len(self.job.nodes)} nodes is ready to play.")
+        self._pass_on_notes()
+
+    def _pass_on_notes(self) -> None:
+        while self.simulator.notes:
+            self.journal.note("note", self.simulator.notes.pop(0), warning=True)
+
+    def _set_up_receiver(self) -> None:
+        if self.replayed:
+            self.journal.note("note", "The receiver is a replay, so it was neither restarted nor set.", warning=True)
+            return
+        prepared = self.receiver.prepare(self.bench.receiver, self.job.nodes)
+        firmware = {"firmware": str(prepared.version)} if prepared.version else {}
+        self.manifest.update(receiver={**self.manifest.entries["receiver"], **firmware, **prepared.to_plain()})
+        if prepared.version and prepared.version.is_virtual:
+            self.manifest.label("virtual")
+        self.journal.note("receiver_set_up", f"Sent to the receiver: {'; '.join(prepared.applied) or 'nothing'}.")
+        for note in prepared.notes:
+            self.journal.note("note", note, warning=True)
+
+    def _follow_signal(self, stop: threading.Event) -> None:
+        tick_s = _FLAT_OUT_TICK_S if is_flat_out(self.bench) else TICK_S
+        duration_s = (self.job.nodes.end_ns - self.job.nodes.start_ns) / SECOND_NS
+        handled = 0
+        while True:
+            self.monitor.tick()
+            progress = self.simulator.poll()
+            self._note_progress(progress)
+            if self.recorder.finished if self.replayed else not progress.running:
+                return
+            report_progress(f"Playing {self.job.name}".strip(), progress.elapsed_s, duration_s)
+            self._check_link(LONGEST_UNPLUG_S)
+            if self.state.losses > handled:
+                handled = self.state.losses
+                self._on_lost_fix()
+            stop.wait(0 if self.monitor.follower.behind else tick_s)
+            check_stop(stop)
+
+    def _note_progress(self, progress: Progress) -> None:
+        state, since_s = self._reported
+        if progress.state != state or time.monotonic() - since_s > _PROGRESS_EVENT_S:
+            self._reported = progress.state, time.monotonic()
+            message = f"Simulator: {progress.state}, at {progress.elapsed_s:.0f} s."
+            self.journal.note("simulator", message, state=progress.state, elapsed_s=progress.elapsed_s)
+
+    def _on_lost_fix(self) -> None:
+        # Without a fix since the signal began, what was lost is the fix of an earlier run.
+        last_ns, epoch = self.state.last_fix_ns, self.state.epoch
+        if self.replayed or not self.bench.receiver.hot_restart_on_loss or last_ns is None or (epoch and epoch.valid):
+            return
+        after_s = (last_ns - self.job.nodes.start_ns) / SECOND_NS
+        self.journal.note("hot_restart", f"Hot restart: the fix was lost after {after_s:g} s.", last_fix_s=after_s)
+        try:
+            self.receiver.hot_restart(self.bench.receiver)
+        except BenchFailure as failure:  # the signal cannot be played again, so go on recording it
+            self.journal.note("hot_restart_failed", f"A hot restart failed: {failure}", warning=True)
+
+    def _check_link(self, patience_s: float) -> None:
+        if self.recorder.connected or self.replayed:
+            self._connected_s = time.monotonic()
+        elif time.monotonic() - self._connected_s > patience_s:
+            cause = "the link to the receiver was lost, and did not come back"
+            raise BenchFailure(cause, "Check its cable and power.", file=self.bench.receiver.url)
+
+    def _collect_last_bytes(self) -> None:
+        deadline_s = time.monotonic() + _LAST_RECONNECT_S
+        while not (self.recorder.connected or self.replayed) and time.monotonic() < deadline_s:
+            time.sleep(_FLAT_OUT_TICK_S)
+        self._check_link(0.0)
+        if self.bench.receiver.configure and not self.replayed:
+            self.receiver.version()  # its answer comes after every byte of the signal, and shows that it is alive
+        else:
+            deadline_s = time.monotonic() + _LONGEST_TAIL_S
+            while self.recorder.wait_beyond(self.journal.size, _QUIET_S) and time.monotonic() < deadline_s:
+                self.monitor.tick()
+        self.monitor.finish()
+        self.recorder.check()
+        if not (self.state.messages or self.state.fault):
+            cause = "sent no valid message" if self.journal.size else "was silent"
+            remedy = "Check its power and wiring, and bench.receiver.baud."
+            raise BenchFailure(f"the receiver {cause} throughout the run", remedy, file=self.bench.receiver.url)

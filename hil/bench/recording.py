@@ -1,0 +1,96 @@
+"""Record a port to a run folder."""
+
+import threading
+import time
+from pathlib import Path
+from typing import Literal
+
+from drivers.link.journal import Journal, read_events
+from drivers.link.port import DEFAULT_BAUD, Port, open_port, other_users
+from drivers.link.recorder import Recorder
+from drivers.link.replay import is_replay
+from hil.bench.folder import TRACK_FILE, Manifest, begin_folder
+from hil.bench.interrupts import signals_interrupt
+from hil.bench.live import LiveState
+from hil.bench.monitor import TICK_S, Monitor, Watch
+from hil.bench.outcome import event_warnings, link_counts
+from hil.results import PathName, Result, claim_folder, new_result
+from tracks.formats.tables.sidecar import write_sidecar
+from tracks.formats.tables.writing import write_track_table
+from tracks.problems import Problem
+from tracks.track import Track
+
+
+def record(
+    url: str,
+    output: PathName,
+    *,
+    baud: int | Literal["auto"] = DEFAULT_BAUD,
+    duration_s: float | None = None,
+    truth: Track | None = None,
+    force: bool = False,
+    stop: threading.Event | None = None,
+    watch: Watch | None = None,
+) -> Result:
+    """Record until `duration_s` has passed, `stop` is set, or a replay ends. The port is only listened to.
+
+    A failure or Ctrl-C leaves a whole folder, and is raised with the counts so far as its `.result`.
+    """
+    folder = claim_folder(output, force)
+    state = LiveState(truth)
+    # The port first: one that is missing must not cost an earlier recording.
+    with signals_interrupt(), open_port(url, DEFAULT_BAUD if baud == "auto" else baud) as port, begin_folder(folder):
+        replayed = is_replay(url)
+        with Journal(folder) as journal, Recorder(port, journal, reconnect=not replayed) as recorder:
+            manifest = Manifest(folder, "replay" if replayed else "hardware", receiver={"url": url, "baud": port.baud})
+            monitor = Monitor(recorder, manifest, state, watch)
+            try:
+                note_opening(journal, port)
+                if truth:
+                    _keep_truth(folder, truth)
+                _listen(monitor, baud == "auto", duration_s, stop or threading.Event())
+            except (Problem, KeyboardInterrupt) as ending:
+                # Ctrl-C is how a recording of no set length ends.
+                ending.result = _close(monitor, "error" if isinstance(ending, Problem) else "finished")  # type: ignore[union-attr]
+                raise
+            return _close(monitor, "finished")
+
+
+def note_opening(journal: Journal, port: Port) -> None:
+    journal.note("opened", f"Recording {port.url} at {port.baud} baud.")
+    # POSIX lets two programs open one port, and gives each a part of its bytes.
+    if users := other_users(port.url):
+        message = f"{port.url} is also open in {', '.join(users)}, which may take some of the bytes. Close it."
+        journal.note("shared", message, warning=True)
+
+
+def _keep_truth(folder: Path, truth: Track) -> None:
+    write_track_table(folder / TRACK_FILE, truth)
+    write_sidecar(folder / TRACK_FILE, truth.in_frame("itrf"))
+
+
+def _listen(monitor: Monitor, hunt: bool, duration_s: float | None, stop: threading.Event) -> None:
+    deadline_s = time.monotonic() + (float("inf") if duration_s is None else duration_s)
+    monitor.expect_bytes()
+    if hunt:
+        monitor.hunt_baud()
+    while not (stop.is_set() or monitor.recorder.finished or time.monotonic() >= deadline_s):
+        stop.wait(0 if monitor.follower.behind else min(TICK_S, deadline_s - time.monotonic()))
+        monitor.tick()
+    monitor.recorder.stop()
+    monitor.recorder.check()
+
+
+def _close(monitor: Monitor, ending: str) -> Result:
+    monitor.finish()
+    manifest, state = monitor.manifest, monitor.state
+    manifest.close(ending)
+    events = read_events(manifest.folder)[0]
+    return new_result(
+        source=manifest.entries["source"],
+        recording={"bytes": state.size, "messages": state.messages, "baud": monitor.recorder.baud},
+        bench=link_counts(events),
+        fixes={"used": state.used, "rejected": state.rejected},
+        ttff_s=state.ttff_s,
+        warnings=event_warnings(events),
+    )

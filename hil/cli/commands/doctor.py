@@ -1,0 +1,71 @@
+"""`hil doctor`."""
+
+from collections.abc import Iterator
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from hil.cli.options import Json
+from hil.cli.terminal import conclude
+from hil.doctor.checks import Check, check_disk, check_packages, check_ports, check_tables
+from hil.results import Result, new_result
+from tracks.problems import BadInput, BenchFailure
+
+
+def command(
+    scenario: Annotated[Path | None, Argument(help="Also check this scenario's devices, and its dates.")] = None,
+    simulator: Annotated[str | None, Option(metavar="URL", help="Check Skydel at skydel://HOST:PORT.")] = None,
+    receiver: Annotated[str | None, Option(metavar="PORT", help="Check the receiver on this device or URL.")] = None,
+    baud: Annotated[int | None, Option(metavar="RATE", help="The receiver's baud rate, if not 115200.")] = None,
+    as_json: Json = False,
+) -> int:
+    """Check packages, ports, disk and data tables. It contacts only the devices that you name."""
+
+    def examined() -> Result:
+        checks = list(check_packages())
+        if all(check.status != "failed" for check in checks):  # else the other checks cannot be imported
+            checks += _other_checks(scenario, {"url": simulator}, {"url": receiver, "baud": baud})
+        result = new_result(checks=[asdict(check) for check in checks])
+        if failed := dict.fromkeys(check.name for check in checks if check.status == "failed"):
+            raise BenchFailure(f"these checks failed: {', '.join(failed)}", result=result)
+        return result
+
+    return conclude(examined, _lines, as_json)
+
+
+def _other_checks(file: Path | None, simulator: dict[str, Any], receiver: dict[str, Any]) -> Iterator[Check]:
+    from hil.doctor.devices import check_receiver, check_simulator
+    from hil.scenario.bench import Bench
+    from hil.scenario.loading import check_settings
+    from hil.scenario.model import load_scenario
+
+    scenario = load_scenario(file) if file else None
+    benches = []
+    for bench in [each.bench for each in (scenario.members() or {"": scenario}).values()] if scenario else [Bench()]:
+        data = bench.to_plain()
+        for key, given in (("simulator", simulator), ("receiver", receiver)):
+            data[key] |= {name: value for name, value in given.items() if value is not None}
+        benches.append(check_settings(data, Bench))
+    yield from check_ports()
+    yield from check_disk()
+    try:
+        yield from check_tables(scenario)
+    except BadInput as problem:
+        yield Check("data tables", "failed", str(problem))
+    if scenario or simulator["url"]:
+        for settings in {bench.simulator.url: bench.simulator for bench in benches}.values():
+            yield from check_simulator(settings)
+    else:
+        yield Check("simulator", "skipped", "Name it with --simulator skydel://HOST:4820, or give a scenario.")
+    if scenario or receiver["url"]:
+        for port in {bench.receiver.url: bench.receiver for bench in benches}.values():
+            yield from check_receiver(port)
+    else:
+        yield Check("receiver", "skipped", "Name it with --receiver PORT, or give a scenario.")
+
+
+def _lines(result: Result) -> Iterator[str]:
+    for check in result["checks"]:
+        yield f"{check['status']:9}{check['name']:19}{check['message']}"

@@ -1,0 +1,73 @@
+"""`hil record`."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from typer import Argument, Option
+
+from hil.cli.options import Force, Json, Limits, with_hints
+from hil.cli.terminal import conclude, say
+from hil.limits import judge, parse_limit
+from hil.results import Result, unused_path
+from tracks.durations import parse_duration
+from tracks.problems import BadInput
+
+
+@with_hints
+def command(
+    port: Annotated[str, Argument(help="A device such as /dev/ttyUSB0 or COM4, or a URL such as socket://HOST:PORT.")],
+    hints: dict[str, Any],
+    output: Annotated[Path | None, Option("--output", "-o", metavar="DIR", help="The run folder to write.")] = None,
+    baud: Annotated[str, Option(metavar="RATE", help="The baud rate, or auto to hunt for it.")] = "115200",
+    duration: Annotated[str | None, Option(metavar="LENGTH", help="Stop after this long, such as 90s or 2h.")] = None,
+    truth: Annotated[
+        Path | None, Option(metavar="TRACK", help="A track or scenario: shows the error now, and is kept for analysis.")
+    ] = None,
+    limits: Limits = None,
+    force: Force = False,
+    as_json: Json = False,
+) -> int:
+    """Record a receiver's bytes until Ctrl-C, with a live view. Without -o, they go to a new folder hil-record."""
+    from hil.bench.recording import record
+    from hil.cli.live_view import LiveView
+    from tracks.progress import watch_progress
+
+    rate, duration_s, rules = _baud(baud), _seconds(duration), [parse_limit(limit) for limit in limits or ()]
+    folder = output or unused_path("hil-record")
+    track = None
+    if truth:
+        from hil.inputs.tracks import read_track
+
+        track = read_track(truth, **hints)
+
+    def summary(result: Result) -> Iterator[str]:
+        counts = f"{result['recording']['bytes']} bytes, {result['fixes']['used']} fixes"
+        yield f"Recorded {counts}, source {result['source']}. Next: hil analyze {folder}"
+
+    def recorded() -> Result:
+        with LiveView() as view, watch_progress(None):
+            result = record(port, folder, baud=rate, duration_s=duration_s, truth=track, force=force, watch=view)
+        return judge({**result, "folder": str(folder)}, rules)
+
+    try:
+        return conclude(recorded, summary, as_json)
+    except KeyboardInterrupt as interrupt:
+        for line in summary(interrupt.result) if hasattr(interrupt, "result") and not as_json else ():
+            say(line)
+        raise
+
+
+def _baud(text: str) -> int | Literal["auto"]:
+    if text.strip().lower() == "auto":
+        return "auto"
+    try:
+        return int(text)
+    except ValueError:
+        raise BadInput(f"'{text}' is not a baud rate", "Give a number such as 115200, or auto.") from None
+
+
+def _seconds(text: str | None) -> float | None:
+    if text is not None and parse_duration(text) <= 0:
+        raise BadInput("--duration must be longer than zero", "Leave it out to record until Ctrl-C.")
+    return None if text is None else parse_duration(text) / 1e9

@@ -1,0 +1,79 @@
+"""`hil run`."""
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+from hil.cli.options import Force, Json, Limits, OutputFolder
+from hil.cli.terminal import conclude, say, warn
+from hil.results import Result, unused_path
+
+if TYPE_CHECKING:
+    from hil.scenario.model import Scenario
+
+
+def command(
+    scenario: Annotated[Path, Argument(help="The scenario. `hil init` writes one.")],
+    output: OutputFolder = None,
+    truth: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="Where Skydel writes receiver_antenna.csv: taken as the truth after the run."),
+    ] = None,
+    simulator: Annotated[
+        str | None, Option(metavar="URL", help="In place of the scenario's: virtual, manual or skydel://HOST:PORT.")
+    ] = None,
+    receiver: Annotated[
+        str | None, Option(metavar="PORT", help="In place of the scenario's: virtual, a device or a URL.")
+    ] = None,
+    limits: Limits = None,
+    force: Force = False,
+    as_json: Json = False,
+) -> int:
+    """Play a scenario on its bench, record, analyse and judge. Without -o, the run goes to a new folder hil-run."""
+    from hil.bench.devices import with_devices
+    from hil.scenario.model import load_scenario
+
+    loaded = with_devices(load_scenario(scenario), simulator, receiver)
+    return run_and_show(loaded, output, "hil-run", truth, limits or [], force, as_json)
+
+
+def run_and_show(
+    scenario: "Scenario",
+    output: Path | None,
+    default: str,
+    truth: Path | None,
+    limits: list[str],
+    force: bool,
+    as_json: bool,
+) -> int:
+    from contextlib import ExitStack
+
+    from hil.bench.devices import is_flat_out
+    from hil.bench.runner import run
+    from hil.cli.live_view import LiveView
+    from hil.cli.summary import analysis_lines
+    from tracks.progress import watch_progress
+
+    folder = output or unused_path(default)
+    benches = [each.bench for each in (scenario.members() or {"": scenario}).values()]
+    view = None if all(map(is_flat_out, benches)) else LiveView()
+
+    def ask_operator(instructions: list[str]) -> None:
+        if view:
+            view.close()
+        for line in (*instructions, "", "Start the simulation, then press Enter here."):
+            say(line, sys.stderr)
+        if not (sys.stdin and sys.stdin.readline()):
+            warn("There is no keyboard to wait for, so the run's time counts from now, or from the first fix.")
+
+    def ran() -> Result:
+        with ExitStack() as stack:
+            if view and sys.stderr.isatty():  # the panel shows the progress
+                stack.enter_context(watch_progress(None))
+                stack.enter_context(view)
+            result = run(scenario, folder, limits=limits, force=force, truth=truth, watch=view, operator=ask_operator)
+        return result if output else {**result, "folder": str(folder)}
+
+    return conclude(ran, lambda result: analysis_lines(result, folder), as_json)

@@ -1,0 +1,1 @@
+"""`hil doctor`: the checks of a set-up."""
