@@ -64,6 +64,8 @@ class Faults(Settings):
     """The port goes away, and what the receiver says meanwhile is lost."""
     linear_playback: bool = False
     """The simulator joins the nodes of the track with straight lines."""
+    simulator_error_ns: DurationNs | None = Field(None, alias="simulator_error")
+    """When the simulator stops with an error."""
 
     @model_validator(mode="after")
     def _have_effect(self) -> Self:
@@ -82,7 +84,7 @@ class VirtualSettings(Settings):
     real_time: bool = False
     """Play the virtual bench at the pace of the clock. Otherwise it runs flat out."""
     port: Literal["auto", "pty", "socket"] = "auto"
-    """Where the virtual receiver speaks. auto is a pseudo-terminal where the system has them."""
+    """Where the virtual receiver speaks. auto is a socket within a run, and otherwise a pty if there is one."""
     range_noise_m: float = Field(1.5, ge=0, le=1000)
     """The virtual receiver's pseudorange noise, one sigma, at 45 dB-Hz."""
     antenna_mask_deg: float = Field(0.0, ge=-90, le=90)

@@ -19,7 +19,7 @@ MOST_PDOP = 30.0
 RATE_NOISE_PER_S = 0.02
 """Range-rate noise in m/s for each metre of range noise."""
 _REFERENCE_CN0_DB_HZ = 45.0
-_MOST_CLOCK_BIAS_M, _MOST_CLOCK_DRIFT_M_S = 150e3, 30.0
+_MOST_CLOCK_BIAS_M_AND_DRIFT_M_S = (150e3, 30.0)
 _FIRST_GUESS_ERROR_M = 1000.0
 _ITERATIONS = 2
 _BLOCK_EPOCHS = 2000
@@ -88,10 +88,7 @@ class Navigator:
         self, times_ns: Times, truth: tuple[Floats, Floats], view: View, sigma_m: Floats
     ) -> tuple[Floats, Floats, Floats]:
         """Carrier range, pseudorange and range rate, each with the receiver's clock in it."""
-        bias_m, drift_m_s = (2 * uniform(self.seed, _CLOCK_KEY, [0, 1]) - 1) * [
-            _MOST_CLOCK_BIAS_M,
-            _MOST_CLOCK_DRIFT_M_S,
-        ]
+        bias_m, drift_m_s = (2 * uniform(self.seed, _CLOCK_KEY, [0, 1]) - 1) * _MOST_CLOCK_BIAS_M_AND_DRIFT_M_S
         sight_m = view.position_m - truth[0][:, None]
         range_m = norm(sight_m)
         carrier_m = range_m + bias_m + drift_m_s * seconds_since(times_ns, self.clock_origin_ns)[:, None]

@@ -1,0 +1,1 @@
+"""The virtual receiver: SkyTraq's commands, NMEA and binary messages on a port."""

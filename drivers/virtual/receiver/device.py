@@ -1,0 +1,198 @@
+"""The virtual receiver on its port: it plays the signal out, answers commands, and waits for its reader."""
+
+import threading
+import time
+from collections import deque
+
+import numpy as np
+
+from drivers.link.endpoint import SETTLE_S, Endpoint
+from drivers.skytraq.commands import MESSAGE_CODES
+from drivers.skytraq.frames import FrameSplitter, build_frame
+from drivers.virtual.air import NEVER_NS, Air
+from drivers.virtual.noise import uniform
+from drivers.virtual.receiver.binary_output import binary_epochs
+from drivers.virtual.receiver.firmware import Firmware
+from drivers.virtual.receiver.nmea_output import nmea_epochs
+from drivers.virtual.receiver.tracking import Epochs, Tracker, silent_epoch
+from drivers.virtual.settings import VirtualSettings
+from tracks.arrays import Times
+from tracks.times import SECOND_NS, WEEK_NS, gps_minus_utc_ns
+
+HOST_WAIT_S = 10.0
+"""Flat out, time stands still this long at most for the host to restart the receiver or to open the port again."""
+EPOCHS_TO_NOTICE_A_LOSS = 2
+_BLOCK_EPOCHS = 200
+_STEP_S = 0.02
+_DRAIN_S = 30.0
+_MOST_COMMANDS_QUEUED = 10_000
+_CORRUPTION_KEY = 4
+
+
+class ReceiverDevice:
+    """Call `step` over and over from one thread."""
+
+    def __init__(
+        self,
+        endpoint: Endpoint,
+        air: Air,
+        settings: VirtualSettings,
+        closing: threading.Event,
+        *,
+        seed: int,
+        talks_when_idle: bool,
+        awaits_restarts: bool,
+    ) -> None:
+        self._endpoint, self._air, self._settings, self._closing = endpoint, air, settings, closing
+        self._seed, self._talks_when_idle, self._awaits_restarts = seed, talks_when_idle, awaits_restarts
+        self._firmware = Firmware(self._restart, settings.faults.stale_leap_seconds)
+        self._splitter = FrameSplitter()
+        self._commands: deque[bytes] = deque(maxlen=_MOST_COMMANDS_QUEUED)
+        self._tracker: Tracker | None = None
+        self._last: Epochs | None = None
+        self._had_fix = self._unplugged = False
+        self._idle_due = 0.0
+
+    def step(self) -> None:
+        self._receive(0 if self._is_behind() and self._endpoint.connected else _STEP_S)
+        self._follow_signal()
+        tracker = self._tracker
+        # A command sent after the signal has ended is answered after its last byte. Hosts rely on that.
+        if not (tracker and tracker.signal.ended and self._is_behind()):
+            self._answer_commands()
+        if tracker and (not tracker.signal.ended or self._is_behind()):
+            self._play(tracker)
+        else:
+            self._tracker = None
+            self._idle()
+
+    def close(self) -> None:
+        self._endpoint.close()
+
+    def _is_behind(self) -> bool:
+        return self._tracker is not None and self._tracker.signal.heard_ns < self._tracker.signal.released_ns
+
+    def _follow_signal(self) -> None:
+        signal = self._air.signal
+        is_over = signal is not None and signal.ended and signal.heard_ns >= signal.released_ns
+        if signal and not is_over and not (self._tracker and self._tracker.signal is signal):
+            unset = self._last is not None and not self._last.time_known[-1]
+            self._tracker = Tracker(signal, self._settings, self._seed, self._next_tag_ns() if unset else 0)
+            self._had_fix = self._unplugged = False
+
+    def _restart(self, mode: str) -> None:
+        self._had_fix = False
+        if self._tracker:
+            self._tracker.restart(mode, max(self._tracker.signal.heard_ns, 0))
+        if mode == "cold":
+            self._last, self._firmware.clock_ns, self._firmware.current_leap_seconds = None, 0, None
+
+    def _receive(self, timeout_s: float) -> None:
+        self._commands.extend(self._splitter.feed(self._endpoint.receive(timeout_s)))
+        if self._air.has_reader and not self._endpoint.connected:  # half a command must not spoil the next client's
+            self._splitter = FrameSplitter()
+        self._air.has_reader = self._endpoint.connected
+
+    def _answer_commands(self) -> None:
+        while self._commands:
+            self._send(b"".join(map(build_frame, self._firmware.answer(self._commands.popleft()))))
+
+    def _idle(self) -> None:
+        now = time.monotonic()
+        if self._talks_when_idle and self._endpoint.connected and now >= self._idle_due:
+            self._idle_due = now + self._firmware.options.period_ns / SECOND_NS
+            self._emit(silent_epoch(self._next_tag_ns(), self._last))
+
+    def _next_tag_ns(self) -> int:
+        period_ns = self._firmware.options.period_ns
+        return 0 if self._last is None else (int(self._last.tags_ns[-1]) // period_ns + 1) * period_ns
+
+    def _play(self, tracker: Tracker) -> None:
+        signal, period_ns = tracker.signal, self._firmware.options.period_ns
+        released_ns = signal.released_ns
+        if not self._endpoint.connected:
+            if signal.paced or signal.unattended or signal.ended:  # said to nobody, as on a real port
+                signal.heard_ns = max(signal.heard_ns, released_ns)
+            return
+        signal.attended_at = time.monotonic()
+        restart_due_ns = tracker.blind_from_ns + EPOCHS_TO_NOTICE_A_LOSS * period_ns
+        elapsed_ns = tracker.epoch_times(signal.heard_ns, min(released_ns, restart_due_ns), period_ns, _BLOCK_EPOCHS)
+        if len(elapsed_ns):
+            signal.heard_ns = self._play_block(tracker, elapsed_ns)
+            self._idle_due = time.monotonic() + period_ns / SECOND_NS
+        elif restart_due_ns <= released_ns:
+            self._await_restart(tracker)
+        else:
+            signal.heard_ns = max(signal.heard_ns, released_ns)
+
+    def _play_block(self, tracker: Tracker, elapsed_ns: Times) -> int:
+        """Send the epochs up to the first event among them, and return the time reached."""
+        if window := self._settings.faults.unplug:
+            unplugged = window.holds(elapsed_ns)
+            elapsed_ns = elapsed_ns[: int(np.argmax(unplugged != unplugged[0])) or None]
+            if unplugged[0] and not self._unplugged:
+                self._unplug(tracker)
+            self._unplugged = bool(unplugged[0])
+            if self._unplugged:
+                return int(elapsed_ns[-1])
+        epochs = tracker.epochs(elapsed_ns, self._firmware.options)
+        valid = epochs.solution.valid
+        lost = np.r_[self._had_fix, valid[:-1]] & ~valid
+        if self._awaits_restarts and not tracker.signal.paced and lost.any():
+            first = int(np.argmax(lost))
+            tracker.blind_from_ns = int(elapsed_ns[first])
+            elapsed_ns = elapsed_ns[: first + 1]
+            epochs = tracker.epochs(elapsed_ns, self._firmware.options)
+        self._emit(epochs)
+        return int(elapsed_ns[-1])
+
+    def _unplug(self, tracker: Tracker) -> None:
+        tracker.signal.attended_at = time.monotonic() + _DRAIN_S + HOST_WAIT_S
+        self._endpoint.hang_up(_DRAIN_S)
+        if not tracker.signal.paced:
+            self._endpoint.wait_for_client(HOST_WAIT_S)
+        tracker.signal.attended_at = time.monotonic()
+
+    def _await_restart(self, tracker: Tracker) -> None:
+        """Flat out, a host's restart would otherwise land at whatever time its reading had fallen behind to."""
+        deadline = time.monotonic() + HOST_WAIT_S
+        while tracker.blind_from_ns != NEVER_NS and time.monotonic() < deadline and not self._closing.is_set():
+            tracker.signal.attended_at = time.monotonic()
+            self._receive(_STEP_S)
+            self._answer_commands()
+        tracker.blind_from_ns = NEVER_NS
+
+    def _emit(self, epochs: Epochs) -> None:
+        options, faults = self._firmware.options, self._settings.faults
+        if options.messages != MESSAGE_CODES["none"]:
+            binary = options.messages == MESSAGE_CODES["binary"]
+            bursts = binary_epochs(epochs, options) if binary else nmea_epochs(epochs, options, faults.geoid_mixup)
+            self._send(_corrupted(bursts, epochs.tags_ns, faults.corrupt_bytes, self._seed))
+        self._last, self._had_fix = epochs, bool(epochs.solution.valid[-1])
+        self._firmware.clock_ns = int(epochs.tags_ns[-1] - epochs.weeks_early[-1] * WEEK_NS)
+        if epochs.time_known[-1]:
+            believed_ns = gps_minus_utc_ns(epochs.tags_ns[-1]) - epochs.leap_error_ns[-1]
+            self._firmware.current_leap_seconds = min(max(int(believed_ns // SECOND_NS), -128), 127)
+
+    def _send(self, data: bytes) -> None:
+        """All of it, however slow the reader, unless the reader leaves."""
+        rest = memoryview(data)
+        while rest and not self._closing.is_set():
+            if not self._endpoint.wait_for_client(3 * SETTLE_S):
+                return
+            if count := self._endpoint.send(rest, 0.1):
+                rest = rest[count:]
+                if self._tracker:
+                    self._tracker.signal.attended_at = time.monotonic()
+
+
+def _corrupted(bursts: list[bytes], tags_ns: Times, fraction: float, seed: int) -> bytes:
+    """Which bits flip depends on the epoch and the place within it, not on the block."""
+    data = b"".join(bursts)
+    if not fraction:
+        return data
+    lengths = np.array([len(burst) for burst in bursts])
+    place = np.arange(len(data)) - np.repeat(np.cumsum(lengths) - lengths, lengths)
+    chance = uniform(seed, _CORRUPTION_KEY, np.repeat(tags_ns, lengths), place) / fraction
+    flips = np.where(chance < 1, 1 << (np.minimum(chance, 1) * 8).astype(int), 0).astype(np.uint8)
+    return (np.frombuffer(data, np.uint8) ^ flips).tobytes()

@@ -1,0 +1,142 @@
+"""From the signal to the epochs that the virtual receiver reports: acquisition, masks, and its faults."""
+
+from dataclasses import dataclass, fields, replace
+
+import numpy as np
+
+from drivers.skytraq import commands
+from drivers.virtual.air import NEVER_NS, Signal
+from drivers.virtual.noise import uniform
+from drivers.virtual.receiver.firmware import Options
+from drivers.virtual.settings import VirtualSettings
+from drivers.virtual.sky import SATELLITES, Masks, view_from
+from drivers.virtual.solution import Navigator, Solution
+from tracks.arrays import Bools, Floats, Times, norm
+from tracks.geodetic import itrf_to_geodetic
+from tracks.times import SECOND_NS, gps_minus_utc_ns
+
+FIRST_FIX_S = {"cold": (27.0, 38.0), "warm": (26.0, 32.0), "hot": (1.0, 2.0)}
+"""From a restart to a fix. SkyTraq quotes 29, 28 and 1 s for a sibling module on the ground."""
+EXPORT_HEIGHT_M, EXPORT_SPEED_M_S = 80_000.0, 515.0
+ROLLOVER_WEEKS = 1024
+_ACQUISITION_KEY = 3
+_GPS = commands.constellation_mask(["gps"])
+
+
+@dataclass(frozen=True, eq=False)
+class Epochs:
+    tags_ns: Times
+    """What the receiver takes GPS time to be. Until it knows, the time since its restart."""
+    time_known: Bools
+    leap_error_ns: Times
+    """How far ahead of UTC its labels are."""
+    weeks_early: Times
+    solution: Solution
+
+    def __len__(self) -> int:
+        return len(self.tags_ns)
+
+
+def silent_epoch(tag_ns: int, last: Epochs | None) -> Epochs:
+    """One epoch with no signal. A clock that was set in `last` runs on."""
+    shapes = {"position_itrf_m": (3,), "velocity_itrf_m_s": (3,), "sigma_enu_m": (3,), "dop": (5,)}
+    shapes |= dict.fromkeys(("valid", "clock_bias_m", "clock_drift_m_s"), ())
+    kinds = dict.fromkeys(("valid", "tracked", "used"), bool)
+    names = [column.name for column in fields(Solution)]
+    solution = Solution(*(np.zeros((1, *shapes.get(name, (SATELLITES,))), kinds.get(name, float)) for name in names))
+    tags_ns, zero = np.array([tag_ns]), np.zeros(1, np.int64)
+    if last is None:
+        return Epochs(tags_ns, np.zeros(1, bool), zero, zero, solution)
+    return Epochs(tags_ns, last.time_known[-1:], last.leap_error_ns[-1:], last.weeks_early[-1:], solution)
+
+
+class Tracker:
+    """Follows one signal. Between restarts an epoch depends only on its time, so any blocks give the same epochs."""
+
+    def __init__(self, signal: Signal, settings: VirtualSettings, seed: int, uptime_ns: int) -> None:
+        self.signal = signal
+        self.blind_from_ns = NEVER_NS
+        """No fix from this elapsed time until the next restart."""
+        self._settings, self._faults, self._seed = settings, settings.faults, seed
+        self._navigator = Navigator(seed, settings.range_noise_m, signal.start_ns)
+        self._knows_time_ns = NEVER_NS
+        self.restart("cold", 0)
+        self._clock_zero_ns = -uptime_ns
+
+    def restart(self, mode: str, elapsed_ns: int) -> None:
+        if elapsed_ns < self._knows_time_ns:  # there is nothing yet for a warmer start to use
+            mode = "cold"
+        chance = uniform(self._seed, _ACQUISITION_KEY, elapsed_ns, np.arange(SATELLITES + 1))
+        least_s, most_s = FIRST_FIX_S[mode]
+        wait_ns = (least_s + (most_s - least_s) * chance[-1]) * SECOND_NS
+        # Satellites are found one by one, but all send their ephemerides in step.
+        self._locks_ns = elapsed_ns + wait_ns * (0.05 + 0.3 * chance[:-1])
+        self._restarted_ns, self._ready_ns, self.blind_from_ns = elapsed_ns, elapsed_ns + round(wait_ns), NEVER_NS
+        if mode == "cold":
+            self._knows_time_ns, self._clock_zero_ns = self._ready_ns, elapsed_ns
+
+    def epoch_times(self, after_ns: int, until_ns: int, period_ns: int, most: int) -> Times:
+        """Elapsed times, so placed that the tags fall on whole periods even when they are offset."""
+        phase_ns = -self._faults.time_offset_ns % period_ns
+        first, last = (after_ns - phase_ns) // period_ns + 1, (until_ns - phase_ns) // period_ns
+        return phase_ns + np.arange(first, min(last + 1, first + most), dtype=np.int64) * period_ns
+
+    def epochs(self, elapsed_ns: Times, options: Options) -> Epochs:
+        faults, signal = self._faults, self.signal
+        audible = signal.has_gps_l1ca and bool(options.constellations & _GPS)
+        known = (elapsed_ns >= self._knows_time_ns) & audible
+        uptime_ns = (elapsed_ns - self._clock_zero_ns) // options.period_ns * options.period_ns
+        return Epochs(
+            np.where(known, signal.start_ns + elapsed_ns + faults.time_offset_ns, uptime_ns),
+            known,
+            known * self._leap_error_ns(elapsed_ns, options),
+            known * (ROLLOVER_WEEKS * faults.week_rollover),
+            self._solve(elapsed_ns, options, audible),
+        )
+
+    def _solve(self, elapsed_ns: Times, options: Options, audible: bool) -> Solution:
+        solved_ns = self._held_while_frozen(elapsed_ns, options.period_ns)
+        times_ns, truth = self.signal.start_ns + solved_ns, self.signal.vehicle_at(solved_ns)
+        with np.errstate(all="ignore"):  # a client may put the vehicle anywhere, even at the Earth's centre
+            view = view_from(times_ns, truth[0], self._masks(options), self.signal.power_offset_db)
+            heard = ~self._in_outage(elapsed_ns) & audible
+            tracked = view.visible & (elapsed_ns[:, None] >= self._locks_ns) & heard[:, None]
+            usable = (elapsed_ns >= self._ready_ns) & (elapsed_ns < self.blind_from_ns) & ~self._over_limits(*truth)
+            return self._navigator.solve(times_ns, truth, view, tracked, usable[:, None])
+
+    def _masks(self, options: Options) -> Masks:
+        """The simulator's, the antenna's and the receiver's, together."""
+        (select, elevation_deg, cn0_db_hz), masks = options.masks, self.signal.masks
+        own_deg = elevation_deg if select in commands.ELEVATION_SELECTS else -90
+        return replace(
+            masks,
+            lowest_deg=max(masks.lowest_deg, self._settings.antenna_mask_deg, own_deg),
+            weakest_db_hz=max(masks.weakest_db_hz, cn0_db_hz if select in commands.CN0_SELECTS else 0),
+        )
+
+    def _held_while_frozen(self, elapsed_ns: Times, period_ns: int) -> Times:
+        if not (window := self._faults.frozen):
+            return elapsed_ns
+        periods_in = (elapsed_ns - window.latest_start_ns(elapsed_ns)) // period_ns + 1
+        return np.where(window.holds(elapsed_ns), np.maximum(elapsed_ns - periods_in * period_ns, 0), elapsed_ns)
+
+    def _in_outage(self, elapsed_ns: Times) -> Bools:
+        if not (window := self._faults.outage):
+            return np.zeros(len(elapsed_ns), bool)
+        opened_ns = window.latest_start_ns(elapsed_ns)
+        dragging_ns = (self._restarted_ns <= opened_ns) * (self._faults.slow_recovery_ns or 0)
+        return (elapsed_ns >= opened_ns) & (elapsed_ns < opened_ns + window.duration_ns + dragging_ns)
+
+    def _over_limits(self, position_m: Floats, velocity_m_s: Floats) -> Bools:
+        if not self._faults.export_limits:
+            return np.zeros(len(position_m), bool)
+        return (itrf_to_geodetic(position_m)[2] > EXPORT_HEIGHT_M) | (norm(velocity_m_s) > EXPORT_SPEED_M_S)
+
+    def _leap_error_ns(self, elapsed_ns: Times, options: Options) -> Times:
+        """The count that the simulator broadcasts holds at once, unless the stale-count fault is on."""
+        faults = self._faults
+        believed = np.full(len(elapsed_ns), self.signal.leap_seconds)
+        if faults.stale_leap_seconds is not None:
+            stale = faults.stale_leap_seconds if options.leap_seconds is None else options.leap_seconds
+            believed[elapsed_ns < (faults.leap_update_ns or NEVER_NS)] = stale
+        return gps_minus_utc_ns(self.signal.start_ns) - believed * SECOND_NS

@@ -1,0 +1,1 @@
+"""The virtual simulator: a server of Skydel's remote API."""

@@ -1,0 +1,105 @@
+"""A configuration of the virtual simulator, and the signal that it describes."""
+
+import math
+import time
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from drivers.skydel.wire import Json, parse_date_time
+from drivers.virtual.air import NEVER_NS, Motion, Signal
+from drivers.virtual.simulator.motion import along_nodes, in_orbit, standing_still
+from drivers.virtual.sky import Masks
+from tracks.times import SECOND_NS, from_labels
+from tracks.track import Track
+
+_DEFAULTS: dict[str, Json] = {
+    "SetStartTimeMode": {"Mode": "Custom"},
+    "SetGpsStartTime": {"Start": {"Year": 2025, "Month": 1, "Day": 1, "Hour": 0, "Minute": 0, "Second": 0}},
+    "SetLeapSecond": {"LeapSecond": 18},
+    "SetDuration": {"Second": 0},
+    "SetVehicleTrajectory": {"Type": "Fix"},
+    "EnableSimulationStopAtTrajectoryEnd": {"Enabled": False},
+    # As in the vendor's saved configurations: a client that forgets the mask gets a ground setting.
+    "EnableElevationMaskBelow": {"Enabled": True},
+    "SetElevationMaskBelow": {"Angle": math.radians(10)},
+    "EnableElevationMaskAbove": {"Enabled": False},
+    "SetElevationMaskAbove": {"Angle": math.radians(90)},
+    "EnableEarthMask": {"Enabled": True},
+    "SetGlobalPowerOffset": {"Offset": 0.0},
+}
+
+
+@dataclass
+class Configuration:
+    commands: dict[str, Json] = field(default_factory=lambda: dict(_DEFAULTS))
+    """The last of each name."""
+    signals_by_target: dict[str, dict[int, str]] = field(default_factory=dict)
+    nodes: Track | None = None
+    """Its times are elapsed times."""
+    saved: bool = True
+
+    def copy(self) -> "Configuration":
+        targets = {target: dict(outputs) for target, outputs in self.signals_by_target.items()}
+        return replace(self, commands=dict(self.commands), signals_by_target=targets)
+
+    def value(self, command: str, key: str = "Enabled") -> Any:
+        return self.commands[command][key]
+
+    @property
+    def trajectory(self) -> str:
+        return self.value("SetVehicleTrajectory", "Type")
+
+    @property
+    def signals(self) -> set[str]:
+        listed = (text for outputs in self.signals_by_target.values() for text in outputs.values())
+        return {name.strip() for text in listed for name in text.split(",")} - {""}
+
+    @property
+    def track_end_ns(self) -> int:
+        return self.nodes.end_ns if self.nodes and self.trajectory == "Track" else 0
+
+    def lacking(self) -> str:
+        """Why it cannot start, if it cannot."""
+        if not self.signals:
+            return "there is no output with a signal"
+        if self.trajectory == "Track" and self.nodes is None:
+            return "the track has no nodes"
+        if self.trajectory == "Orbit" and "SetVehicleTrajectoryOrbit" not in self.commands:
+            return "the orbit has no elements"
+        if self.trajectory in ("Circular", "Route"):
+            return f"the virtual simulator does not play a {self.trajectory} trajectory"
+        return ""
+
+    def start_ns(self) -> int:
+        if self.value("SetStartTimeMode", "Mode") == "Custom":
+            return parse_date_time(self.value("SetGpsStartTime", "Start"))
+        return int(from_labels(np.array(int(time.time()), "datetime64[s]"), "utc"))
+
+    def end_ns(self) -> int:
+        """The elapsed time at which the simulation stops by itself."""
+        at_track_end = self.trajectory == "Track" and self.value("EnableSimulationStopAtTrajectoryEnd")
+        duration_ns = int(self.value("SetDuration", "Second")) * SECOND_NS or NEVER_NS
+        return min(duration_ns, self.track_end_ns if at_track_end else NEVER_NS)
+
+    def signal(self, pushed: Motion, linear: bool, real_time: bool) -> Signal:
+        start_ns = self.start_ns()
+        motion: Motion = pushed if self.trajectory == "HIL" else standing_still
+        if self.trajectory == "Track" and self.nodes:
+            motion = along_nodes(self.nodes, linear)
+        elif self.trajectory == "Orbit":
+            motion = in_orbit(self.commands["SetVehicleTrajectoryOrbit"], start_ns)
+        return Signal(
+            start_ns,
+            int(self.value("SetLeapSecond", "LeapSecond")),
+            motion,
+            Masks(self._mask_deg("Below", -90.0), self._mask_deg("Above", 90.0), self.value("EnableEarthMask")),
+            has_gps_l1ca="L1CA" in self.signals,
+            paced=real_time or self.trajectory == "HIL",
+            power_offset_db=self.value("SetGlobalPowerOffset", "Offset"),
+        )
+
+    def _mask_deg(self, side: str, when_off_deg: float) -> float:
+        enabled = self.value(f"EnableElevationMask{side}")
+        return math.degrees(self.value(f"SetElevationMask{side}", "Angle")) if enabled else when_off_deg

@@ -1,0 +1,281 @@
+"""What the virtual simulator does with each command. It has no sockets, and runs in its server's thread."""
+
+import math
+import time
+from array import array
+from collections.abc import Callable
+from pathlib import PureWindowsPath
+
+import numpy as np
+
+from drivers.skydel.wire import VIRTUAL_MARK, Json, date_time, parse_date_time
+from drivers.virtual.air import NEVER_NS, Air
+from drivers.virtual.settings import VirtualSettings
+from drivers.virtual.simulator.api import COMMANDS, Failure, check_command
+from drivers.virtual.simulator.configuration import Configuration
+from drivers.virtual.simulator.motion import PushedPositions
+from drivers.virtual.simulator.playback import Playback
+from tracks.constants import EARTH_RADIUS_M
+from tracks.times import MILLISECOND_NS, SECOND_NS
+from tracks.track import Track
+
+VERSION_TEXT = f"25.6.0 ({VIRTUAL_MARK} simulator)"
+MOST_NODES = 20_000_000
+MOST_KEPT = 1000
+"""Of saved configurations, of targets, and of commands that wait."""
+STATE_IDS = {
+    "None": (0, 0),
+    "Incomplete": (1, 1),
+    "Ready": (1, 2),
+    "Armed": (2, 8),
+    "HIL Sync": (2, 11),
+    "Streaming RF": (2, 5),
+    "Error": (3, 10),
+}
+Reply = Callable[[Json], None]
+_SUCCESS = {"CmdName": "SuccessResult"}
+_PUSHES = ("PushTrackEcef", "PushTrackEcefNed")
+
+
+class Engine:
+    def __init__(self, settings: VirtualSettings, air: Air, standalone: bool, hil_port: int) -> None:
+        self.pushed = PushedPositions()
+        self._settings, self._air, self._standalone, self._hil_port = settings, air, standalone, hil_port
+        self._loaded = False
+        self._configuration = Configuration()
+        self._saved: dict[str, Configuration] = {}
+        self._draft: array[float] | None = None
+        self._playback: Playback | None = None
+        self._armed = False
+        self._error = ""
+        self._pps0 = time.time()
+        self._timed: list[tuple[int, Json, Reply]] = []
+        self._waiting: list[tuple[Json, Reply]] = []
+        self._actions: dict[str, Callable[[Json], Json | None]] = {
+            "New": lambda command: self._replace(Configuration(), command),
+            "Open": self._open,
+            "SaveAs": self._save,
+            "SetModulationTarget": self._set_target,
+            "ChangeModulationTargetSignals": self._set_signals,
+            "SetVehicleTrajectoryOrbit": self._set_orbit,
+            "SetElevationMaskBelow": self._set_mask,
+            "SetElevationMaskAbove": self._set_mask,
+            "SetGlobalPowerOffset": self._set_power,
+            "BeginTrackDefinition": self._begin_track,
+            **dict.fromkeys(_PUSHES, self._push),
+            "EndTrackDefinition": self._end_track,
+            **dict.fromkeys(("Arm", "ArmPPS"), self._arm),
+            **dict.fromkeys(("Start", "StartPPS"), self._start),
+            "Stop": lambda _: self._stop(),
+            **dict.fromkeys(("Pause", "Resume"), self._pause),
+            "WaitAndResetPPS": self._reset_pps,
+        }
+
+    @property
+    def state(self) -> str:
+        if self._playback:
+            return "Streaming RF" if self._playback.begun else "HIL Sync"
+        if self._error or self._armed:
+            return "Error" if self._error else "Armed"
+        return "None" if not self._loaded else "Incomplete" if self._configuration.lacking() else "Ready"
+
+    def submit(self, command: Json, reply: Reply) -> None:
+        """`reply` is called with the result: now, later, or for a node of a track perhaps never."""
+        try:
+            name = check_command(command, "S" if self._playback or self._armed else "I" if self._loaded else "N")
+            if (due_ns := self._due_ns(name, command)) is not None:
+                self._timed = sorted([*self._timed, (due_ns, command, reply)], key=lambda timed: timed[0])
+            elif name == "WaitSimulatorState":
+                _check_room(len(self._waiting), "commands may wait")
+                self._waiting.append((command, reply))
+            else:
+                result = self._carry_out(name, command)
+                if name not in _PUSHES or self._settings.answer_pushes:
+                    reply(result)
+        except Failure as failure:
+            reply(failure_result(str(failure)))
+        self._answer_waits()
+
+    def tick(self) -> None:
+        if not (playback := self._playback):
+            return
+        error_ns = self._settings.faults.simulator_error_ns or NEVER_NS
+        playback.advance(min(self._timed[0][0] if self._timed else NEVER_NS, error_ns))
+        while self._timed and playback.begun and self._timed[0][0] <= playback.elapsed_ns:
+            _, command, reply = self._timed.pop(0)
+            self.submit({**command, "CmdTimestamp": None}, reply)
+        if self._playback and playback.elapsed_ns >= min(playback.end_ns, error_ns):
+            self._stop()
+            if error_ns < playback.end_ns:
+                self._error = "The scenario's simulator_error fault stopped the virtual simulator."
+        self._answer_waits()
+
+    def _due_ns(self, name: str, command: Json) -> int | None:
+        """The elapsed time at which a time-stamped command runs. One sent when idle waits for the next start."""
+        stamp = command.get("CmdTimestamp")
+        if stamp is None or "S" not in COMMANDS[name][0] or name.startswith("Start") or not self._loaded:
+            return None
+        _check_room(len(self._timed), "commands may wait")
+        if type(stamp) in (int, float) and 0 <= stamp < 2**31:
+            return round(stamp * SECOND_NS)
+        try:
+            return max(parse_date_time(stamp) - self._start_ns(), 0)
+        except ValueError:
+            raise Failure("CmdTimestamp must be elapsed seconds or a GPS date-time.") from None
+
+    def _carry_out(self, name: str, command: Json) -> Json:
+        if name.startswith("Get"):
+            return self._get(name)
+        return self._actions.get(name, self._store)(command) or _SUCCESS
+
+    def _get(self, name: str) -> Json:
+        elapsed_ms = self._playback.elapsed_ns // MILLISECOND_NS if self._playback else 0
+        leap_seconds = self._configuration.value("SetLeapSecond", "LeapSecond")
+        # Where the real-time trajectory has run out, it is extrapolated: "non-deterministic".
+        extrapolated = int(self.pushed.latest_ns < elapsed_ms * MILLISECOND_NS)
+        results: dict[str, tuple[str, Json]] = {
+            "GetVersion": ("VersionResult", {"Version": VERSION_TEXT}),
+            "GetDataFolder": ("DataFolderResult", {"Folder": ""}),
+            "GetHilPort": ("HilPortResult", {"Port": self._hil_port}),
+            "GetSimulatorState": ("SimulatorStateResult", self._state_fields()),
+            "GetSimulationElapsedTime": ("SimulationElapsedTimeResult", {"Milliseconds": elapsed_ms // 100 * 100}),
+            "GetGpsStartTime": ("", {"StartTime": date_time(self._start_ns()), "LeapSecond": leap_seconds}),
+            "GetComputerSystemTimeSinceEpochAtPps0": ("", {"Milliseconds": self._pps0 * 1000}),
+            "GetHilExtrapolationState": ("", {"State": extrapolated, "ElapsedTime": elapsed_ms}),
+        }
+        result_name, fields = results[name]
+        return {"CmdName": result_name or f"{name}Result", **fields}
+
+    def _start_ns(self) -> int:
+        return self._playback.signal.start_ns if self._playback else self._configuration.start_ns()
+
+    def _state_fields(self) -> Json:
+        state = self.state
+        return {"State": state, "Error": self._error, "StateId": STATE_IDS[state][0], "SubStateId": STATE_IDS[state][1]}
+
+    def _answer_waits(self) -> None:
+        waiting, self._waiting = self._waiting, []
+        for command, reply in waiting:
+            if self.state in (command["State"], command.get("FailureState"), "Error"):
+                reply(self._get("GetSimulatorState"))
+            else:
+                self._waiting.append((command, reply))
+
+    def _store(self, command: Json) -> None:
+        self._configuration.commands[command["CmdName"]] = command
+        self._configuration.saved = False
+
+    def _replace(self, configuration: Configuration, command: Json) -> None:
+        if not self._configuration.saved and not command["DiscardCurrentConfig"]:
+            raise Failure("The current configuration has unsaved changes.")
+        self._stop()
+        self._configuration, self._loaded, self._draft = configuration, True, None
+
+    def _open(self, command: Json) -> None:
+        if (name := _configuration_name(command)) not in self._saved:
+            raise Failure(f"There is no configuration {name!r:.60}. The virtual simulator keeps them in memory.")
+        self._replace(self._saved[name].copy(), command)
+
+    def _save(self, command: Json) -> None:
+        if (name := _configuration_name(command)) not in self._saved:
+            _check_room(len(self._saved), "configurations are kept")
+        elif not command["Overwrite"]:
+            raise Failure(f"The configuration {name!r:.60} already exists.")
+        self._configuration.saved = True
+        self._saved[name] = self._configuration.copy()
+
+    def _set_target(self, command: Json) -> None:
+        _check_room(len(self._configuration.signals_by_target), "targets are kept")
+        self._configuration.signals_by_target.setdefault(command["Id"], {})
+        self._store(command)
+
+    def _set_signals(self, command: Json) -> None:
+        if command["Id"] not in self._configuration.signals_by_target:
+            raise Failure(f"There is no target with the Id {command['Id']!r:.60}.")
+        self._configuration.signals_by_target[command["Id"]][command["Output"]] = command["Signal"]
+        self._store(command)
+
+    def _set_orbit(self, command: Json) -> None:
+        e = command["Eccentricity"]
+        if not 0 <= e < 1 or command["SemiMajorAxis"] * (1 - e) < EARTH_RADIUS_M:
+            raise Failure("These elements are no closed orbit above the Earth. SemiMajorAxis is in m.")
+        self._store(command)
+        self._store({"CmdName": "SetVehicleTrajectory", "Type": "Orbit"})
+
+    def _set_mask(self, command: Json) -> None:
+        if abs(command["Angle"]) > math.pi / 2 + 1e-6:
+            raise Failure("Angle is in rad, from -pi/2 to pi/2.")
+        self._store(command)
+
+    def _set_power(self, command: Json) -> None:
+        if self._playback:
+            self._playback.signal.power_offset_db = command["Offset"]
+        else:
+            self._store(command)
+
+    def _begin_track(self, _: Json) -> None:
+        self._draft = array("d")
+
+    def _push(self, command: Json) -> None:
+        if self._draft is None:
+            raise Failure("BeginTrackDefinition must come first.")
+        if len(self._draft) >= 4 * MOST_NODES:
+            raise Failure(f"The virtual simulator takes at most {MOST_NODES} nodes.")
+        self._draft.extend((command["Time"], command["X"], command["Y"], command["Z"]))
+
+    def _end_track(self, _: Json) -> Json:
+        draft, self._draft = self._draft, None
+        if not draft:
+            raise Failure("No track has been begun, or it has no nodes.")
+        nodes = np.frombuffer(draft).reshape(-1, 4)
+        if np.any(np.diff(nodes[:, 0]) <= 0):
+            raise Failure("The times of a track must rise.")
+        self._configuration.nodes = Track(nodes[:, 0].astype(np.int64) * MILLISECOND_NS, nodes[:, 1:])
+        self._configuration.saved = False
+        return {"CmdName": "EndTrackDefinitionResult", "Count": len(nodes)}
+
+    def _arm(self, _: Json) -> None:
+        if lacking := self._configuration.lacking():
+            raise Failure(f"The configuration is incomplete: {lacking}.")
+        self._armed, self._error, self.pushed = True, "", PushedPositions()
+
+    def _reset_pps(self, _: Json) -> None:
+        self._pps0 = time.time()
+
+    def _start(self, command: Json) -> None:
+        if self._playback:
+            return
+        if not self._armed:
+            self._arm(command)
+        configuration = self._configuration
+        signal = configuration.signal(self.pushed, self._settings.faults.linear_playback, self._settings.real_time)
+        delay_s = max(self._pps0 + command["Msec"] / 1000 - time.time(), 0) if command["CmdName"] == "StartPPS" else 0
+        self._playback = Playback(signal, configuration.end_ns(), configuration.track_end_ns, self._standalone, delay_s)
+        self._air.signal = signal
+
+    def _pause(self, command: Json) -> None:
+        if not self._playback:
+            raise Failure("The simulator is armed, but has not started.")
+        self._playback.pause_vehicle(command["CmdName"] == "Pause")
+
+    def _stop(self) -> None:
+        if self._playback:
+            self._playback.end()
+        timed, self._timed = self._timed, []
+        self._playback, self._armed, self._error = None, False, ""
+        for _, command, reply in timed:
+            ended = failure_result("The simulation ended before this command was due.")
+            reply(_SUCCESS if command["CmdName"] == "Stop" else ended)
+
+
+def failure_result(message: str) -> Json:
+    return {"CmdName": "FailureResult", "ErrorMsg": message}
+
+
+def _configuration_name(command: Json) -> str:
+    return PureWindowsPath(command["Path"]).name.removesuffix(".sdx")
+
+
+def _check_room(count: int, what: str) -> None:
+    if count >= MOST_KEPT:
+        raise Failure(f"At most {MOST_KEPT} {what}.")
