@@ -11,8 +11,6 @@ from tracks.formats.source import InputFile, open_input
 from tracks.problems import BadInput
 from tracks.track import Track
 
-RUN_TRACK = "track.csv"
-
 
 def read_track(path: PathName | InputFile, **hints: Any) -> Track:
     """The track of a scenario, a run folder, an orbit file or a table, in its own frame.
@@ -37,14 +35,17 @@ def read_track(path: PathName | InputFile, **hints: Any) -> Track:
 
 
 def open_track(path: PathName | InputFile, member: str | None) -> InputFile:
-    """The file itself, or the track that was played in a run folder."""
-    if isinstance(path, InputFile) or not (folder := Path(path)).is_dir():
+    """The file itself, or the truth in a run folder."""
+    if isinstance(path, InputFile) or not Path(path).is_dir():
         return open_input(path)
-    if (folder / RUN_TRACK).is_file():
-        return open_input(folder / RUN_TRACK)
-    if members := sorted(track.parent.name for track in folder.glob(f"*/{RUN_TRACK}")):
-        return open_input(folder / choose_member(members, member, str(path)) / RUN_TRACK)
-    raise BadInput(f"this folder holds no {RUN_TRACK}", "Name a track, a scenario or a run folder.", file=path)
+    from hil.bench.folder import TRACK_FILE, open_run
+
+    run = open_run(path)
+    if run and run.members:
+        run = run.members[choose_member(list(run.members), member, str(path))]
+    if not (truth := run.truth if run else Path(path) / TRACK_FILE) or not truth.is_file():
+        raise BadInput(f"this folder holds no {TRACK_FILE}", "Name a track, a scenario or a run folder.", file=path)
+    return open_input(truth)
 
 
 def choose_member(names: list[str], wanted: str | None, source: str) -> str:

@@ -1,8 +1,12 @@
 """The input layer that every reader shares: bytes, then compression, then encoding."""
 
+import bz2
 import codecs
+import errno
 import gzip
 import io
+import lzma
+import re
 import sys
 import zipfile
 import zlib
@@ -12,7 +16,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 from tracks.problems import BadInput
 from tracks.progress import report_progress
@@ -26,6 +30,16 @@ MOST_PACKING_RATIO = 200
 BLOCK_BYTES = 1 << 20
 _FREE_BYTES = 32 << 20
 _MOST_LAYERS = 3
+_DAMAGE = (EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, NotImplementedError, ValueError)
+_UNREAD = {
+    rb"\x1f\x9d[\x89-\x90]": ("it is packed with Unix compress (.Z)", "Unpack it first: gzip -d does."),
+    rb"7z\xbc\xaf'\x1c|Rar!\x1a\x07|\(\xb5/\xfd": ("it is a 7z, RAR or Zstandard archive", "Unpack it first."),
+    rb"\xd0\xcf\x11\xe0\xa1\xb1": ("it is an old or encrypted Office file", "Save it as xlsx or CSV."),
+    rb"PK\x03\x04.{26}mimetypeapplication/vnd.oasis": ("it is an OpenDocument file", "Save it as xlsx or CSV."),
+    rb"%PDF-\d|\{\\rtf1": ("it is a PDF or rich text document", "Save the data as plain text."),
+    rb".{257}ustar[\0 ]": ("it is a tar archive", "Unpack it first."),
+}
+"""By how they begin. A log reader would otherwise search their bytes for sentences."""
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -90,21 +104,34 @@ class InputFile:
                         )
                     yield block
                     report_progress(f"Reading {Path(self.name).name}", raw.tell(), size)
-        except (EOFError, zlib.error, zipfile.BadZipFile, gzip.BadGzipFile, NotImplementedError) as error:
-            raise BadInput(
-                f"the archive is damaged or cut short ({error})", "Copy it again.", file=self.name
-            ) from error
-        except OSError as error:
-            raise BadInput(f"cannot read it: {error.strerror}", "Check its permissions.", file=self.name) from error
+        except BadInput:
+            raise
+        except (*_DAMAGE, OSError) as error:
+            if isinstance(error, OSError) and error.errno not in (None, errno.EINVAL):
+                raise BadInput(f"cannot read it: {error.strerror}", "Check its permissions.", file=self.name) from error
+            cause = f"the archive is damaged or cut short ({error})"
+            raise BadInput(cause, "Copy it again.", file=self.name) from error
 
-    def _unwrap(self, stream: IO[bytes], stack: ExitStack) -> IO[bytes]:
+    def _unwrap(self, stream: Any, stack: ExitStack) -> IO[bytes]:
         for _ in range(_MOST_LAYERS + 1):
             stream.seek(0)
-            magic = stream.read(4)
+            magic = stream.read(300)
             stream.seek(0)
+            for pattern, (cause, remedy) in _UNREAD.items():
+                if re.match(pattern, magic, re.DOTALL):
+                    raise BadInput(cause, remedy, file=self.name)
             if magic.startswith(b"\x1f\x8b\x08"):
-                stream = stack.enter_context(gzip.GzipFile(fileobj=stream, mode="rb"))  # type: ignore[arg-type]
-            elif magic == b"PK\x03\x04":
+                stream = stack.enter_context(gzip.GzipFile(fileobj=stream, mode="rb"))
+            elif re.match(rb"BZh\d1AY&SY", magic):
+                stream = stack.enter_context(bz2.BZ2File(stream))
+            elif magic.startswith(b"\xfd7zXZ\0"):
+                stream = stack.enter_context(lzma.LZMAFile(stream))
+            elif magic.startswith(b"PK\x03\x04") and not isinstance(stream, io.BufferedReader | io.BytesIO):
+                # A zip is read from its end, and seeking there would unpack the layer around it with no limit.
+                stream = io.BytesIO(stream.read(_FREE_BYTES + 1))
+                if stream.getbuffer().nbytes > _FREE_BYTES:
+                    raise BadInput("it holds a large zip inside another archive", "Unpack it first.", file=self.name)
+            elif magic.startswith(b"PK\x03\x04"):
                 archive = stack.enter_context(zipfile.ZipFile(stream))
                 if "[Content_Types].xml" in archive.namelist():  # a workbook, which its reader unpacks
                     stream.seek(0)

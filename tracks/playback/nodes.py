@@ -26,7 +26,7 @@ _STEPS_TRIED = 2000
 def playback_track(track: Track, first_ns: int, last_ns: int, step_ns: int) -> Track:
     """ITRF nodes every `step_ns` from the first time, up to the last. Warnings are in the notes."""
     check_playback_window(first_ns, last_ns, step_ns)
-    times_ns = node_grid(first_ns, last_ns, step_ns)
+    times_ns = time_grid(first_ns, last_ns, step_ns)
     _refuse_gaps_and_impulses(track, first_ns, int(times_ns[-1]))
     nodes = itrf_nodes(track, times_ns)
     refuse_ground(nodes)
@@ -72,11 +72,6 @@ def check_grid(first_ns: int, last_ns: int, step_ns: int) -> None:
             f"the track would have {count:,} rows, and the limit is {MOST_ROWS:,}",
             "Choose a longer step, or a shorter span with --from and --to.",
         )
-
-
-def node_grid(first_ns: int, last_ns: int, step_ns: int) -> Times:
-    check_grid(first_ns, last_ns, step_ns)
-    return time_grid(first_ns, last_ns, step_ns)
 
 
 def next_whole_second_ns(time_ns: int) -> int:

@@ -1,0 +1,156 @@
+"""`hil track`: from a scenario or an orbit file to a file for a simulator, or for another program."""
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hil.inputs.tracks import open_track
+from hil.inputs.windows import Window, open_window
+from hil.limits import Limit, judge, parse_limit
+from hil.results import PathName, Result, claim_file, new_result
+from tracks.durations import format_duration, parse_duration
+from tracks.formats.hints import Hints
+from tracks.formats.source import InputFile
+from tracks.formats.tables.sidecar import sidecar_path, write_sidecar
+from tracks.formats.tables.writing import write_track_table
+from tracks.geodetic import itrf_to_geodetic
+from tracks.playback import files
+from tracks.playback.nodes import check_grid, check_playback_window, itrf_nodes, playback_track, straight_line_error_m
+from tracks.playback.orbit_check import sparse_sample_notes
+from tracks.problems import BadInput, did_you_mean
+from tracks.times import MILLISECOND_NS, SECOND_NS, format_time, parse_time, time_grid
+from tracks.track import Track
+
+PLAYBACK_FORMATS = ("skydel", "gps-sdr-sim")
+FORMATS = (*PLAYBACK_FORMATS, "table", "sp3", "oem")
+PLAYBACK_STEP_NS = 100 * MILLISECOND_NS
+ELEMENT_SET_STEP_NS = 60 * SECOND_NS
+_WITH_SIDECAR = (*PLAYBACK_FORMATS, "table")
+_HEIGHTS_SAMPLED = 50_000
+
+
+def write_track(
+    source: PathName | InputFile,
+    output: PathName,
+    *,
+    format: str = "skydel",
+    step: str | float | None = None,
+    first: str | None = None,
+    last: str | None = None,
+    limits: Iterable[str | Limit] = (),
+    force: bool = False,
+    **hints: Any,
+) -> Result:
+    """Write the track of a scenario, an element set, an orbit file or a table, as `hil track` does.
+
+    `first` and `last` are `--from` and `--to`. A formation gives a file for each member, with the member's name added
+    to that of `output`. The other keywords are those of `read_track`.
+    """
+    format, rules, given = format.lower(), [parse_limit(limit) for limit in limits], Hints(**hints)
+    if format not in FORMATS:
+        raise BadInput(f"'{format}' is not a format of track", did_you_mean(format, FORMATS))
+    asked_step_ns = None if step is None else parse_duration(step)
+    first_ns, last_ns = (None if time is None else parse_time(time) for time in (first, last))
+    file = open_track(source, given.object)
+    window = open_window(file, given, first_ns, last_ns, format in PLAYBACK_FORMATS)
+    step_ns, warnings = _step_ns(window, format, asked_step_ns)
+    paths = _claim_paths(Path(output), window.members, format, file, force)
+    tracks = window.tracks()
+    nodes = {name: _nodes(track, window, format, step_ns) for name, track in tracks.items()}
+    written = {}
+    for name, path in paths.items():
+        _write(path, nodes[name], format)
+        written[name] = _describe(path, format, tracks[name], nodes[name], step_ns)
+        warnings += [*nodes[name].notes, *(files.gps_sdr_sim_notes(nodes[name]) if format == "gps-sdr-sim" else ())]
+    parts = written[""] if "" in written else {"members": written}
+    return judge(new_result(**parts, warnings=list(dict.fromkeys(warnings))), rules)
+
+
+def _step_ns(window: Window, format: str, asked_ns: int | None) -> tuple[int | None, list[str]]:
+    """The step, checked, or None for the file's own epochs; and any warning."""
+    step_ns, warnings = window.step_ns if asked_ns is None else asked_ns, []
+    if format == "gps-sdr-sim" and asked_ns is None and step_ns not in (None, files.GPS_SDR_SIM_STEP_NS):
+        warnings = [f"gps-sdr-sim plays a row every 100ms, so the step of {format_duration(step_ns or 0)} is not used."]
+        step_ns = None
+    if format in PLAYBACK_FORMATS:
+        step_ns = PLAYBACK_STEP_NS if step_ns is None else step_ns
+        check_playback_window(window.first_ns, window.last_ns, step_ns)
+        if format == "gps-sdr-sim":
+            files.check_gps_sdr_sim_step(step_ns)
+    elif step_ns is not None or not window.from_samples:
+        step_ns = ELEMENT_SET_STEP_NS if step_ns is None else step_ns
+        check_grid(window.first_ns, window.last_ns, step_ns)
+    return step_ns, warnings
+
+
+def _claim_paths(
+    output: Path, members: tuple[str, ...], format: str, source: InputFile, force: bool
+) -> dict[str, Path]:
+    if str(output) == "-" or (output.exists() and not output.is_file()):
+        raise BadInput("a track must go to an ordinary file", "Name one, such as track.csv.", file=output)
+    paths = {name: output.with_stem(f"{output.stem}-{name}") if name else output for name in members}
+    for path in [*paths.values(), *(sidecar_path(path) for path in paths.values() if format in _WITH_SIDECAR)]:
+        if isinstance(source.content, Path) and path.exists() and path.samefile(source.content):
+            raise BadInput("this is the input, and writing would destroy it", "Choose another name.", file=path)
+        claim_file(path, force)
+    return paths
+
+
+def _nodes(track: Track, window: Window, format: str, step_ns: int | None) -> Track:
+    if step_ns is None:
+        nodes = track.between(window.first_ns, window.last_ns)
+        return nodes if format == "oem" else nodes.in_frame("itrf")
+    if window.from_samples:
+        track = track.noting(*sparse_sample_notes(track))
+    if format in PLAYBACK_FORMATS:
+        return playback_track(track, window.first_ns, window.last_ns, step_ns)
+    times_ns = time_grid(window.first_ns, window.last_ns, step_ns)
+    covered = track.covers(times_ns)
+    if covered.any() and not covered.all():
+        track = track.noting(f"{np.sum(~covered)} times lie in gaps or beyond the ends of the track, and have no row.")
+        times_ns = times_ns[covered]
+    return track.resample(times_ns) if format == "oem" else itrf_nodes(track, times_ns)
+
+
+def _write(path: Path, nodes: Track, format: str) -> None:
+    if format == "skydel":
+        files.write_skydel_track(path, nodes)
+    elif format == "gps-sdr-sim":
+        files.write_gps_sdr_sim_track(path, nodes)
+    elif format == "table":
+        write_track_table(path, nodes)
+        write_sidecar(path, nodes)
+    elif format == "sp3":
+        from tracks.formats.sp3 import write_sp3
+
+        write_sp3(path, nodes)
+    else:
+        from tracks.formats.oem import write_oem
+
+        write_oem(path, nodes)
+
+
+def _describe(path: Path, format: str, track: Track, nodes: Track, step_ns: int | None) -> Result:
+    rows = slice(None, None, len(nodes) // _HEIGHTS_SAMPLED + 1)
+    some = Track(nodes.times_ns[rows], nodes.position_m[rows], frame=nodes.frame).in_frame("itrf")
+    height_m = itrf_to_geodetic(some.position_m)[2]
+    model = dict(nodes.model or {})
+    manoeuvres = model.pop("manoeuvres", [])
+    described = {
+        "file": path,
+        "sidecar": sidecar_path(path) if format in _WITH_SIDECAR else None,
+        "format": format,
+        "rows": len(nodes),
+        "start": format_time(nodes.start_ns, "gps"),
+        "first_utc": format_time(nodes.start_ns),
+        "last_utc": format_time(nodes.end_ns),
+        "duration_s": (nodes.end_ns - nodes.start_ns) / SECOND_NS,
+        "step_s": step_ns and step_ns / SECOND_NS,
+        "min_height_ellipsoid_m": height_m.min(),
+        "max_height_ellipsoid_m": height_m.max(),
+        "straight_line_error_m": straight_line_error_m(track, nodes) if format in PLAYBACK_FORMATS else None,
+        "model": model or None,
+    }
+    return {"track": described, "manoeuvres": manoeuvres}
