@@ -1,11 +1,69 @@
 """The tracks of a formation's spacecraft."""
 
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
 from hil.scenario.model import Scenario
-from hil.scenario.truth import propagate
+from hil.scenario.truth import propagate, scenario_flight
+from tracks.engines.flight import Flight
+from tracks.missions.control_settings import Control
+from tracks.problems import BadInput
 from tracks.track import Track
+
+if TYPE_CHECKING:
+    from hil.scenario.navigation import VirtualNavigator
+    from tracks.missions.formation.flight import Formation, Navigator
 
 
 def member_tracks(scenario: Scenario, end_ns: int | None = None) -> dict[str, Track]:
     """Each spacecraft's track by name, from the scenario's start to `end_ns` or its end."""
-    shortened = scenario.model_copy(update={"duration_ns": (end_ns or scenario.end_ns) - scenario.start_ns})
+    end_ns = end_ns or scenario.end_ns
+    if scenario.control:
+        return dict(zip(scenario.members(), _controlled_tracks(scenario, scenario.control, end_ns), strict=True))
+    shortened = scenario.model_copy(update={"duration_ns": end_ns - scenario.start_ns})
     return {name: propagate(member) for name, member in shortened.members().items()}
+
+
+def controlled_formation(scenario: Scenario, end_ns: int, navigator: "Navigator | None" = None) -> "Formation":
+    """Fly the scenario's two spacecraft under its `control`. Pass `navigator` to read its record afterwards."""
+    from tracks.missions.formation.flight import fly_formation
+
+    control, pair = scenario.control or Control(), member_flights(scenario)
+    if control.mode != "none" and scenario.forces.atmosphere == "none":
+        raise BadInput("control by drag needs air", "Choose a forces.atmosphere other than none.")
+    return fly_formation(pair, control, end_ns, navigator or formation_navigator(scenario))
+
+
+def formation_navigator(scenario: Scenario) -> "VirtualNavigator | None":
+    if not (scenario.control and scenario.control.navigation):
+        return None
+    from hil.scenario.navigation import VirtualNavigator
+
+    return VirtualNavigator(scenario.control.navigation, member_flights(scenario))
+
+
+def member_flights(scenario: Scenario) -> tuple[Flight, Flight]:
+    members = list(scenario.members().values())
+    if len(members) != 2:
+        raise BadInput(f"this needs two spacecraft, and formation names {len(members)}", "Name two under formation.")
+    return numerical_flight(members[0]), numerical_flight(members[1])
+
+
+def numerical_flight(scenario: Scenario) -> Flight:
+    """The scenario's start for an engine that feels drag and impulses. An element set only gives the first state."""
+    if scenario.engine in ("sgp4", "two_body"):
+        raise BadInput(f"the {scenario.engine} engine cannot vary drag or take an impulse", "Remove the engine key.")
+    if scenario.manoeuvres:
+        raise BadInput("manoeuvres cannot be combined with control or with this study", "Remove them.")
+    return replace(scenario_flight(scenario), engine=scenario.engine or "brahe", element_set=None)
+
+
+def _controlled_tracks(scenario: Scenario, control: Control, end_ns: int) -> list[Track]:
+    from tracks.missions.flights import fly
+    from tracks.missions.separation import wait_for_release_ns
+
+    pair = member_flights(scenario)
+    wait_ns = wait_for_release_ns(pair[0], control.separation.true_anomaly_deg) if control.separation else 0
+    if end_ns <= scenario.start_ns + wait_ns:
+        return 2 * [fly(pair[0], end_ns).noting("The two spacecraft are still joined at the end of this span.")]
+    return controlled_formation(scenario, end_ns).from_start()

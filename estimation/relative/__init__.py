@@ -1,0 +1,1 @@
+"""Relative navigation: where one spacecraft is from the other, estimated and predicted."""

@@ -1,0 +1,138 @@
+"""`hil study cross-section`: the projected area of a body, and the panel angle for a wanted area factor."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import numpy as np
+from pydantic import Field
+
+from hil.report.content import Plot, Report, Section, Table, format_value
+from hil.report.plotting import COLOURS, new_figure
+from hil.studies.shell import Outcome, Study
+from tracks.arrays import Floats
+from tracks.missions.shapes import aspects
+from tracks.missions.shapes.parts import Direction, Part
+from tracks.missions.shapes.silhouette import projected_area_m2, silhouettes
+from tracks.missions.shapes.solids import Solid, solid_of, studies_extra
+from tracks.settings import Settings
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+CM2_PER_M2 = 1e4
+
+
+class CrossSectionStudy(Settings):
+    parts: tuple[Part, ...] = Field(min_length=1, max_length=200)
+    direction: Direction = (1.0, 0.0, 0.0)
+    """Of flight, in the body's frame."""
+    axis: Direction = (0.0, 0.0, 1.0)
+    """That the body may spin about."""
+    cone_deg: float = Field(10.0, ge=0, le=180)
+    """How far the attitude may stray from `direction`."""
+    panel_angle_deg: float = Field(0.0, ge=-360, le=360)
+    """Of the hinged parts, for the four cross-sections."""
+    area_factors: tuple[Annotated[float, Field(gt=1)], ...] = Field((), max_length=50)
+    """Wanted ratios of the mean area within the cone to that at a panel angle of 0°."""
+
+
+def compute(settings: CrossSectionStudy, _folder: Path | None) -> Outcome:
+    closed, direction = [solid_of(part) for part in settings.parts], np.array(settings.direction)
+    solids = [solid.opened(settings.panel_angle_deg) for solid in closed]
+    views = {
+        "fixed": direction[None],
+        "about_axis": aspects.about_axis(direction, np.array(settings.axis)),
+        "within_cone": aspects.within_cone(direction, settings.cone_deg),
+        "tumbling": aspects.tumbling(),
+    }
+    areas = {name: projected_area_m2(solids, directions) for name, directions in views.items()}
+    numbers: dict[str, Any] = {
+        name: {"mean_m2": area_m2.mean(), "min_m2": area_m2.min(), "max_m2": area_m2.max()}
+        for name, area_m2 in areas.items()
+    }
+    titles = ("fixed aspect", "about the axis", f"within {settings.cone_deg:g}°", "tumbling")
+    rows = [
+        (title, *(CM2_PER_M2 * x for x in row.values())) for title, row in zip(titles, numbers.values(), strict=True)
+    ]
+    blocks = [
+        Plot("outlines", "The body's outline, all to one scale.", lambda: _draw_outlines(solids, direction)),
+        Table(("cm²", "mean", "least", "greatest"), rows),
+        Plot(
+            "aspects", "About the axis, and over half of the sphere.", lambda: _draw_aspects(views["tumbling"], areas)
+        ),
+    ]
+    key_numbers = [(title, format_value(mean_cm2, "cm²")) for title, mean_cm2, *_ in rows]
+    sections, warnings = [Section("Cross-section", blocks)], []
+    arrays = {f"{name}/direction": each for name, each in views.items()}
+    arrays |= {f"{name}/area_m2": each for name, each in areas.items()}
+    if any(solid.hinge for solid in closed):
+        scan_m2, angles_deg = aspects.panel_angles_deg(closed, views["within_cone"], settings.area_factors)
+        numbers["panels"] = _panel_numbers(scan_m2, settings.area_factors, angles_deg)
+        sections.append(_panel_section(scan_m2, numbers["panels"]["angles"]))
+        arrays |= {"panels/angle_deg": aspects.PANEL_SCAN_DEG, "panels/area_m2": scan_m2}
+        for factor, angle_deg in zip(settings.area_factors, angles_deg, strict=True):
+            key_numbers += [] if angle_deg is None else [(f"panel angle for factor {factor:g}", f"{angle_deg:.1f}°")]
+            warnings += [f"No panel angle up to 90° gives a factor of {factor:g}."] if angle_deg is None else []
+    elif settings.area_factors:
+        warnings.append("No part has a hinge, so no panel angle can give an area factor.")
+    return Outcome(numbers, Report("Cross-section", key_numbers, sections), arrays, warnings=warnings)
+
+
+def _panel_numbers(scan_m2: Floats, factors: tuple[float, ...], angles_deg: list[float | None]) -> dict[str, Any]:
+    return {
+        "closed_m2": scan_m2[0],
+        "greatest_factor": scan_m2.max() / scan_m2[0] if scan_m2[0] else None,
+        "angles": [
+            {"area_factor": factor, "area_m2": factor * scan_m2[0], "angle_deg": angle_deg}
+            for factor, angle_deg in zip(factors, angles_deg, strict=True)
+        ],
+    }
+
+
+def _panel_section(scan_m2: Floats, angles: list[dict[str, Any]]) -> Section:
+    rows = [(row["area_factor"], CM2_PER_M2 * row["area_m2"], row["angle_deg"]) for row in angles]
+
+    def draw() -> "Figure":
+        figure, (axes,) = new_figure(row_height_in=3.2)
+        axes.plot(aspects.PANEL_SCAN_DEG, CM2_PER_M2 * scan_m2)
+        for factor, area_cm2, angle_deg in (row for row in rows if row[2] is not None):
+            axes.plot(angle_deg, area_cm2, "o", color=COLOURS[1])
+            axes.annotate(f"×{factor:g}", (angle_deg, area_cm2), (5, -11), textcoords="offset points")
+        axes.set(xlabel="panel angle, °", ylabel="area, cm²")
+        return figure
+
+    plot = Plot("panel_angle", "The mean area within the cone.", draw)
+    return Section("Panel angle", [plot, Table(("factor", "area, cm²", "angle, °"), rows)] if rows else [plot])
+
+
+def _draw_outlines(solids: list[Solid], direction: Floats) -> "Figure":
+    shapely = studies_extra("shapely")
+    views = {"from ahead": direction, "from +y": [0, 1, 0], "from +z": [0, 0, 1], "from (1, 1, 1)": [1, 1, 1]}
+    figure, all_axes = new_figure(1, 4, 2.6, sharex=True, sharey=True)
+    outlines = silhouettes(solids, np.array(list(views.values()), float))
+    for axes, title, outline in zip(all_axes, views, outlines, strict=True):
+        # The larger first, so that an island within a hole is drawn over it.
+        rings = [
+            (ring, index > 0)
+            for part in shapely.get_parts(outline)
+            for index, ring in enumerate(shapely.get_rings(part))
+        ]
+        for ring, is_hole in sorted(rings, key=lambda each: -shapely.area(shapely.polygons(each[0]))):
+            axes.fill(*shapely.get_coordinates(ring).T, color="w" if is_hole else COLOURS[0], linewidth=0.5)
+        axes.set(title=f"{title}: {CM2_PER_M2 * outline.area:.4g} cm²", xlabel="m", aspect="equal")
+    return figure
+
+
+def _draw_aspects(directions: Floats, areas: dict[str, Floats]) -> "Figure":
+    figure, (turn, sphere) = new_figure(1, 2, 3.2)
+    turn.plot(aspects.TURN_DEG, CM2_PER_M2 * areas["about_axis"])
+    turn.set(xlabel="turn about the axis, °", ylabel="area, cm²", xticks=range(0, 361, 90), ylim=(0, None))
+    x, y, z = directions.T
+    azimuth_deg, elevation_deg = np.degrees([np.arctan2(y, x), np.arcsin(z)])
+    dots = sphere.scatter(azimuth_deg, elevation_deg, 22, CM2_PER_M2 * areas["tumbling"], linewidths=0)
+    figure.colorbar(dots, label="area, cm²")
+    sphere.set(xlabel="azimuth from x, °", ylabel="elevation towards z, °", xticks=range(-180, 181, 90))
+    return figure
+
+
+STUDY = Study("The projected area of a body, and the panel angle for an area factor", CrossSectionStudy, compute)

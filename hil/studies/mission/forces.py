@@ -1,0 +1,85 @@
+"""`hil study forces`: the size of each acceleration along the orbit."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+from pydantic import Field
+
+from hil.report.content import Plot, Report, Section, Table
+from hil.report.plotting import COLOURS, draw_series, elapsed, new_figure
+from hil.scenario.formation import member_tracks
+from hil.scenario.model import Scenario
+from hil.scenario.truth import propagate
+from hil.studies.shell import Outcome, Study
+from tracks.arrays import Floats, Times, norm
+from tracks.engines.sampling import node_times
+from tracks.problems import BadInput
+from tracks.settings import Settings
+from tracks.times import format_span
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Sampling(Settings):
+    samples: int = Field(300, ge=4, le=20_000)
+    """Evenly spaced over the duration."""
+
+
+class ForcesStudy(Scenario):
+    accelerations: Sampling = Field(default_factory=Sampling)
+
+
+def compute(settings: ForcesStudy, _folder: Path | None) -> Outcome:
+    from tracks.engines.accelerations import accelerations_by_force
+
+    if settings.site:
+        raise BadInput("a site has no orbit to weigh forces along", "Give an orbit.")
+    name, scenario = next(iter(settings.members().items()), ("orbit", settings))
+    track = member_tracks(settings)[name] if settings.formation else propagate(settings)
+    times_ns = node_times(
+        track.start_ns, track.end_ns, track.end_ns - track.start_ns, settings.accelerations.samples - 1
+    )
+    times_ns = times_ns[track.covers(times_ns)]
+    vectors = accelerations_by_force(track.resample(times_ns), scenario.forces, scenario.spacecraft)
+    sizes = dict(sorted(((force, norm(each)) for force, each in vectors.items()), key=lambda item: -item[1].mean()))
+    rows = [(force, size.mean(), size.min(), size.max()) for force, size in sizes.items()]
+    blocks = [
+        Plot("accelerations", "Radiation pressure breaks off in the shadow.", lambda: _draw(times_ns, sizes)),
+        Table(("m/s²", "mean", "least", "greatest"), [(force, *(f"{x:.3e}" for x in row)) for force, *row in rows]),
+    ]
+    return Outcome(
+        {
+            "forces": {
+                _key(force): dict(zip(("mean_m_s2", "min_m_s2", "max_m_s2"), row, strict=True)) for force, *row in rows
+            }
+        },
+        Report(
+            "Accelerations along the orbit",
+            [(force, f"{size.mean():.2e} m/s²") for force, size in sizes.items()],
+            [Section("The size of each force", blocks)],
+            format_span(track.start_ns, track.end_ns),
+        ),
+        {"time_gps_ns": times_ns, **{f"{_key(force)}_gcrf_m_s2": each for force, each in vectors.items()}},
+        {name: track},
+        [f"The forces are those on {name}, with its panels closed."] if settings.formation else [],
+    )
+
+
+def _key(force: str) -> str:
+    return force.lower().replace(" ", "_")
+
+
+def _draw(times_ns: Times, sizes: dict[str, Floats]) -> "Figure":
+    figure, (axes,) = new_figure(row_height_in=5)
+    x, label = elapsed(times_ns)
+    for index, (force, size) in enumerate(sizes.items()):
+        style = "--" if index >= len(COLOURS) else "-"
+        draw_series(axes, x, np.where(size > 0, size, np.nan), label=force, linestyle=style)
+    axes.set(xlabel=label, ylabel="acceleration, m/s²", yscale="log")
+    axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
+    return figure
+
+
+STUDY = Study("The size of each acceleration along the orbit", ForcesStudy, compute)

@@ -1,0 +1,136 @@
+"""`hil study formation`: two spacecraft held together by differential drag."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import Field
+
+from hil.scenario.formation import controlled_formation, formation_navigator
+from hil.studies.mission.formation_report import formation_report
+from hil.studies.mission.twins import TwinScenario
+from hil.studies.shell import Outcome, Study
+from tracks.arrays import rms
+from tracks.missions.control_settings import Navigation
+from tracks.missions.formation.drift import Sighting
+from tracks.missions.formation.flight import Formation
+from tracks.missions.formation.missed import missed_actions
+from tracks.missions.formation.summary import (
+    Duty,
+    belief_errors,
+    duty,
+    effective_area_m2,
+    flown_extent,
+    member_areas_m2,
+    true_drift,
+)
+from tracks.missions.formation.sweep import Trial, try_factor
+from tracks.progress import report_progress
+from tracks.settings import Settings
+from tracks.times import DAY_NS, format_time
+
+
+class Trials(Settings):
+    area_factors: tuple[Annotated[float, Field(gt=1, le=100)], ...] = Field((1.5, 2, 3, 4.5), max_length=50)
+    """Others to try, on the mean along-track motion."""
+    missed_actions: int = Field(2, ge=0, le=100)
+    """How many of the actions that stop an approach to miss, one at a time, from the first."""
+
+
+class FormationStudy(TwinScenario):
+    trials: Trials = Field(default_factory=Trials)
+
+
+def compute(settings: FormationStudy, _folder: Path | None) -> Outcome:
+    names, navigator = list(settings.members()), formation_navigator(settings)
+    formation = controlled_formation(settings, settings.end_ns, navigator)
+    extent, approaches = flown_extent(formation)
+    cost = duty(formation.actions, formation.clock.start_ns, formation.end_ns)
+    misses = missed_actions(formation, settings.trials.missed_actions)
+    trials = _try_factors(formation, settings.trials.area_factors)
+    numbers: dict[str, Any] = {
+        "distance": extent.to_numbers(),
+        **_cost_numbers(formation, formation.control.area_factor, cost),
+        "members": {
+            name: {"effective_area_m2": area_m2}
+            for name, area_m2 in zip(names, member_areas_m2(formation), strict=True)
+        },
+        "action_count": len(formation.actions),
+        "actions": _actions(formation, names),
+        "missed": {
+            "closest_m": min((miss.closest_m for miss in misses), default=None),
+            "clearance_m": min((miss.clearance_m for miss in misses), default=None),
+            "trials": [{key: value for key, value in asdict(miss).items() if key != "time_ns"} for miss in misses],
+        },
+        "area_factors": [
+            {"area_factor": trial.area_factor, **_cost_numbers(formation, trial.area_factor, trial.duty)}
+            | trial.extent.to_numbers()
+            for trial in trials
+        ],
+    }
+    warnings = [f"The formation does not hold its limits: it {breach}." for breach in extent.breaches]
+    warnings += [
+        f"An area factor of {trial.area_factor:g} cannot hold the limits: the pair {breach}."
+        for trial in trials
+        for breach in trial.extent.breaches
+    ]
+    if not cost.spans and formation.control.mode != "none":
+        warnings.append("The duration holds no whole span between two turns, so time in high drag is that of this run.")
+    if navigator:
+        numbers["navigation"] = _navigation(
+            formation, navigator.settings, navigator.sightings, navigator.failed_windows
+        )
+        warnings.append("The controller steered by the virtual receivers, not by hardware.")
+    mean_ns, along_m, drift_m_s = true_drift(formation)
+    arrays = {"mean/time_gps_ns": mean_ns, "mean/along_track_m": along_m, "mean/drift_m_s": drift_m_s}
+    arrays |= {"approaches/time_gps_ns": approaches.times_ns, "approaches/distance_m": approaches.distance_m}
+    arrays["actions/time_gps_ns"] = np.array([action.time_ns for action in formation.actions], np.int64)
+    arrays["actions/push"] = np.array([action.push for action in formation.actions], np.int64)
+    report = formation_report(formation, names, numbers, trials)
+    return Outcome(numbers, report, arrays, dict(zip(names, formation.from_start(), strict=True)), warnings)
+
+
+def _try_factors(formation: Formation, factors: tuple[float, ...]) -> list[Trial]:
+    trials = []
+    for done, factor in enumerate(() if formation.control.mode == "none" else factors):
+        report_progress("Trying area factors", done, len(factors))
+        trials.append(try_factor(formation, factor))
+    return trials
+
+
+def _cost_numbers(formation: Formation, area_factor: float, cost: Duty) -> dict[str, Any]:
+    """The effective area is the mean of the two spacecraft's, each open for half of the time in high drag."""
+    area_m2 = np.mean([flight.spacecraft.area_m2 for flight in formation.pair])
+    return cost.to_numbers() | {
+        "effective_area_m2": effective_area_m2(float(area_m2), area_factor, cost.high_drag_share / 2)
+    }
+
+
+def _actions(formation: Formation, names: list[str]) -> list[dict[str, Any]]:
+    return [
+        {
+            "time_utc": format_time(action.time_ns),
+            "day": (action.time_ns - formation.clock.start_ns) / DAY_NS,
+            "open": {-1: names[0], 1: names[1]}.get(action.push),
+            "along_track_km": action.along_m / 1000,
+            "drift_m_s": action.drift_m_s,
+        }
+        for action in formation.actions
+    ]
+
+
+def _navigation(formation: Formation, settings: Navigation, sightings: list[Sighting], failed: int) -> dict[str, Any]:
+    """What each window told, and what the controller believed when it acted, against the true mean motion."""
+    numbers: dict[str, Any] = {"duty_cycle_percent": 100 * settings.listen_ns / settings.every_ns}
+    numbers |= {"windows": len(sightings) + failed, "failed_windows": failed}
+    for name, beliefs in (("window", sightings), ("action", formation.actions)):
+        errors = belief_errors(formation, beliefs)
+        numbers[name] = {
+            "along_track_rms_m": rms(errors[0]) if errors.size else None,
+            "drift_rms_m_s": rms(errors[1]) if errors.size else None,
+        }
+    return numbers
+
+
+STUDY = Study("Two spacecraft held in formation by differential drag, over months", FormationStudy, compute)

@@ -1,0 +1,170 @@
+"""`hil study lifetime`: the years to re-entry, with a band for solar activity."""
+
+import json
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import numpy as np
+from pydantic import Field
+
+from hil.report.content import Plot, Report, Section, Table, format_value
+from hil.report.plotting import COLOURS, new_figure
+from hil.scenario.formation import controlled_formation, numerical_flight
+from hil.scenario.model import Scenario
+from hil.studies.shell import Outcome, Study
+from tracks.engines.flight import Flight
+from tracks.engines.propagation import propagate_flight
+from tracks.formats.source import open_input
+from tracks.missions.flights import REENTRY_HEIGHT_M, with_area
+from tracks.missions.formation.summary import member_areas_m2
+from tracks.missions.lifetime import YEAR_NS, Decay, averaged_decay
+from tracks.missions.solar_activity import Activity
+from tracks.problems import BadInput
+from tracks.settings import DurationNs, InputPath, Settings
+from tracks.times import DAY_NS, LAST_YEAR, format_time, parse_time, time_grid
+from tracks.track import Track
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_MOST_RESULT_BYTES = 16 << 20
+_LONGEST_NUMERICAL_DAYS = 2000
+
+
+class Lifetime(Settings):
+    band: float = Field(0.2, ge=0, le=0.9)
+    """The share by which solar flux and Ap are lowered and raised. 0 leaves the band out."""
+    longest_ns: DurationNs = Field(30 * YEAR_NS, alias="longest")
+    """When to give up."""
+    area_from: InputPath | None = None
+    """A formation study's result.json, or its folder, whose effective area replaces `spacecraft.area_m2`."""
+    other_areas_m2: tuple[Annotated[float, Field(gt=0)], ...] = Field((), max_length=50)
+    """Each gets a lifetime too, without the band."""
+    numerical: bool = False
+    """Also integrate every orbit down to re-entry, as a check. That takes about a second for each day."""
+
+
+class LifetimeStudy(Scenario):
+    duration_ns: DurationNs = Field(90 * DAY_NS, alias="duration")
+    """Only for how long a scenario with `control` is flown to find its effective area."""
+    lifetime: Lifetime = Field(default_factory=Lifetime)
+
+
+def compute(settings: LifetimeStudy, _folder: Path | None) -> Outcome:
+    options, (flight, warnings) = settings.lifetime, _flight(settings)
+    longest_ns = min(options.longest_ns, parse_time(f"{LAST_YEAR}-12-31T00:00:00Z") - flight.epoch_ns)
+    scales = {"nominal": 1.0}
+    if flight.forces.atmosphere == "nrlmsise00" and options.band:
+        scales |= {"low": 1 - options.band, "high": 1 + options.band}
+    decays = {case: averaged_decay(flight, longest_ns, scale) for case, scale in scales.items()}
+    others = [
+        {"area_m2": area_m2, "years": averaged_decay(with_area(flight, area_m2), longest_ns).years}
+        for area_m2 in options.other_areas_m2
+    ]
+    nominal, activity = decays["nominal"], Activity(flight.forces)
+    numbers: dict[str, Any] = {
+        "area_m2": flight.spacecraft.area_m2,
+        "lifetime": _numbers(nominal),
+        **{f"{case}_activity": _numbers(decays[case]) if case in decays else None for case in ("low", "high")},
+        "solar_activity": activity.describe(flight.epoch_ns, int(nominal.times_ns[-1])),
+        "other_areas": others,
+    }
+    tracks = {"numerical": _integrate(flight, nominal)} if options.numerical else {}
+    if tracks:
+        days = (tracks["numerical"].end_ns - flight.epoch_ns) / DAY_NS
+        numbers["numerical"] = {"days": days, "difference_percent": 100 * ((nominal.days or 0) / days - 1)}
+    last_ns = max(int(decay.times_ns[-1]) for decay in decays.values())
+    if not activity.is_known_until(last_ns):
+        warnings.append(activity.describe(flight.epoch_ns, last_ns))
+    if not all(decay.reentered for decay in decays.values()) or any(row["years"] is None for row in others):
+        warnings.append(f"Some case is still in orbit after {longest_ns / YEAR_NS:.3g} years. Raise lifetime.longest.")
+    caption = f"Perigee to apogee of the mean orbit. {numbers['solar_activity']}"
+    blocks: list[Plot | Table] = [Plot("decay", caption, lambda: _draw(flight, decays, scales))]
+    if others:
+        blocks.append(Table(("area, cm²", "years"), [(1e4 * row["area_m2"], row["years"]) for row in others]))
+    columns = {"time_gps_ns": "times_ns", "perigee_height_m": "perigee_height_m", "apogee_height_m": "apogee_height_m"}
+    return Outcome(
+        numbers,
+        Report("Orbital lifetime", _key_numbers(numbers, decays), [Section("Decay", blocks)]),
+        {f"{case}/{name}": getattr(decay, field) for case, decay in decays.items() for name, field in columns.items()},
+        tracks,
+        warnings,
+    )
+
+
+def _flight(settings: LifetimeStudy) -> tuple[Flight, list[str]]:
+    """The spacecraft, or a formation's first, with the area that it has on average."""
+    name, scenario = next(iter(settings.members().items()), ("", settings))
+    flight, notes = numerical_flight(scenario), [f"The lifetime is that of {name}."] if name else []
+    if flight.forces.atmosphere == "none":
+        raise BadInput("with no air the orbit never decays", "Choose a forces.atmosphere other than none.")
+    if settings.lifetime.area_from:
+        return with_area(flight, _effective_area_m2(settings.lifetime.area_from)), notes
+    if settings.control:
+        return with_area(flight, member_areas_m2(controlled_formation(settings, settings.end_ns))[0]), notes
+    return flight, notes
+
+
+def _effective_area_m2(path: Path) -> float:
+    file = open_input(path / "result.json" if path.is_dir() else path)
+    text = file.text(_MOST_RESULT_BYTES)
+    try:
+        area_m2 = float(json.loads(text)["effective_area_m2"])
+    except (ValueError, LookupError, TypeError, RecursionError, OverflowError):
+        area_m2 = np.nan
+    if not 0 < area_m2 < np.inf:
+        raise BadInput("this holds no effective area", "Give the result.json of `hil study formation`.", file=file.name)
+    return area_m2
+
+
+def _integrate(flight: Flight, averaged: Decay) -> Track:
+    if averaged.days is None or averaged.days > _LONGEST_NUMERICAL_DAYS:
+        cause = f"the lifetime is over the numerical check's limit of {_LONGEST_NUMERICAL_DAYS} days"
+        raise BadInput(cause, "Check from a lower orbit, or remove lifetime.numerical.")
+    end_ns = flight.epoch_ns + round(2 * averaged.days + 1) * DAY_NS
+    return propagate_flight(replace(flight, stop_height_m=REENTRY_HEIGHT_M), end_ns)
+
+
+def _numbers(decay: Decay) -> dict[str, Any]:
+    date = format_time(int(decay.times_ns[-1]))[:10] if decay.reentered else None
+    return {"years": decay.years, "days": decay.days, "reentry_date": date}
+
+
+def _key_numbers(numbers: dict[str, Any], decays: dict[str, Decay]) -> list[tuple[str, str]]:
+    def length(decay: Decay) -> str:
+        if decay.years is None:
+            return f"over {(decay.times_ns[-1] - decay.times_ns[0]) / YEAR_NS:.3g} years"
+        return format_value(decay.years, "years") if decay.years >= 1 else format_value(decay.days, "days")
+
+    rows = [
+        ("lifetime" if case == "nominal" else f"with {case} activity", length(each)) for case, each in decays.items()
+    ]
+    rows += [("re-entry", format_value(numbers["lifetime"]["reentry_date"]))]
+    rows += [("area", format_value(1e4 * numbers["area_m2"], "cm²"))]
+    if check := numbers.get("numerical"):
+        rows.append(("integrated in full", format_value(check["days"], "days")))
+    return rows
+
+
+def _draw(flight: Flight, decays: dict[str, Decay], scales: dict[str, float]) -> "Figure":
+    follows_sun = flight.forces.atmosphere == "nrlmsise00"
+    figure, axes = new_figure(1 + follows_sun, 1, 2.8, sharex=True)
+    last_ns = max(int(decay.times_ns[-1]) for decay in decays.values())
+    unit, unit_ns = ("years", YEAR_NS) if last_ns - flight.epoch_ns > YEAR_NS else ("days", DAY_NS)
+    times_ns = time_grid(flight.epoch_ns, last_ns, (last_ns - flight.epoch_ns) // 500 + 1)
+    for (case, decay), colour in zip(decays.items(), (COLOURS[0], COLOURS[2], COLOURS[1]), strict=False):
+        x, heights_km = (decay.times_ns - flight.epoch_ns) / unit_ns, (decay.perigee_height_m, decay.apogee_height_m)
+        axes[0].fill_between(x, *(np.array(heights_km) / 1000), color=colour, alpha=0.6, label=f"{case} activity")
+        if follows_sun:
+            flux_sfu = Activity(flight.forces, scales[case]).indices(times_ns)[0]
+            axes[1].plot((times_ns - flight.epoch_ns) / unit_ns, flux_sfu, color=colour)
+    axes[0].set_ylabel("height, km")
+    if follows_sun:
+        axes[0].legend(loc="lower left")
+        axes[1].set_ylabel("F10.7, 81-day mean, sfu")
+    axes[-1].set_xlabel(f"{unit} from {format_time(flight.epoch_ns)[:10]}")
+    return figure
+
+
+STUDY = Study("The years to re-entry, with a band for solar activity", LifetimeStudy, compute)

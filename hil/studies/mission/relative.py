@@ -1,0 +1,157 @@
+"""`hil study relative`: closed-form models of relative motion against the numerical truth."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import Field
+
+from estimation.errors import RSW_AXES
+from estimation.relative import prediction
+from estimation.relative.step_cost import try_step
+from estimation.statistics import describe_vectors
+from hil.scenario.formation import member_tracks, numerical_flight
+from hil.scenario.model import Scenario
+from hil.studies.mission.relative_report import relative_report
+from hil.studies.shell import Outcome, Study
+from tracks.arrays import Floats, Times, norm
+from tracks.engines.flight import Flight
+from tracks.engines.sampling import node_times
+from tracks.frames import convert_states
+from tracks.missions.flights import fly, with_area
+from tracks.missions.relative_elements import (
+    ELEMENT_NAMES,
+    LEAST_SIN_INCLINATION,
+    deputy_state,
+    relative_elements_m,
+)
+from tracks.problems import BadInput
+from tracks.progress import report_progress
+from tracks.settings import DurationNs, Settings
+from tracks.times import SECOND_NS
+from tracks.track import Track
+
+MOST_SAMPLES = 20_000_000
+_STEP_NS = 30 * SECOND_NS
+_FEWEST_STEPS = 50
+Offset = Annotated[float, Field(ge=-50_000, le=50_000)]
+
+
+class RelativeElements(Settings):
+    """Mean, the deputy's less the chief's, times the chief's semi-major axis."""
+
+    a_m: Offset = 0.0
+    lambda_m: float = Field(5000.0, ge=-2e6, le=2e6)
+    ex_m: Offset = 30.0
+    ey_m: Offset = 250.0
+    ix_m: Offset = -10.0
+    iy_m: Offset = 300.0
+
+
+class Relative(Settings):
+    """The first three keys make a deputy for the scenario's one orbit. A `formation` of two has its own."""
+
+    elements: RelativeElements = Field(default_factory=RelativeElements)
+    area_factor: float = Field(1.03, gt=0, le=100)
+    """The deputy's cross-section over the chief's."""
+    separations_km: tuple[Annotated[float, Field(ge=-2000, le=2000)], ...] = Field((), max_length=50)
+    """Other values of aδλ to try."""
+    fit_span_ns: DurationNs | None = Field(None, alias="fit_span")
+    """How much the predicting model may see. A fifth of the duration unless given."""
+    steps_ns: tuple[DurationNs, ...] = Field((60 * SECOND_NS, 10 * SECOND_NS), alias="steps", max_length=20)
+    """At which to find error and cost."""
+
+
+class RelativeStudy(Scenario):
+    relative: Relative = Field(default_factory=Relative)
+
+
+def compute(settings: RelativeStudy, _folder: Path | None) -> Outcome:
+    options = settings.relative
+    fit_end_ns = settings.start_ns + (options.fit_span_ns or settings.duration_ns // 5)
+    _check(settings, fit_end_ns)
+    flight = None if settings.formation else numerical_flight(settings)
+    tracks = _tracks(settings, flight)
+    chief, deputy = (track.in_frame("teme") for track in tracks.values())
+    times_ns = node_times(settings.start_ns, settings.end_ns, _STEP_NS, _FEWEST_STEPS)
+    fitted = prediction.fit_drag(chief, deputy, times_ns)
+    seen_ns = node_times(settings.start_ns, fit_end_ns, _STEP_NS, _FEWEST_STEPS)
+    models: dict[str, prediction.RelativeModel] = {
+        "clohessy_wiltshire": prediction.start_clohessy_wiltshire(chief, deputy, settings.start_ns),
+        "j2": prediction.start_elements(chief, deputy, settings.start_ns),
+        "j2_drag": fitted,
+        "j2_drag_predicted": prediction.fit_drag(chief, deputy, seen_ns, elements_too=True),
+    }
+    errors = {name: prediction.model_error_rsw_m(model, chief, deputy, times_ns) for name, model in models.items()}
+    true_m, modelled_m = relative_elements_m(chief.at(times_ns), deputy.at(times_ns)), fitted.elements_m(times_ns)
+    distance_m = norm(deputy.at(times_ns)[0] - chief.at(times_ns)[0])
+    scored = errors | {"j2_drag_predicted": errors["j2_drag_predicted"][times_ns >= fit_end_ns]}
+    numbers = {
+        "distance": {"min_m": distance_m.min(), "max_m": distance_m.max()},
+        "models": {name: describe_vectors(error_m, RSW_AXES) for name, error_m in scored.items()},
+        "elements": dict(zip(ELEMENT_NAMES, fitted.first_m, strict=True)),
+        "elements_max_error": dict(zip(ELEMENT_NAMES, np.abs(modelled_m - true_m).max(axis=0), strict=True)),
+        "drag": dict(zip(("a_m_s2", "b_m_s2", "c_m_s2"), fitted.drag_m_s2, strict=True)),
+        "steps": [try_step(chief, deputy, step_ns, flight) for step_ns in options.steps_ns],
+        "separations": _separations(flight, chief, options, times_ns) if flight else [],
+    }
+    arrays = {"time_gps_ns": times_ns, "elements/true_m": true_m, "elements/model_m": modelled_m}
+    arrays |= {f"error_rsw_m/{name}": error_m for name, error_m in errors.items()}
+    unused = {"elements", "area_factor", "separations_km"} & options.model_fields_set if settings.formation else ()
+    return Outcome(
+        numbers,
+        relative_report(numbers, times_ns, errors, true_m, modelled_m, fit_end_ns),
+        arrays,
+        tracks,
+        [f"relative.{key} is not used, since the formation has its own deputy." for key in sorted(unused)],
+    )
+
+
+def _check(settings: RelativeStudy, fit_end_ns: int) -> None:
+    if settings.formation and len(settings.formation) != 2:
+        raise BadInput(f"this needs two spacecraft, and formation names {len(settings.formation)}", "Name two.")
+    if not settings.start_ns + SECOND_NS <= fit_end_ns < settings.end_ns:
+        raise BadInput("relative.fit_span must be at least 1 s, and shorter than the duration", "Change one of them.")
+    for step_ns in settings.relative.steps_ns:
+        if not 3 <= settings.duration_ns // step_ns <= MOST_SAMPLES:
+            cause = f"a step of {step_ns / SECOND_NS:g} s does not go from 3 to {MOST_SAMPLES} times into the duration"
+            raise BadInput(cause, "Change relative.steps.")
+
+
+def _tracks(settings: RelativeStudy, flight: Flight | None) -> dict[str, Track]:
+    tracks = {"chief": fly(flight, settings.end_ns)} if flight else member_tracks(settings)
+    chief = next(iter(tracks.values())).resample(np.array([settings.start_ns])).in_frame("teme")
+    normal = np.cross(*chief.at(settings.start_ns))[0]
+    if np.hypot(*normal[:2]) < LEAST_SIN_INCLINATION * norm(normal):
+        raise BadInput("these relative elements are not defined within 0.6° of the equator", "Incline the orbit.")
+    if flight:
+        elements_m = np.array([getattr(settings.relative.elements, name) for name in ELEMENT_NAMES])
+        tracks["deputy"] = fly(_deputy(flight, elements_m, settings.relative.area_factor), settings.end_ns)
+    return tracks
+
+
+def _deputy(chief: Flight, elements_m: Floats, area_factor: float) -> Flight:
+    epoch_ns = np.array([chief.epoch_ns])
+    of_date = convert_states(epoch_ns, chief.position_gcrf_m[None], chief.velocity_gcrf_m_s[None], "gcrf", "teme")
+    position_m, velocity_m_s = convert_states(epoch_ns, *deputy_state(of_date, elements_m), "teme", "gcrf")
+    moved = replace(chief, position_gcrf_m=position_m[0], velocity_gcrf_m_s=velocity_m_s[0])
+    return with_area(moved, area_factor * chief.spacecraft.area_m2)
+
+
+def _separations(flight: Flight, chief: Track, options: Relative, times_ns: Times) -> list[dict[str, Any]]:
+    rows = []
+    for done, separation_km in enumerate(options.separations_km):
+        report_progress("Trying separations", done, len(options.separations_km))
+        elements = options.elements.to_plain() | {"lambda_m": 1000 * separation_km}
+        start = _deputy(flight, np.array([elements[name] for name in ELEMENT_NAMES]), options.area_factor)
+        deputy = fly(start, chief.end_ns).in_frame("teme")
+        model = prediction.fit_drag(chief, deputy, times_ns)
+        error_m = norm(prediction.model_error_rsw_m(model, chief, deputy, times_ns))
+        distance_m = norm(deputy.at(times_ns)[0] - chief.at(times_ns)[0]).mean()
+        percent = 100 * error_m.max() / distance_m if distance_m else None
+        rows.append({"separation_km": separation_km, "max_3d_m": error_m.max(), "percent_of_distance": percent})
+    return rows
+
+
+STUDY = Study("Clohessy-Wiltshire and relative elements against the numerical truth", RelativeStudy, compute)

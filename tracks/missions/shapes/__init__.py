@@ -1,0 +1,1 @@
+"""The cross-section of a body made of simple shapes or meshes."""

@@ -1,0 +1,76 @@
+"""A body's outline seen from any direction. What overlaps or is hidden counts once."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from tracks.arrays import Bools, Floats, Ints, unit
+from tracks.missions.shapes.solids import CIRCLE, Solid, studies_extra
+from tracks.progress import report_progress
+
+_BLOCK = 32
+_MOST_PAIRS = 2_000_000
+
+
+def projected_area_m2(solids: Sequence[Solid], directions: Floats) -> Floats:
+    """For each of n × 3 directions."""
+    areas_m2 = []
+    for start in range(0, len(directions), _BLOCK):
+        report_progress("Projecting", start, len(directions))
+        areas_m2.append(studies_extra("shapely").area(silhouettes(solids, directions[start : start + _BLOCK])))
+    return np.concatenate(areas_m2)
+
+
+def silhouettes(solids: Sequence[Solid], directions: Floats) -> Any:
+    """An array of shapely geometries, in the planes of `view_axes`."""
+    shapely, axes = studies_extra("shapely"), view_axes(directions)
+    outlines = []
+    for solid in solids:
+        flat_m = np.einsum("vj,nij->nvi", solid.vertices_m, axes)
+        if solid.faces is not None:
+            outlines.append(np.array([_mesh_outline(points_m, solid.faces) for points_m in flat_m]))
+        elif solid.sphere_radius_m:
+            outlines.append(shapely.polygons(flat_m + solid.sphere_radius_m * CIRCLE))
+        else:
+            outlines.append(shapely.convex_hull(shapely.linestrings(flat_m)))
+    return shapely.union_all(outlines, axis=0)
+
+
+def view_axes(directions: Floats) -> Floats:
+    """Right and up for a viewer in each direction, n × 2 × 3. Up is the body's z where it can be."""
+    towards = unit(directions)
+    right = unit(np.cross(np.where(np.abs(towards[:, 2:]) < 0.999, [0, 0, 1.0], [0, 1.0, 0]), towards))
+    return np.stack([right, np.cross(towards, right)], axis=1)
+
+
+def _mesh_outline(points_m: Floats, faces: Ints) -> Any:
+    """The union of the projected triangles, whether or not the mesh is closed or its faces wound alike.
+
+    With every triangle turned anticlockwise, the edges between neighbours cancel and few are left. They cut the plane
+    into cells, and wind round each cell once for every triangle that covers it.
+    """
+    shapely = studies_extra("shapely")
+    (x1, y1), (x2, y2) = (points_m[faces[:, 1:]] - points_m[faces[:, :1]]).transpose(1, 2, 0)
+    tails, heads = faces.ravel(), faces[:, [1, 2, 0]].ravel()
+    sense = np.repeat(np.where(x1 * y2 < x2 * y1, -1, 1), 3) * np.sign(heads - tails)
+    keys, edge = np.unique(np.minimum(tails, heads) * len(points_m) + np.maximum(tails, heads), return_inverse=True)
+    counts = np.bincount(edge, sense)
+    segments_m = points_m[np.stack(np.divmod(keys[counts != 0], len(points_m)), axis=1)]
+    lines = shapely.union_all(shapely.linestrings(segments_m))
+    cells = shapely.get_parts(shapely.polygonize(shapely.get_parts(lines)))
+    inside_m = shapely.get_coordinates(shapely.point_on_surface(cells))
+    return shapely.union_all(cells[_is_covered(inside_m, segments_m, counts[counts != 0])])
+
+
+def _is_covered(points_m: Floats, segments_m: Floats, counts: Floats) -> Bools:
+    """By the winding number: the signed count of the segments that cross a ray to the right."""
+    covered = np.zeros(len(points_m), bool)
+    (x1, y1), (x2, y2) = segments_m.transpose(1, 2, 0)
+    block = max(1, _MOST_PAIRS // max(len(counts), 1))
+    for start in range(0, len(points_m), block):
+        x, y = points_m[start : start + block].T[..., None]
+        rises = (y1 <= y).astype(int) - (y2 <= y)
+        crosses = rises * ((x2 - x1) * (y - y1) - (x - x1) * (y2 - y1)) > 0
+        covered[start : start + block] = (rises * crosses) @ counts > 0
+    return covered

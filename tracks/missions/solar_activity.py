@@ -1,0 +1,62 @@
+"""The solar activity that a lifetime is computed with: as tabulated, or scaled for the low and high case."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from tracks.arrays import Floats, Times
+from tracks.engines.brahe_data import solar_indices, space_weather_span_ns
+from tracks.model import FixedIndices, Forces
+from tracks.times import DAY_NS, format_time
+
+SOLAR_CYCLE_NS = 4018 * DAY_NS
+"""Eleven years."""
+_QUIET_SUN_SFU = 65.0
+_MOST_INDEX = 400.0
+
+
+@dataclass(frozen=True)
+class Activity:
+    forces: Forces
+    scale: float = 1.0
+    """On the solar flux, which stays above the quiet Sun's, and on Ap."""
+
+    def indices(self, times_ns: Times) -> tuple[Floats, Floats]:
+        """The 81-day mean flux, and Ap. Past the table's end, its last solar cycle repeats."""
+        if fixed := self.forces.space_weather:
+            flux_sfu, ap = np.full(len(times_ns), fixed.f107_sfu), np.full(len(times_ns), fixed.ap)
+        else:
+            cycles = np.maximum((times_ns - self._span_ns[2]) // SOLAR_CYCLE_NS + 1, 0)
+            flux_sfu, ap = solar_indices(times_ns - cycles * SOLAR_CYCLE_NS, self.forces.space_weather_file)
+        lowest_sfu = np.minimum(flux_sfu, _QUIET_SUN_SFU)
+        return np.clip(flux_sfu * self.scale, lowest_sfu, _MOST_INDEX), np.minimum(ap * self.scale, _MOST_INDEX)
+
+    def forces_during(self, times_ns: Times) -> Forces:
+        """For one step. The table's daily values are used as they are wherever they can be."""
+        if self.forces.atmosphere != "nrlmsise00":
+            return self.forces
+        if self.scale == 1 and (self.forces.space_weather or times_ns.max() < self._span_ns[2]):
+            return self.forces
+        flux_sfu, ap = self.indices(np.unique(times_ns))
+        return self.forces.model_copy(update={"space_weather": FixedIndices(f107_sfu=flux_sfu.mean(), ap=ap.mean())})
+
+    def describe(self, first_ns: int, last_ns: int) -> str:
+        if self.forces.atmosphere != "nrlmsise00":
+            return f"The {self.forces.atmosphere} atmosphere does not follow the Sun."
+        if fixed := self.forces.space_weather:
+            return f"Solar activity is fixed at F10.7 = {fixed.f107_sfu:g} sfu and Ap = {fixed.ap:g}."
+        begins_ns, measured_ns, ends_ns = self._span_ns
+        parts = [
+            (first_ns < begins_ns, f"held at the table's first values until {format_time(begins_ns)[:10]}"),
+            (first_ns < measured_ns, f"measured up to {format_time(min(measured_ns, last_ns))[:10]}"),
+            (last_ns > measured_ns and first_ns < ends_ns, f"predicted from {format_time(measured_ns)[:10]}"),
+            (last_ns > ends_ns, f"a repeat of the table's last 11 years from {format_time(ends_ns)[:10]}"),
+        ]
+        return f"Solar activity is {', then '.join(text for applies, text in parts if applies)}."
+
+    def is_known_until(self, time_ns: int) -> bool:
+        return self.forces.atmosphere != "nrlmsise00" or bool(self.forces.space_weather) or time_ns <= self._span_ns[1]
+
+    @property
+    def _span_ns(self) -> tuple[int, int, int]:
+        return space_weather_span_ns(self.forces.space_weather_file)
