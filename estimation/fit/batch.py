@@ -13,9 +13,10 @@ from estimation.fit.observations import Observations, observe
 from estimation.fit.orbit_fit import Coefficient, Empirical, Iteration, OrbitFit, TimeOffset
 from estimation.fit.passes import Guess, Pass, iterate
 from estimation.fit.settings import COEFFICIENTS, FitSettings
-from tracks.arrays import Floats
+from tracks.arrays import Floats, norm
 from tracks.engines.flight import Flight
 from tracks.fixes import Fixes
+from tracks.model import Integrator
 from tracks.problems import NoResult
 from tracks.times import SECOND_NS, format_span
 
@@ -26,6 +27,7 @@ _FEWEST_EARLY_FIXES = 10
 _FIRST_REACH_NS = 3 * 3600 * SECOND_NS
 _GROWTH = 10
 _LOWEST_HEIGHT_M = 60e3
+_LOW_ORBIT_M = 7200e3
 
 
 def fit_fixes(fixes: Fixes, settings: FitSettings) -> OrbitFit:
@@ -33,7 +35,7 @@ def fit_fixes(fixes: Fixes, settings: FitSettings) -> OrbitFit:
     observations, notes = observe(fixes, settings)
     start, state = first_state(observations)
     epoch_ns, home = int(observations.times_ns[start]), int(observations.piece[start])
-    model = settings.spacecraft, settings.forces, settings.integrator
+    model = settings.spacecraft, settings.forces, _integrator(observations)
     flight = Flight(epoch_ns, state[:3], state[3:], *model, stop_height_m=_LOWEST_HEIGHT_M)
     guess = Guess(flight, np.zeros(observations.segment.max()))
     for part in _growing_spans(observations, epoch_ns):
@@ -52,8 +54,14 @@ def fit_fixes(fixes: Fixes, settings: FitSettings) -> OrbitFit:
     history = [each.before for each in passes]
     if converged:
         sample = slice(None, None, -(-len(observations) // MOST_ITERATED_FIXES))
-        history.append(Iteration(found.problem.times_ns[sample], found.residuals[sample, :3], found.kept[sample, 0]))
+        history.append(Iteration(found.problem.times_ns[sample], found.residuals[sample, :3], found.kept[sample]))
     return _orbit_fit(Pass(passes[best].guess, found), settings, converged, history, best + converged, fixes, notes)
+
+
+def _integrator(observations: Observations) -> Integrator:
+    """Steps of a minute in low orbit, which are good to centimetres a day, and the same angle higher up."""
+    lowest_m = np.quantile(norm(observations.thinned(_MOST_EARLY_FIXES).measured[:, :3]), 0.01)
+    return Integrator(tolerance=1e-11, step_s=float(np.clip(60 * (lowest_m / _LOW_ORBIT_M) ** 1.5, 60, 120)))
 
 
 def _growing_spans(observations: Observations, epoch_ns: int) -> Iterator[Observations]:
@@ -91,22 +99,26 @@ def _orbit_fit(
 ) -> OrbitFit:
     found, final = last.found, last.corrected()
     arc, observations = found.problem.arc, found.problem.observations
-    covariances = found.covariances()
+    covariances = found.covariances
     sigmas = np.sqrt(np.abs(np.diagonal(covariances[0])))
     as_logged = np.argsort(observations.rows)
-    velocities = np.where(found.kept[:, 1:], found.residuals[:, 3:], np.nan) if found.problem.width == 6 else None
+    velocities = None
+    if found.problem.width == 6:
+        velocities = np.where(found.weighting.kept[:, 1:], found.residuals[:, 3:], np.nan)[as_logged]
     model = replace(final.flight, spacecraft=settings.spacecraft).describe()
     return OrbitFit(
         track=replace(arc.track(found.values), name=fixes.name, model=model),
         converged=converged,
         rows=observations.rows[as_logged],
         times_ns=observations.true_times_ns(final.offsets_s)[as_logged],
-        kept=found.kept[as_logged, 0],
+        kept=found.kept[as_logged],
+        frozen=observations.frozen[as_logged],
+        sigma_rsw_m=(found.weighting.sigmas[:3] * observations.dilution)[as_logged],
         elsewhere=found.elsewhere[as_logged],
         residual_rsw_m=found.residuals[as_logged, :3],
-        residual_rsw_m_s=None if velocities is None else velocities[as_logged],
+        residual_rsw_m_s=velocities,
         covariances=arc.covariances(covariances),
-        inflation=float(np.sqrt(found.inflation[:3].mean())),
+        widening=found.weighting.widening,
         coefficients={
             name: Coefficient(getattr(final.flight.spacecraft, name), sigma, name not in found.unobservable)
             for name, sigma in zip(COEFFICIENTS, sigmas[FORCES].tolist(), strict=True)
@@ -117,7 +129,6 @@ def _orbit_fit(
         history=tuple(history),
         best=best,
         dynamics=arc.dynamics,
-        observations=observations,
         settings=settings,
         notes=(*notes, *arc.dynamics.reference.notes),
     )

@@ -7,7 +7,6 @@ import numpy as np
 
 from estimation.fit.linear.noise import scatter_3d_m
 from estimation.fit.linear.partials import STATE, Dynamics
-from estimation.fit.observations import Observations
 from estimation.fit.settings import FitSettings
 from tracks.arrays import Bools, Floats, Ints, Times, norm, rms
 from tracks.frames import rsw_axes
@@ -64,10 +63,13 @@ class OrbitFit:
     """GCRF, over the span of the fixes looked at. Its first sample is the epoch."""
     converged: bool
     rows: Ints
-    """The rows of the fixes that were looked at, in the order of the log. The next five have one entry for each."""
+    """The rows of the fixes that were looked at, in the order of the log. The next seven have one entry for each."""
     times_ns: Times
     """The tags, less any time offset that was estimated."""
     kept: Bools
+    frozen: Bools
+    sigma_rsw_m: Floats
+    """What each fix is weighted by, widened for correlation."""
     elsewhere: Bools
     """In a part of the log that is on another orbit."""
     residual_rsw_m: Floats
@@ -76,7 +78,7 @@ class OrbitFit:
     """NaN where a velocity was not used."""
     covariances: Floats
     """At each sample of the track, 11 × 11 as `linear.partials` orders them, allowing for correlated residuals."""
-    inflation: float
+    widening: float
     """By how much that correlation widened each sigma."""
     coefficients: dict[str, Coefficient]
     time_offsets: tuple[TimeOffset, ...]
@@ -87,7 +89,6 @@ class OrbitFit:
     """The entry of `history` that this fit is."""
     dynamics: Dynamics
     """About the last full propagation, of which the track is a small correction."""
-    observations: Observations
     settings: FitSettings
     notes: tuple[str, ...]
 

@@ -43,7 +43,7 @@ class Pass:
     @property
     def before(self) -> Iteration:
         problem = self.found.problem
-        return Iteration(problem.times_ns, problem.before[:, :3], self.found.kept[:, 0])
+        return Iteration(problem.times_ns, problem.before[:, :3], self.found.kept)
 
     @property
     def size_m(self) -> float:
@@ -67,7 +67,7 @@ class Pass:
         moved_m = norm(found.problem.arc.deviations(found.values)[:, :3]).max()
         moved_m += norm((found.problem.before - found.residuals)[:, :3]).max() if found.problem.size > SIZE else 0.0
         error_m = _PARTIALS_ERROR * moved_m + moved_m**2 / EARTH_RADIUS_M
-        left_m = rms(norm(found.residuals[found.kept[:, 0], :3]))
+        left_m = rms(norm(found.residuals[found.kept, :3]))
         return bool(error_m <= _NEGLIGIBLE_SHARE * left_m + (_ROUGH_M if rough else _NEGLIGIBLE_M))
 
 
@@ -107,7 +107,9 @@ def _fly(guess: Guess, observations: Observations) -> tuple[Flight, Track] | Non
             if not approach.start_ns <= first_ns <= approach.end_ns:
                 return None
             position_m, velocity_m_s = approach.at(first_ns)
-            flight = replace(flight, epoch_ns=first_ns, position_gcrf_m=position_m[0], velocity_gcrf_m_s=velocity_m_s[0])
+            flight = replace(
+                flight, epoch_ns=first_ns, position_gcrf_m=position_m[0], velocity_gcrf_m_s=velocity_m_s[0]
+            )
         track = propagate_flight(flight, last_ns)
     except NoResult:
         return None

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Literal
 
-from tracks.model import Forces, Integrator, Spacecraft
+from tracks.model import Forces, Spacecraft
 from tracks.times import SECOND_NS
 
 Estimated = Literal["cd", "cr", "empirical", "time_offsets"]
@@ -15,7 +15,6 @@ class FitSettings:
     spacecraft: Spacecraft = field(default_factory=Spacecraft)
     """Its Cd and Cr are the a priori values, where they are estimated."""
     forces: Forces = field(default_factory=lambda: Forces(solid_tides=True))
-    integrator: Integrator = field(default_factory=lambda: Integrator(tolerance=1e-11))
     estimate: tuple[Estimated, ...] = ()
     """Besides the state."""
     first_ns: int | None = None

@@ -1,13 +1,14 @@
 """Solve one linear problem: weights, outliers and priors are settled together with the unknowns."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from estimation.fit.linear.noise import axis_sigmas, inflation, typical_size, within_threshold
+from estimation.fit.linear.noise import typical_size
 from estimation.fit.linear.partials import EMPIRICAL, FORCES
 from estimation.fit.linear.problem import LinearProblem, Prior
-from estimation.fit.observations import FEWEST_FIXES
+from estimation.fit.linear.weighting import SMALLEST_SIGMA, Weighting, judges_of, weigh
 from estimation.fit.settings import COEFFICIENTS, FitSettings
 from tracks.arrays import Bools, Floats, norm
 from tracks.model import Spacecraft
@@ -17,8 +18,6 @@ _FREE_COEFFICIENT = 1e3
 _FREE_OFFSET_S = 1e3
 _EMPIRICAL_RANGE_M_S2 = (1e-9, 1e-4)
 _FIRST_EMPIRICAL_M_S2 = 2e-7
-_SMALLEST_SIGMA = (1e-4, 1e-7)  # m and m/s: the integrator's own error
-_SMALLEST_OUTLIER = (0.5, 0.005)  # m and m/s: below these, a residual is the model's fault, not the fix's
 _ANOTHER_ORBIT_M = 300e3
 _MOST_ROUNDS = 10
 
@@ -29,27 +28,28 @@ class Adjustment:
     values: Floats
     """The unknowns at the start of each cell."""
     residuals: Floats
-    kept: Bools
-    """For position, then for velocity if that is measured: n × 1 or n × 2."""
     elsewhere: Bools
     """Fixes in a piece of the log that is on another orbit."""
-    weights: Floats
-    inflation: Floats
-    """For each column of residuals, by how much correlation widens the variance of what is fitted to them."""
+    weighting: Weighting
     prior: Prior
     formal: Floats
     unobservable: tuple[str, ...] = ()
 
+    @property
+    def kept(self) -> Bools:
+        return self.weighting.kept[:, 0]
+
+    @cached_property
     def covariances(self) -> Floats:
         """Of each cell's unknowns, with each axis as correlated as its own residuals are.
 
         The weights allow only for the mean correlation. The true covariance of such a solution is N⁻¹ M N⁻¹, where
         M is the normal matrix N with each axis scaled by its share, and that is the slope of (N + εM)⁻¹.
         """
-        share = self.inflation / np.repeat(self.inflation.reshape(-1, 3).mean(axis=1), 3)
         step = 1e-3
         prior = replace(self.prior, sigma=self.prior.sigma / np.sqrt(1 + step))
-        _, stepped = self.problem.solve(self.values, self.residuals, self.weights * (1 + step * share), prior)
+        weights = self.weighting.weights * (1 + step * self.weighting.shares)
+        _, stepped = self.problem.solve(self.values, self.residuals, weights, prior)
         return (self.formal - stepped) * (1 + step) / step
 
 
@@ -66,7 +66,7 @@ def adjust(problem: LinearProblem, settings: FitSettings, flown: Spacecraft, hom
         for name in loose:
             sigma[FORCES.start + COEFFICIENTS.index(name)] = max(getattr(settings.spacecraft, name), 1.0) / 2
         found = _settle(problem, found.values, found.residuals, elsewhere, Prior(prior.mean, sigma), settings)
-    return replace(found, unobservable=tuple(weak))
+    return replace(found, unobservable=tuple(weak)) if weak else found
 
 
 def _prior(size: int, settings: FitSettings, flown: Spacecraft, empirical: bool) -> Prior:
@@ -87,20 +87,13 @@ def _on_another_orbit(problem: LinearProblem, home: int) -> Bools:
     return np.bincount(piece, near)[piece] < 0.25 * np.bincount(piece)[piece]
 
 
-def _judges(problem: LinearProblem, elsewhere: Bools) -> Bools:
-    """The fixes whose residuals set the scale for outliers."""
-    usable = ~elsewhere & ~problem.observations.frozen
-    judges = usable & problem.observations.in_main_run
-    return judges if judges.sum() >= FEWEST_FIXES else np.ones_like(judges)
-
-
 def _approach(problem: LinearProblem, prior: Prior, elsewhere: Bools, settings: FitSettings) -> tuple[Floats, Floats]:
     """Close in on the majority of the fixes, with weights that fade with distance, before any is judged."""
     values, residuals = np.zeros((problem.arc.cells, problem.size)), problem.before
-    judges, last_m = _judges(problem, elsewhere), np.inf
+    judges, last_m = judges_of(problem.observations, elsewhere), np.inf
     for _ in range(_MOST_ROUNDS if settings.outlier_threshold else 1):
         distance_m = norm(residuals[:, :3])
-        size_m = max(typical_size(distance_m[judges]), _SMALLEST_SIGMA[0])
+        size_m = max(typical_size(distance_m[judges]), SMALLEST_SIGMA[0])
         if size_m > 0.8 * last_m:
             break
         weights = np.zeros_like(residuals)
@@ -115,45 +108,16 @@ def _settle(
 ) -> Adjustment:
     found = None
     for _ in range(_MOST_ROUNDS):
-        kept, weights, widening = _weigh(problem, residuals, elsewhere, settings.outlier_threshold)
+        weighting = weigh(problem, residuals, elsewhere, settings.outlier_threshold)
         if found and prior.sigma[0] and settings.empirical_sigma_m_s2 is None:
             prior = _with_empirical_size(found)
-        if found and _is_settled(found, kept, weights, prior):
+        if found and weighting.is_like(found.weighting) and np.allclose(prior.sigma, found.prior.sigma, 0.1, 0):
             break
-        values, formal = problem.solve(values, residuals, weights, prior)
+        values, formal = problem.solve(values, residuals, weighting.weights, prior)
         residuals = problem.residuals(values)
-        found = Adjustment(problem, values, residuals, kept, elsewhere, weights, widening, prior, formal)
+        found = Adjustment(problem, values, residuals, elsewhere, weighting, prior, formal)
     assert found
     return found
-
-
-def _is_settled(found: Adjustment, kept: Bools, weights: Floats, prior: Prior) -> bool:
-    return (
-        np.mean(kept != found.kept) < 1e-4
-        and np.allclose(weights.sum(axis=0), found.weights.sum(axis=0), rtol=0.1, atol=0)
-        and np.allclose(prior.sigma, found.prior.sigma, rtol=0.1, atol=0)
-    )
-
-
-def _weigh(problem: LinearProblem, residuals: Floats, elsewhere: Bools, threshold: float) -> tuple[Bools, Floats, Floats]:
-    observations, kinds = problem.observations, problem.width // 3
-    kept, weights, widening = np.zeros((len(residuals), kinds), bool), np.zeros_like(residuals), np.ones(3 * kinds)
-    usable, judges = ~elsewhere & ~observations.frozen, _judges(problem, elsewhere)
-    for kind in range(kinds):
-        columns = slice(3 * kind, 3 * kind + 3)
-        undiluted = residuals[:, columns] / observations.dilution
-        lengths = norm(undiluted)
-        known = np.isfinite(lengths)
-        usable = usable & known
-        if threshold and (judges & known).any():
-            usable &= within_threshold(lengths, judges & known, threshold, _SMALLEST_OUTLIER[kind])
-        if usable.any():
-            sigmas = np.maximum(axis_sigmas(undiluted[usable]), _SMALLEST_SIGMA[kind])
-            widening[columns] = inflation(undiluted[usable] / sigmas)
-            widening[columns] /= min(1.0, widening[columns].mean())
-            weights[usable, columns] = (sigmas * observations.dilution[usable]) ** -2 / widening[columns].mean()
-        kept[:, kind] = usable
-    return kept, weights, widening
 
 
 def _with_empirical_size(found: Adjustment) -> Prior:
@@ -172,7 +136,7 @@ def _unobservable(found: Adjustment, settings: FitSettings) -> list[str]:
     names: list[str] = []
     if not found.prior.sigma[FORCES].any():
         return names
-    variances = np.diagonal(found.covariances()[0])
+    variances = np.diagonal(found.covariances[0])
     for index, name in enumerate(COEFFICIENTS, FORCES.start):
         before = getattr(settings.spacecraft, name)
         value, sigma = before + found.values[0, index] - found.prior.mean[index], np.sqrt(abs(variances[index]))

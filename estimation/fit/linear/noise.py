@@ -7,6 +7,7 @@ from tracks.times import SECOND_NS
 
 _FEWEST_BLOCKS = 8
 _FITTED_PER_AXIS = 2
+_SMOOTH_RATIO = 10
 _SCATTER_LAG_NS = 30 * SECOND_NS
 _MEDIAN_TO_RMS = 1.13  # of the length of a normal vector in three dimensions
 
@@ -22,6 +23,13 @@ def axis_sigmas(residuals: Floats) -> Floats:
         return np.full(3, np.sqrt(total.mean()))
     jitter = np.minimum(np.mean(np.diff(residuals, 2, axis=0) ** 2, axis=0) / 6, total)
     return np.sqrt(jitter + np.mean(total - jitter))
+
+
+def is_smooth(residuals: Floats) -> bool:
+    """Whether the residuals are nearly all the model's error: a curve, with next to no noise on it."""
+    if len(residuals) < _FEWEST_BLOCKS:
+        return False
+    return _SMOOTH_RATIO * typical_size(norm(np.diff(residuals, 2, axis=0))) < typical_size(norm(residuals))
 
 
 def inflation(normalised: Floats) -> Floats:

@@ -105,5 +105,11 @@ def linearise(flight: Flight, reference: Track) -> Dynamics:
     return Dynamics(flight, reference, density, rotation(reference.times_ns[:1], "gcrf", "itrf")[0, 2])
 
 
+def swept_revolutions(track: Track) -> Floats:
+    """How far round the Earth an inertial track has come at each sample."""
+    up = unit(track.position_m)
+    return np.r_[0.0, np.cumsum(np.arcsin(np.minimum(norm(np.diff(up, axis=0)) / 2, 1.0)))] / np.pi
+
+
 def _outer(left: Floats, right: Floats) -> Floats:
     return left[..., :, None] * right[..., None, :]

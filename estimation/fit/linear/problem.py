@@ -1,11 +1,21 @@
 """The fixes as linear equations for the deviation from one reference orbit."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from estimation.fit.linear.information import solve_chain
-from estimation.fit.linear.partials import EMPIRICAL, LONGEST_STEP_NS, POSITION, SIZE, STATE, VELOCITY, Dynamics
+from estimation.fit.linear.partials import (
+    EMPIRICAL,
+    LONGEST_STEP_NS,
+    POSITION,
+    SIZE,
+    STATE,
+    VELOCITY,
+    Dynamics,
+    swept_revolutions,
+)
 from estimation.fit.observations import Observations
 from tracks.arrays import Floats, Ints, Times, norm, rotate
 from tracks.constants import EARTH_GM_M3_S2, EARTH_SPIN_RAD_S
@@ -41,6 +51,10 @@ class Arc:
         self.from_cell_start[:, 0] = np.eye(SIZE)
         for step in range(self.steps_per_cell):
             self.from_cell_start[:, step + 1] = steps[:, step] @ self.from_cell_start[:, step]
+
+    @cached_property
+    def revolutions(self) -> float:
+        return float(swept_revolutions(self.dynamics.reference)[-1])
 
     def partials_at(self, times_ns: Times) -> tuple[Ints, Floats]:
         """The cell of each time, and the matrix that carries a deviation there from the cell's start."""

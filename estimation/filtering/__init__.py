@@ -1,0 +1,1 @@
+"""Sequential estimation: what navigation on board would know at each moment."""

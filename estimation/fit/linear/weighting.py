@@ -1,0 +1,66 @@
+"""Which fixes count, and for how much, judged by their residuals."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from estimation.fit.linear.noise import axis_sigmas, inflation, is_smooth, within_threshold
+from estimation.fit.linear.problem import LinearProblem
+from estimation.fit.observations import FEWEST_FIXES, Observations
+from tracks.arrays import Bools, Floats, norm
+
+SMALLEST_SIGMA = (1e-4, 1e-7)  # m and m/s: the integrator's own error
+_SMALLEST_OUTLIER = (0.5, 0.005)  # m and m/s: below these, a residual is the model's fault, not the fix's
+_SMOOTH_ALLOWANCE = 3.0  # a model's error peaks at the ends of an arc, and those fixes are as good as the rest
+_REVOLUTIONS_TO_SEE_BIAS = 2
+
+
+@dataclass(frozen=True, eq=False)
+class Weighting:
+    """Columns are those of the residuals: RSW position, then velocity if that is measured."""
+
+    kept: Bools
+    """One column for position, and one for velocity."""
+    weights: Floats
+    sigmas: Floats
+    """For each column, at the usual DOP, times the mean widening for correlation."""
+    shares: Floats
+    """For each column, its own inflation of variance over the mean."""
+    widening: float
+    """The mean widening of the position sigmas."""
+
+    def is_like(self, other: "Weighting") -> bool:
+        return bool(np.mean(self.kept != other.kept) < 1e-4 and np.allclose(self.sigmas, other.sigmas, 0.05, 0))
+
+
+def judges_of(observations: Observations, elsewhere: Bools) -> Bools:
+    """The fixes whose residuals set the scale for outliers."""
+    judges = ~elsewhere & ~observations.frozen & observations.in_main_run
+    return judges if judges.sum() >= FEWEST_FIXES else np.ones_like(judges)
+
+
+def weigh(problem: LinearProblem, residuals: Floats, elsewhere: Bools, threshold: float) -> Weighting:
+    observations, kinds = problem.observations, problem.width // 3
+    kept, sigmas, inflations = np.zeros((len(residuals), kinds), bool), np.ones((kinds, 3)), np.ones((kinds, 3))
+    usable, judges = ~elsewhere & ~observations.frozen, judges_of(observations, elsewhere)
+    for kind in range(kinds):
+        undiluted = residuals[:, 3 * kind : 3 * kind + 3] / observations.dilution
+        lengths = norm(undiluted)
+        known = np.isfinite(lengths)
+        usable, judges = usable & known, judges & known
+        if threshold and judges.any():
+            allowed = threshold * (_SMOOTH_ALLOWANCE if is_smooth(undiluted[judges]) else 1)
+            usable &= within_threshold(lengths, judges, allowed, _SMALLEST_OUTLIER[kind])
+        kept[:, kind] = usable
+        if usable.any():
+            sigmas[kind] = np.maximum(axis_sigmas(undiluted[usable]), SMALLEST_SIGMA[kind])
+            normalised = undiluted[usable] / sigmas[kind]
+            if problem.arc.revolutions > _REVOLUTIONS_TO_SEE_BIAS:
+                # No orbit can take up a steady offset for that long, so it says nothing of the orbit's error.
+                normalised -= normalised.mean(axis=0)
+            inflations[kind] = inflation(normalised)
+    mean = inflations.mean(axis=1, keepdims=True)
+    widening = np.sqrt(np.maximum(mean, 1.0))
+    sigmas = (sigmas * widening).ravel()
+    weights = np.repeat(kept, 3, axis=1) / (sigmas * np.tile(observations.dilution, kinds)) ** 2
+    return Weighting(kept, weights, sigmas, (inflations / mean).ravel(), float(widening[0, 0]))
