@@ -1,0 +1,28 @@
+"""What a scenario's `tle:` or `file:` key stands for."""
+
+from dataclasses import fields
+
+from tracks.formats.element_sets.element_set import ElementSet
+from tracks.formats.hints import Hints
+from tracks.formats.orbit_files import choose_element_set, read_element_sets
+from tracks.formats.source import InputFile, open_input
+from tracks.orbit import Orbit
+from tracks.problems import BadInput
+from tracks.times import format_time
+from tracks.track import Track
+
+
+def orbit_source(orbit: Orbit, start_ns: int) -> ElementSet | Track:
+    """An element set, of those given the nearest to the start, or else the file's track. Each carries its notes."""
+    given = {field.name: getattr(orbit, field.name) for field in fields(Hints) if field.name in Orbit.model_fields}
+    file = open_input(orbit.file) if orbit.file else InputFile("orbit.tle", (orbit.tle or "").encode(errors="replace"))
+    hints = Hints(**given)
+    sets = read_element_sets(file, hints)
+    if sets is not None:
+        return choose_element_set(sets, hints, file.name, start_ns)
+    if not orbit.file:
+        remedy = "Give its two or three lines as a list, or under 'tle: |'. For a file, the key is 'file'."
+        raise BadInput("this is not an element set", remedy, file=file.name)
+    from tracks.formats.reading import read_track_file
+
+    return read_track_file(file, Hints(**given, start=format_time(start_ns, "gps")))

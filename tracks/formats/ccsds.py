@@ -1,0 +1,162 @@
+"""CCSDS messages as one stream of keys and values, whether they came as text, XML, JSON or CSV."""
+
+import csv
+import json
+import re
+from collections.abc import Iterator
+from typing import Any
+from xml.sax import ContentHandler, SAXParseException
+
+from tracks.formats.ephemerides.text import MOST_LINE_CHARACTERS, OrbitText, Stamp
+from tracks.formats.source import BLOCK_BYTES
+
+Entry = tuple[int | None, str, str]
+"""Line, key and value. A row of states has no key, and `NEW_RECORD` opens each segment or element set."""
+
+NEW_RECORD = "META_START"
+MOST_NESTING = 20
+MOST_JSON_CHARACTERS = 128 << 20
+_STATE_KEYS = ("EPOCH", "X", "Y", "Z", "X_DOT", "Y_DOT", "Z_DOT")
+_STATE_UNITS = dict.fromkeys(_STATE_KEYS[1:4], "km") | dict.fromkeys(_STATE_KEYS[4:], "km/s")
+_TIME = re.compile(r"(\d{4})-(?:(\d\d)-(\d\d)|(\d{3}))[Tt ](\d\d):(\d\d):(\d\d(?:\.\d*)?)(?:[Zz]|\+00:00)?")
+
+
+def entries(source: OrbitText) -> Iterator[Entry]:
+    start = source.text[:4096].lstrip()
+    if start.startswith("<"):
+        return _xml_entries(source)
+    if start.startswith(("[", "{")):
+        return _json_entries(load_json(source), source, 0)
+    if re.search(r"(?i)[,;\t] *\"?MEAN_MOTION\"? *[,;\t]", start):
+        return _csv_entries(source)
+    return _text_entries(source)
+
+
+def read_stamp(source: OrbitText, text: str, line: int | None) -> Stamp:
+    match = _TIME.fullmatch(text)
+    if not match:
+        remedy = "CCSDS writes 2024-02-16T12:00:00.000 or 2024-047T12:00:00.000."
+        raise source.refuse(f"'{text[:40]}' is not a time", remedy, line)
+    year, month, day, day_of_year, *clock = match.groups()
+    return source.stamp((int(year), int(month), int(day)) if month else (int(year), int(day_of_year)), clock, line)
+
+
+def load_json(source: OrbitText) -> Any:
+    if len(source.text) > MOST_JSON_CHARACTERS:
+        raise source.refuse(f"it is over the limit of {MOST_JSON_CHARACTERS >> 20} MiB for JSON", "Split it.")
+    try:
+        return json.loads(source.text, parse_int=str, parse_float=str)
+    except json.JSONDecodeError as error:
+        raise source.refuse(f"the JSON is damaged at column {error.colno}: {error.msg}", line=error.lineno) from None
+    except RecursionError:
+        raise _too_deep(source, None) from None
+
+
+def _too_deep(source: OrbitText, line: int | None) -> Exception:
+    return source.refuse(f"it is nested over the limit of {MOST_NESTING} levels", "Export it again.", line)
+
+
+def _text_entries(source: OrbitText) -> Iterator[Entry]:
+    for number, line in source.lines():
+        if line[0].isdigit() or line[0] in "+-.":
+            yield number, "", line
+        elif not line.upper().startswith(("COMMENT", "#")):
+            key, _, value = line.partition("=")
+            yield number, key.strip().upper(), value.strip()
+
+
+def _csv_entries(source: OrbitText) -> Iterator[Entry]:
+    header: list[str] = []
+    for number, line in source.lines():
+        if is_header := "MEAN_MOTION" in line.upper():
+            delimiter = max(",;\t", key=line.count)
+        elif not header or line.startswith("#") or not line.strip(",;\t"):
+            continue
+        try:
+            cells = [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))]
+        except csv.Error as error:
+            raise source.refuse(f"the row is damaged: {error}", line=number) from None
+        if is_header:
+            header = [cell.upper() for cell in cells]
+            continue
+        if any(cells[len(header) :]):
+            raise source.refuse(f"the row has {len(cells)} cells under {len(header)} names", line=number)
+        yield number, NEW_RECORD, ""
+        for key, cell in zip(header, cells, strict=False):
+            yield number, key, cell if delimiter == "," or key == "OBJECT_NAME" else cell.replace(",", ".")
+
+
+def _group_entries(fields: dict[str, tuple[int | None, str]]) -> Iterator[Entry]:
+    """The plain fields of one XML element or JSON object. A state becomes a row, as text has it."""
+    if "EPOCH" in fields and ("X" in fields or "Y" in fields):
+        yield fields["EPOCH"][0], "", " ".join(fields[key][1] for key in _STATE_KEYS if key in fields)
+        return
+    if "OBJECT_NAME" in fields or "OBJECT_ID" in fields:
+        yield next(iter(fields.values()))[0], NEW_RECORD, ""
+    yield from ((line, key, value) for key, (line, value) in fields.items())
+
+
+def _json_entries(node: Any, source: OrbitText, depth: int) -> Iterator[Entry]:
+    if depth > MOST_NESTING:
+        raise _too_deep(source, None)
+    if isinstance(node, dict):
+        yield from _group_entries(
+            {key.upper(): (None, value.strip()) for key, value in node.items() if isinstance(value, str)}
+        )
+        node = [node[key] for key in sorted(node, key=lambda key: key.lower() != "metadata")]
+    for child in node if isinstance(node, list) else ():
+        if isinstance(child, dict | list):
+            yield from _json_entries(child, source, depth + 1)
+
+
+class _XmlFields(ContentHandler):
+    """Gathers entries as the parser goes, so that no tree is built."""
+
+    def __init__(self, source: OrbitText, parser: Any) -> None:
+        super().__init__()
+        self.source, self.parser = source, parser
+        self.found: list[Entry] = []
+        self.groups: list[dict[str, tuple[int | None, str]]] = [{}]
+        self.value = ""
+
+    def startElement(self, name: str, attrs: Any) -> None:
+        line, key = self.parser.getLineNumber(), name.rpartition(":")[2].upper()
+        if len(self.groups) > MOST_NESTING:
+            raise _too_deep(self.source, line)
+        if key in _STATE_UNITS and attrs.get("units", _STATE_UNITS[key]).lower() != _STATE_UNITS[key]:
+            raise self.source.refuse(f"{key} is in {attrs['units'][:20]}", f"CCSDS requires {_STATE_UNITS[key]}.", line)
+        self.groups.append({})
+        self.value = ""
+
+    def characters(self, content: str) -> None:
+        self.value = (self.value + content).lstrip()[:MOST_LINE_CHARACTERS]
+
+    def endElement(self, name: str) -> None:
+        if fields := self.groups.pop():
+            self.found.extend(_group_entries(fields))
+        elif self.value:
+            self.groups[-1][name.rpartition(":")[2].upper()] = self.parser.getLineNumber(), self.value.strip()
+        self.value = ""
+
+
+def _xml_entries(source: OrbitText) -> Iterator[Entry]:
+    from defusedxml import DefusedXmlException
+    from defusedxml.expatreader import create_parser
+
+    parser = create_parser()
+    fields = _XmlFields(source, parser)
+    parser.setContentHandler(fields)
+    # The text is decoded already, so the encoding that the file declares no longer holds.
+    text = re.sub(r"\A(\s*)<\?xml[^>]{0,200}\?>", r"\1", source.text)
+    try:
+        for start in range(0, len(text), BLOCK_BYTES):
+            parser.feed(text[start : start + BLOCK_BYTES])
+            yield from fields.found
+            fields.found.clear()
+        parser.close()
+        yield from fields.found
+    except DefusedXmlException:
+        cause = "it declares XML entities or refers to outside ones, which are not read"
+        raise source.refuse(cause, "Remove its DOCTYPE.", parser.getLineNumber()) from None
+    except SAXParseException as error:
+        raise source.refuse(f"the XML is damaged: {error.getMessage()}", line=error.getLineNumber()) from None

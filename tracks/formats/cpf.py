@@ -1,0 +1,67 @@
+"""The laser ranging service's Consolidated Prediction Format, versions 1 and 2."""
+
+import math
+
+from tracks.formats.ephemerides.conventions import choose_object, stated_clock, stated_frame
+from tracks.formats.ephemerides.samples import Samples
+from tracks.formats.ephemerides.text import OrbitText
+from tracks.formats.hints import Hints
+from tracks.times import GPS_EPOCH_MJD, SECOND_NS
+from tracks.track import Track
+
+_FRAME_NAMES = {"0": "ITRF", "1": "true of date", "2": "EME2000"}
+_FRAME_FIELD, _LOCATION_FIELD = 19, 22
+_OTHER_BODIES = {"2": "the Moon", "3": "the Moon", "4": "Mars", "5": "Mars", "6": "Venus", "7": "Mercury"}
+_UNUSED_RECORDS = {"00", "30", "40", "50", "60", "70", "H3", "H4", "H5", "H9"}
+
+
+def read_cpf(source: OrbitText, hints: Hints) -> Track:
+    source.drop_cut_line()
+    samples, name, header, ended = Samples(source), "", None, False
+    for number, line in source.lines():
+        words = line.split()
+        record = words[0].upper()
+        if record == "H1":
+            name = next((word for word in words[8:] if not word.isdigit()), "")
+        elif record == "H2":
+            _check_header(source, words, header and header[0], number)
+            header = words, number
+        elif record == "10":
+            _add_position(source, samples, words, number)
+        elif record == "20" and len(samples) and len(words) == 5:
+            samples.add_velocity(source.numbers(words[2:], number))
+        elif record == "99":
+            ended = True
+        elif record not in _UNUSED_RECORDS and header and not record.startswith("#"):
+            raise source.refuse(f"'{line[:30]}' is not a CPF record", line=number)
+    if header is None:
+        raise source.refuse("it has no H2 record, which names the frame", "Check that the file is whole.")
+    if not ended:
+        source.note("it has no end record (99); it may be cut short.")
+    words, number = header
+    choose_object([[name, words[3], words[1]]], hints.object, source.name)
+    frame = stated_frame(source, _FRAME_NAMES.get(words[_FRAME_FIELD], words[_FRAME_FIELD]), hints, number)
+    return samples.track(stated_clock(source, "UTC", hints, number), frame, 1.0, 1.0)
+
+
+def _check_header(source: OrbitText, words: list[str], earlier: list[str] | None, number: int) -> None:
+    if len(words) <= _FRAME_FIELD:
+        raise source.refuse("the H2 record ends before it names the frame", line=number)
+    if body := _OTHER_BODIES.get("".join(words[_LOCATION_FIELD : _LOCATION_FIELD + 1])):
+        raise source.refuse(f"its target is at {body}, not in orbit of the Earth", "Give an Earth orbit.", number)
+    if earlier and (earlier[1], earlier[_FRAME_FIELD]) != (words[1], words[_FRAME_FIELD]):
+        raise source.refuse("a second target or frame begins here", "Give the files apart.", number)
+
+
+def _add_position(source: OrbitText, samples: Samples, words: list[str], number: int) -> None:
+    if len(words) != 8:
+        raise source.refuse(f"the position record has {len(words)} fields, where CPF has 8", line=number)
+    direction, mjd, of_day_s, leap, *position_m = source.numbers(words[1:], number)
+    if direction:
+        cause = "its positions are legs of a light path, as for the Moon or a transponder"
+        raise source.refuse(cause, "Give a prediction with direction flag 0.", number)
+    if not (mjd.is_integer() and 0 < mjd < 1e6 and 0 <= of_day_s < 86_401):
+        raise source.refuse(f"'{words[2][:20]} {words[3][:20]}' is not an MJD and a second of the day", line=number)
+    # After a leap second the tags run on as if there had been none, and the flag says so.
+    of_day_ns = round(of_day_s * SECOND_NS) - (int(math.copysign(SECOND_NS, leap)) if leap else 0)
+    samples.add(number, (int(mjd) - GPS_EPOCH_MJD, of_day_ns), position_m)

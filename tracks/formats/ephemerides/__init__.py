@@ -1,0 +1,1 @@
+"""What the readers of SP3, OEM, CPF and Horizons files share."""

@@ -1,0 +1,121 @@
+"""States as a reader finds them, and the checks that make them a track."""
+
+from array import array
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from tracks.arrays import Floats, Times, norm
+from tracks.elements import mean_motion_rad_s
+from tracks.formats.ephemerides.conventions import Clock
+from tracks.formats.ephemerides.text import OrbitText, Stamp
+from tracks.frames import Frame
+from tracks.interpolation import LAGRANGE_NODES, interpolate
+from tracks.times import FIRST_YEAR, LAST_YEAR, SECOND_NS, day_of_date, format_time, from_day
+from tracks.track import Track
+
+MOST_STATES = 5_000_000
+_LEAST_RADIUS_M, _MOST_RADIUS_M = 6.3e6, 2e9
+_FASTEST_M_S = 1e9
+_VELOCITY_TOLERANCE = 0.005
+"""Of the speed. The Earth's turning is over 1 % of it in low orbit, so a velocity of the wrong frame is caught."""
+_CHECKED_STATES = 200
+_UNKNOWN = (np.nan,) * 3
+
+
+class Samples:
+    """One object's states in the file's own units and time scale."""
+
+    def __init__(self, source: OrbitText) -> None:
+        self.source = source
+        self._stamps = array("q")
+        self._states = array("d")
+
+    def __len__(self) -> int:
+        return len(self._stamps) // 3
+
+    def add(self, line: int | None, stamp: Stamp, state: Sequence[float]) -> None:
+        """A position, with or without a velocity."""
+        if len(self._stamps) >= 3 * MOST_STATES:
+            raise self.source.refuse(f"it is over the limit of {MOST_STATES} states", "Split or thin it.", line)
+        self._stamps.extend((line or 0, *stamp))
+        self._states.extend(state)
+        if len(state) == 3:
+            self._states.extend(_UNKNOWN)
+
+    def add_velocity(self, velocity: Sequence[float]) -> None:
+        """To the latest position."""
+        self._states[-3:] = array("d", velocity)
+
+    def track(self, clock: Clock, frame: Frame, unit_m: float, unit_m_s: float) -> Track:
+        if not len(self):
+            raise self.source.refuse("it holds no states", "Check that the file is whole.")
+        lines, days, of_day_ns = np.frombuffer(self._stamps, np.int64).reshape(-1, 3).T
+        outside = (days < day_of_date(f"{FIRST_YEAR}-01-01")) | (days > day_of_date(f"{LAST_YEAR}-12-31"))
+        if outside.any():
+            cause = f"the time is outside the years {FIRST_YEAR} to {LAST_YEAR}"
+            raise self.source.refuse(cause, line=int(lines[outside][0]))
+        times_ns = from_day(days, of_day_ns, clock[0]) + clock[1]
+        with np.errstate(over="ignore"):
+            states = np.frombuffer(self._states).reshape(-1, 6) * np.repeat([unit_m, unit_m_s], 3)
+            self._check_sizes(lines, states)
+        rows = self._rows_in_order(lines, times_ns, states)
+        track = Track(times_ns[rows], states[rows, :3], states[rows, 3:], frame, name=self.source.name)
+        return self._with_sound_velocity(track)
+
+    def _check_sizes(self, lines: Times, states: Floats) -> None:
+        radius_m = norm(states[:, :3])
+        for row in np.flatnonzero((radius_m < _LEAST_RADIUS_M) | (radius_m > _MOST_RADIUS_M))[:1]:
+            where = "inside the Earth" if radius_m[row] < _LEAST_RADIUS_M else "beyond any orbit of the Earth"
+            raise self.source.refuse(
+                f"the position is {radius_m[row] / 1000:.6g} km from the centre, which is {where}",
+                "Check the central body, and that km and m are as the format defines them.",
+                int(lines[row]),
+            )
+        for row in np.flatnonzero(norm(states[:, 3:]) > _FASTEST_M_S)[:1]:
+            raise self.source.refuse("the velocity is beyond that of light", line=int(lines[row]))
+
+    def _rows_in_order(self, lines: Times, times_ns: Times, states: Floats) -> Times:
+        """Rising in time, without repeats. Two states at one time are an impulse."""
+        rows = np.arange(len(times_ns))
+        if times_ns[-1] < times_ns[0] and np.all(np.diff(times_ns) <= 0):  # propagated backwards
+            rows = rows[::-1]
+        steps_ns = np.diff(times_ns[rows])
+        for row in rows[1:][steps_ns < 0][:1]:
+            cause = f"the time falls back to {format_time(int(times_ns[row]))}"
+            raise self.source.refuse(cause, "Put the states in order of time, each once.", int(lines[row]))
+        repeated = (steps_ns == 0) & ~np.nan_to_num(np.diff(states[rows], axis=0)).any(axis=1)
+        if repeated.any():
+            self.source.note(f"{repeated.sum()} states that repeat the one before are left out.")
+        return rows[np.r_[True, ~repeated]]
+
+    def _with_sound_velocity(self, track: Track) -> Track:
+        assert track.velocity_m_s is not None
+        if missing := int(np.isnan(track.velocity_m_s[:, 0]).sum()):
+            if missing < len(track):
+                self.source.note(f"{missing} states have no velocity, so all velocities come from the positions.")
+            return replace(track, velocity_m_s=None)
+        if contradiction := _velocity_contradiction(track):
+            self.source.note(f"{contradiction}, so they are left out, and velocities come from the positions.")
+            return replace(track, velocity_m_s=None)
+        return track
+
+
+def _velocity_contradiction(track: Track) -> str | None:
+    """Judged on the longest arc, where its samples are close enough to give the rate of position."""
+    first, last = track.arcs[np.diff(track.arcs).argmax()]
+    if last - first < LAGRANGE_NODES or track.velocity_m_s is None:
+        return None
+    arc = slice(first, last + 1)
+    rows = np.unique(np.linspace(first + 1, last - 1, _CHECKED_STATES).astype(int))
+    rate_m_s = interpolate(track.times_ns[arc], track.position_m[arc], track.times_ns[rows])[1]
+    step_s = np.median(np.diff(track.times_ns[arc])) / SECOND_NS
+    radius_m, speed_m_s = norm(track.position_m[rows]).min(), np.median(norm(rate_m_s))
+    if step_s * mean_motion_rad_s(radius_m) > 0.7:
+        return None
+    miss_m_s = np.median(norm(rate_m_s - track.velocity_m_s[rows]))
+    if miss_m_s <= max(1.0, _VELOCITY_TOLERANCE * speed_m_s):
+        return None
+    stated_m_s = np.median(norm(track.velocity_m_s[rows]))
+    return f"its velocities ({stated_m_s:.5g} m/s) miss the rate of its positions by {miss_m_s:.4g} m/s"

@@ -1,0 +1,137 @@
+"""Orbit files, told by their content: SP3, OEM, CPF, Horizons, TLE and OMM."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from tracks.engines.sampling import ANALYTIC_STEP_NS
+from tracks.engines.sgp4_engine import element_set_track
+from tracks.formats.cpf import read_cpf
+from tracks.formats.element_sets.element_set import Catalogue, ElementSet
+from tracks.formats.element_sets.omm import read_omms
+from tracks.formats.element_sets.tle import read_tles
+from tracks.formats.ephemerides.conventions import choose_object, name_key
+from tracks.formats.ephemerides.manoeuvres import with_manoeuvre_breaks
+from tracks.formats.ephemerides.text import OrbitText
+from tracks.formats.hints import Hints
+from tracks.formats.horizons import read_horizons
+from tracks.formats.oem import read_oem
+from tracks.formats.source import InputFile
+from tracks.formats.sp3 import read_sp3
+from tracks.problems import BadInput
+from tracks.times import DAY_NS, SECOND_NS, format_span, format_time, parse_time, time_grid
+from tracks.track import Track
+
+ELEMENT_SET_SPAN_NS = DAY_NS
+_SIGNS_BYTES = 1 << 16
+_SIGNS = {
+    "oem": r"(?i)CCSDS_OEM_VERS|<(\w{1,20}:)?oem[\s>]",
+    "omm": r"(?i)CCSDS_OMM_VERS|<(\w{1,20}:)?omm[\s>]|\bRA_OF_ASC_NODE\b",
+    "other ccsds": r"CCSDS_([A-Z]{3})_VERS",
+    "sp3": r"(?m)^ {0,8}#[a-dA-D ][PV ]\d{4}([ \t]+\d\d?){4}[ \t]+\d\d?\.\d",
+    "cpf": r"(?im)^ {0,8}H1[ \t]+CPF\b",
+    "horizons": r"\$\$SOE|Center body name *:|JPL Horizons API",
+    "tle": r"(?m)^[^\S\n]{0,20}1[^\S\n]+[\dA-Z]\d{0,4}[UCS]\s|\d\.\d{8}\s{1,4}\S?\.\d{8}\s{1,4}\S?\d{5}[^\d.,]\d\s",
+}
+_EPHEMERIS_READERS = {"oem": read_oem, "sp3": read_sp3, "cpf": read_cpf, "horizons": read_horizons}
+
+
+def orbit_format(file: InputFile) -> str | None:
+    """The name of the file's format, or None if it is none of these."""
+    head = file.head[:_SIGNS_BYTES].decode(errors="replace").replace("\r", "\n")
+    for name, sign in _SIGNS.items():
+        if match := re.search(sign, head):
+            if name == "other ccsds":
+                cause = f"it is a CCSDS {match[1]}, which is not read"
+                raise BadInput(cause, "Give an ephemeris (OEM) or mean elements (OMM).", file=file.name)
+            return name
+    return None
+
+
+def read_orbit_file(file: InputFile, hints: Hints) -> Track | None:
+    """The track in the file's own frame, or None if it is not an orbit file. An element set gives one day."""
+    kind = orbit_format(file)
+    if kind in _EPHEMERIS_READERS:
+        source = OrbitText.of(file)
+        track, notes = with_manoeuvre_breaks(_EPHEMERIS_READERS[kind](source, hints))
+        for note in notes:
+            source.note(note)
+        return track.noting(*source.notes)
+    sets = read_element_sets(file, hints)
+    return None if sets is None else _day_of_element_set(sets, hints, file.name)
+
+
+def read_catalogue(file: InputFile, hints: Hints) -> Catalogue | None:
+    """Every element set, good or bad, or None if the file is neither TLE nor OMM."""
+    kind = orbit_format(file)
+    if kind not in ("tle", "omm"):
+        return None
+    source = OrbitText.of(file)
+    catalogue = read_tles(source, hints) if kind == "tle" else read_omms(source)
+    if not catalogue.sets and not catalogue.bad:
+        raise source.refuse("it holds no whole element set", "Copy or fetch it again.")
+    return catalogue
+
+
+def read_element_sets(file: InputFile, hints: Hints) -> list[ElementSet] | None:
+    """The good sets. A bad one is an error, unless `hints.object` names another object."""
+    catalogue = read_catalogue(file, hints)
+    if catalogue is None:
+        return None
+    for bad in catalogue.bad:
+        if hints.object is None or not catalogue.sets or _may_mean(hints.object, bad.name, bad.number):
+            raise bad.problem
+    return catalogue.sets
+
+
+def choose_element_set(
+    sets: Sequence[ElementSet], hints: Hints, file_name: str, near_ns: int | None = None
+) -> ElementSet:
+    """The object that `hints.object` names. Of several sets of it, the one nearest `near_ns`, or else the latest."""
+    objects = list(sets_by_object(sets).values())
+    history = objects[choose_object([object_names(history[-1]) for history in objects], hints.object, file_name)]
+    chosen = nearest_element_set(history, near_ns)
+    if len(history) == 1:
+        return chosen
+    which = "the latest" if near_ns is None else "the nearest to the start"
+    note = f"of {len(history)} element sets of {chosen.label}, {which} is used, of {format_time(chosen.epoch_ns)}."
+    return replace(chosen, notes=(*chosen.notes, f"{Path(file_name).name}: {note}"))
+
+
+def sets_by_object(sets: Sequence[ElementSet]) -> dict[tuple[int, str], list[ElementSet]]:
+    """Sets with one number but two names are two objects, as when a follower is made from its leader's set."""
+    objects: dict[tuple[int, str], list[ElementSet]] = {}
+    for element_set in sets:
+        objects.setdefault((element_set.number, element_set.name), []).append(element_set)
+    return objects
+
+
+def nearest_element_set(history: Sequence[ElementSet], near_ns: int | None) -> ElementSet:
+    if len(history) == 1:
+        return history[0]
+    ranked = sorted(history, key=lambda each: -each.epoch_ns if near_ns is None else abs(each.epoch_ns - near_ns))
+    return ranked[0]
+
+
+def object_names(element_set: ElementSet) -> list[str]:
+    """All that `--object` may call it: name, number, Alpha-5 number, and the designator in both spellings."""
+    number, designator = element_set.number, element_set.designator
+    return [element_set.name, str(number), element_set.satrec.satnum_str, designator, designator[2:]]
+
+
+def _may_mean(wanted: str, name: str, number: int | None) -> bool:
+    key = name_key(wanted)
+    return key == str(number) or (not key.isdigit() and key in name_key(name))
+
+
+def _day_of_element_set(sets: Sequence[ElementSet], hints: Hints, file_name: str) -> Track:
+    start_ns = parse_time(hints.start) if hints.start else None
+    chosen = choose_element_set(sets, hints, file_name, start_ns)
+    first_ns = -(-chosen.epoch_ns // SECOND_NS) * SECOND_NS if start_ns is None else start_ns
+    track = element_set_track(chosen.satrec, time_grid(first_ns, first_ns + ELEMENT_SET_SPAN_NS, ANALYTIC_STEP_NS))
+    note = (
+        f"{Path(file_name).name}: an element set has no span, so SGP4 gives {chosen.label} for one day, "
+        f"{format_span(track.start_ns, track.end_ns)}. For another span, give --start or name the file in a scenario."
+    )
+    return replace(track, name=file_name).noting(*chosen.notes, note)
