@@ -66,7 +66,10 @@ class SkyTraq:
         self.apply(settings.to_plain(), False, Prepared())
 
     def apply(self, wanted: Mapping[str, Any], flash: bool, done: Prepared) -> None:
-        """Set those keys of `ReceiverSettings` that `wanted` has. `done` grows as they take effect."""
+        """Set the keys that `wanted` has: those of `ReceiverSettings`, `reference_date` and `new_baud`.
+
+        `done` grows as they take effect.
+        """
         steps: dict[str, Callable[[Any], None]] = {
             "constellations": lambda names: self._set(
                 commands.SET_CONSTELLATIONS, commands.constellation_mask(names), flash
@@ -78,6 +81,8 @@ class SkyTraq:
             "elevation_mask_deg": lambda mask_deg: self.set_masks(mask_deg, None, flash),
             "cn0_mask_db_hz": lambda mask_db_hz: self.set_masks(None, mask_db_hz, flash),
             "leap_seconds": lambda count: self._set(commands.SET_LEAP_SECONDS, count, flash),
+            "reference_date": lambda day: self.set_reference_date(day, flash),
+            "new_baud": lambda baud: self.set_baud(baud, flash),
             "sentences": lambda intervals: self.set_intervals(intervals, flash),
             "messages": lambda kind: self._set(commands.SET_MESSAGES, commands.MESSAGE_CODES[kind], flash),
         }
@@ -87,22 +92,22 @@ class SkyTraq:
             try:
                 step(wanted[key])
             except Refused as error:
-                raise Refused(f"{error} It was to be set to {key}: {wanted[key]}.") from error
-            done.applied.append(f"{key}: {wanted[key]} ({'flash' if flash else 'RAM'})")
+                raise Refused(f"{error} It was to be set to {key}: {shown(wanted[key])}.") from error
+            done.applied.append(f"{key}: {shown(wanted[key])} ({'flash' if flash else 'RAM'})")
         if wanted.get("messages") == "binary":
             self._ask_for_state_messages(wanted.get("rate_hz"), bool(wanted.get("raw_measurements")), flash, done)
 
     def set_baud(self, baud: int, flash: bool = False) -> None:
         """Change the receiver's rate, follow it with the host's, and check that they still talk."""
-        if baud not in commands.BAUDS:
-            raise BadInput(f"SkyTraq has no {baud} baud", f"Choose from: {', '.join(map(str, commands.BAUDS))}.")
         self._set(commands.SET_BAUD, 0, commands.BAUDS.index(baud), flash)
         self._exchange.link.baud = baud
         self.version()
 
     def set_masks(self, elevation_deg: int | None, cn0_db_hz: int | None, flash: bool = False) -> None:
         """One command carries both masks, so the one that is not given is read first."""
-        select, old_deg, old_db_hz = (0, 5, 10) if None not in (elevation_deg, cn0_db_hz) else self._ask(commands.MASKS)
+        select, old_deg, old_db_hz = (
+            (0, 5, 10) if None not in (elevation_deg, cn0_db_hz) else self._exchange.query(commands.MASKS)
+        )
         by_elevation = elevation_deg is not None or select in commands.ELEVATION_SELECTS
         by_cn0 = cn0_db_hz is not None or select in commands.CN0_SELECTS
         self._set(
@@ -122,7 +127,7 @@ class SkyTraq:
             return
         merged = {name: int(name in _USUAL_SENTENCES) for name in commands.SENTENCES}
         with suppress(Refused, NoAnswer):
-            merged = dict(zip(commands.SENTENCES, self._ask(commands.INTERVALS), strict=True))
+            merged = dict(zip(commands.SENTENCES, self._exchange.query(commands.INTERVALS), strict=True))
         merged |= standard
         try:
             self._set(commands.SET_INTERVALS, *merged.values(), flash)
@@ -154,7 +159,7 @@ class SkyTraq:
     def _ask_for_state_messages(self, rate_hz: int | None, raw: bool, flash: bool, done: Prepared) -> None:
         """0xDF has an exact time tag, where that of 0xA8 resolves 10 ms, or 76 m. Not all firmware has it."""
         try:
-            rate_hz = rate_hz or self._ask(commands.RATE)[0]
+            rate_hz = rate_hz or self._exchange.query(commands.RATE)[0]
             if rate_hz not in commands.MEASUREMENT_RATES_HZ:
                 raise Refused(f"measurement output has no rate of {rate_hz} Hz", "Choose 20 Hz or less.")
             code = commands.MEASUREMENT_RATES_HZ.index(rate_hz)
@@ -172,12 +177,9 @@ class SkyTraq:
         else:
             done.applied.append(f"0xDF, 0xDE{' and raw measurements' if raw else ''} ({'flash' if flash else 'RAM'})")
 
-    def _ask(self, query: Query) -> tuple[int, ...]:
-        return self._exchange.query(query)
-
     def _try(self, query: Query) -> tuple[int, ...] | None:
         with suppress(Refused, NoAnswer):
-            return self._ask(query)
+            return self._exchange.query(query)
         return None
 
     def _set(self, message: Message, *values: int) -> None:
@@ -186,6 +188,13 @@ class SkyTraq:
     def _send(self, message: Message, payload: bytes) -> None:
         self._exchange.command(message, payload)
         self._exchange.listen(self._settle_s)
+
+
+def shown(value: Any) -> str:
+    """A setting's value, as `hil receiver` takes it."""
+    if isinstance(value, dict):
+        return ",".join(f"{name}={interval}" for name, interval in value.items())
+    return ",".join(value) if isinstance(value, list) else str(value)
 
 
 def aiding_at(time_ns: int, lat_deg: float = 0.0, lon_deg: float = 0.0, altitude_m: float = 0.0) -> Aiding:

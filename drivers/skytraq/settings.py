@@ -1,5 +1,6 @@
 """What a user may say about the receiver."""
 
+from difflib import get_close_matches
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
@@ -52,6 +53,8 @@ class ReceiverSettings(Settings):
     @field_validator("url")
     @classmethod
     def _trimmed(cls, url: str) -> str:
+        if url.isalpha() and url.lower() != "virtual" and get_close_matches(url.lower(), ["virtual"], cutoff=0.75):
+            raise ValueError(f"'{url}' is not a port. Did you mean 'virtual'?")
         return "virtual" if url.strip().lower() == "virtual" else url.strip()
 
     @field_validator("sentences", mode="before")

@@ -11,6 +11,7 @@ from drivers.link.endpoint import HAS_PTY, SETTLE_S, Endpoint, open_endpoint
 from drivers.skydel.client import SkydelClient
 from drivers.skydel.session import SkydelSession
 from drivers.skydel.settings import SimulatorSettings
+from drivers.skytraq.settings import ReceiverSettings
 from drivers.virtual.air import Air
 from drivers.virtual.receiver.device import ReceiverDevice
 from drivers.virtual.settings import VirtualSettings
@@ -27,6 +28,7 @@ class VirtualBench:
     `name` varies the noise between the spacecraft of a formation. A `standalone` bench serves other programs: its
     receiver talks even with no signal, and its simulator does not wait long for the receiver to be read.
     With `await_restarts`, a flat-out receiver that loses its fix waits for the host to restart it.
+    The receiver powers up with the settings in `receiver`, or else with its factory ones.
     """
 
     def __init__(
@@ -36,6 +38,7 @@ class VirtualBench:
         name: str = "",
         standalone: bool = False,
         await_restarts: bool = False,
+        receiver: ReceiverSettings | None = None,
         simulator_port: int = 0,
         receiver_port: int = 0,
     ) -> None:
@@ -43,6 +46,7 @@ class VirtualBench:
         self._seed = self.settings.seed ^ zlib.crc32(name.encode()) << 31
         self._standalone, self._await_restarts = standalone, await_restarts
         self._simulator_port, self._receiver_port = simulator_port, receiver_port
+        self._preset = receiver
         self._air = Air()
         self._closing = threading.Event()
         self._crash: Exception | None = None
@@ -51,7 +55,7 @@ class VirtualBench:
         with ExitStack() as stack:
             server = SimulatorServer(self.settings, self._air, self._standalone, self._simulator_port)
             self._start("virtual simulator", server, stack)
-            endpoint = self._open_endpoint(stack)
+            endpoint = stack.enter_context(self._open_endpoint(stack))
             device = ReceiverDevice(
                 endpoint,
                 self._air,
@@ -61,6 +65,8 @@ class VirtualBench:
                 talks_when_idle=self._standalone or self.settings.real_time,
                 awaits_restarts=self._await_restarts,
             )
+            if self._preset:
+                device.preset(self._preset)
             self.simulator_url, self.receiver_url = server.url, endpoint.url
             self._start("virtual receiver", device, stack)
             stack.callback(endpoint.wake)

@@ -1,6 +1,6 @@
 """The scenario's `bench` key."""
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from drivers.skydel.settings import SimulatorSettings
 from drivers.skytraq.settings import ReceiverSettings
@@ -12,6 +12,14 @@ class Bench(VirtualSettings):
 
     simulator: SimulatorSettings = Field(default_factory=SimulatorSettings)
     receiver: ReceiverSettings = Field(default_factory=ReceiverSettings)
+
+    @field_validator("receiver")
+    @classmethod
+    def _gives_fixes(cls, receiver: ReceiverSettings) -> ReceiverSettings:
+        intervals = receiver.sentences or {}
+        if receiver.messages == "nmea" and intervals.get("GGA") == 0 and not intervals.get("GNS"):
+            raise ValueError("without GGA or GNS the fixes have no height above the ellipsoid. Leave one of them on")
+        return receiver
 
     @property
     def has_virtual_device(self) -> bool:

@@ -9,10 +9,12 @@ import numpy as np
 from drivers.link.endpoint import SETTLE_S, Endpoint
 from drivers.skytraq.commands import MESSAGE_CODES
 from drivers.skytraq.frames import FrameSplitter, build_frame
+from drivers.skytraq.receiver import SkyTraq
+from drivers.skytraq.settings import ReceiverSettings
 from drivers.virtual.air import NEVER_NS, Air
 from drivers.virtual.noise import uniform
 from drivers.virtual.receiver.binary_output import binary_epochs
-from drivers.virtual.receiver.firmware import Firmware
+from drivers.virtual.receiver.firmware import Firmware, Programmer
 from drivers.virtual.receiver.nmea_output import nmea_epochs
 from drivers.virtual.receiver.tracking import Epochs, Tracker, silent_epoch
 from drivers.virtual.settings import VirtualSettings
@@ -52,6 +54,11 @@ class ReceiverDevice:
         self._last: Epochs | None = None
         self._had_fix = self._unplugged = False
         self._idle_due = 0.0
+
+    def preset(self, settings: ReceiverSettings) -> None:
+        """Put a scenario's settings in flash, for a reader that sends no commands."""
+        flashed = settings.model_copy(update={"flash": True, "restart": "none", "configure": True})
+        SkyTraq(Programmer(self._firmware)).prepare(flashed)
 
     def step(self) -> None:
         self._receive(0 if self._is_behind() and self._endpoint.connected else _STEP_S)

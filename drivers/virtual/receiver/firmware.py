@@ -6,6 +6,7 @@ from typing import Any
 
 from drivers.skytraq import commands
 from drivers.skytraq.commands import ACK, NACK, WRONG_LENGTH, Message, Query
+from drivers.skytraq.frames import FrameSplitter, build_frame
 from tracks.times import MILLISECOND_NS, SECOND_NS, WEEK_NS
 
 RATES_HZ = (1, 2, 4, 5, 8, 10, 20)
@@ -102,6 +103,24 @@ class Firmware:
         known = self.current_leap_seconds is not None
         current = default if self.current_leap_seconds is None else self.current_leap_seconds
         return *divmod(of_week_ns, MILLISECOND_NS), week, default, current, 7 * known
+
+
+class Programmer:
+    """A link straight into the firmware, to give it settings before it is on a port."""
+
+    url, baud = "the virtual receiver", 0
+
+    def __init__(self, firmware: Firmware) -> None:
+        self._firmware = firmware
+        self._answers = b""
+
+    def write(self, data: bytes) -> None:
+        for payload in FrameSplitter().feed(data):
+            self._answers += b"".join(map(build_frame, self._firmware.answer(payload)))
+
+    def read(self, timeout_s: float) -> bytes:
+        answers, self._answers = self._answers, b""
+        return answers
 
 
 def _if(allowed: bool, **changes: Any) -> Changes | None:

@@ -1,0 +1,140 @@
+"""`hil receiver`."""
+
+from collections.abc import Iterator
+from datetime import date
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from drivers.link.port import DEFAULT_BAUD, open_port
+from drivers.skytraq.commands import BAUDS, RESTART_CODES, Aiding
+from drivers.skytraq.exchange import ANSWER_TIMEOUT_S
+from drivers.skytraq.receiver import Prepared, SkyTraq, aiding_at, shown
+from drivers.skytraq.settings import ReceiverSettings
+from hil.cli.options import Json, option_group
+from hil.cli.terminal import conclude
+from hil.results import Result, new_result
+from hil.scenario.loading import check_settings
+from tracks.problems import BadInput, BenchFailure, did_you_mean
+from tracks.times import parse_time
+
+ACTIONS = ("show", "version", "restart", "set", "factory-reset")
+
+
+def _option(kind: type, name: str, metavar: str, help: str) -> Any:
+    return Annotated[kind | None, Option(name, metavar=metavar, help=help)]
+
+
+SETTING_OPTIONS = {
+    "messages": _option(str, "--messages", "TYPE", "nmea or binary."),
+    "raw_measurements": Annotated[bool | None, Option("--raw-measurements", help="With --messages binary.")],
+    "rate_hz": _option(int, "--rate-hz", "N", "Fixes a second: 1, 2, 4, 5, 8, 10, 20, 25, 40 or 50."),
+    "sentences": _option(str, "--sentences", "LIST", "NMEA intervals, such as GGA=1,GSV=5,VTG=0. 0 is off."),
+    "navigation_mode": _option(str, "--navigation-mode", "MODE", "auto, airborne, balloon, car and so on."),
+    "elevation_mask_deg": _option(int, "--elevation-mask-deg", "N", "0 to 90."),
+    "cn0_mask_db_hz": _option(int, "--cn0-mask-db-hz", "N", "0 to 60."),
+    "constellations": _option(str, "--constellations", "LIST", "Of gps,glonass,galileo,beidou,navic."),
+    "leap_seconds": _option(int, "--leap-seconds", "N", "GPS minus UTC, until the broadcast count is read."),
+    "reference_date": _option(str, "--reference-date", "YYYY-MM-DD", "The receiver's UTC reference date."),
+    "new_baud": _option(int, "--new-baud", "RATE", "Change the receiver's baud rate."),
+}
+
+
+@option_group("wanted", SETTING_OPTIONS)
+def command(
+    port: Annotated[str, Argument(help="A device such as /dev/ttyUSB0 or COM4, or a pyserial URL.")],
+    action: Annotated[str | None, Argument(help="show (the default), version, restart, set or factory-reset.")] = None,
+    mode: Annotated[str | None, Argument(help="After restart: cold (the default), warm or hot.")] = None,
+    baud: Annotated[int, Option(metavar="RATE", help="The rate that the receiver is at now.")] = DEFAULT_BAUD,
+    timeout_s: Annotated[
+        float, Option("--timeout-s", metavar="S", min=0.01, max=600, help="For each of three tries.")
+    ] = ANSWER_TIMEOUT_S,
+    time: Annotated[str | None, Option("--time", metavar="TIME", help="Aid a restart with the signal's time.")] = None,
+    flash: Annotated[bool, Option("--flash", help="Keep the settings after power-off. Otherwise RAM only.")] = False,
+    as_json: Json = False,
+    *,
+    wanted: dict[str, Any],
+) -> int:
+    """Query, restart and set a SkyTraq receiver."""
+    action, mode = _checked_action(action, mode, bool(wanted), flash, time)
+    settings, aiding = _checked_settings(wanted), aiding_at(parse_time(time)) if time else None
+
+    def talk() -> Result:
+        with open_port(port, baud) as link:
+            receiver = SkyTraq(link, timeout_s)
+            done = Prepared(receiver.version())
+            try:
+                _act(receiver, done, action, mode, aiding, settings, flash)
+            except BenchFailure as failure:
+                failure.result = _result(done)
+                raise
+            return _result(done, **({"settings": receiver.status()} if action == "show" else {}))
+
+    return conclude(talk, _lines, as_json)
+
+
+def _checked_action(action: str | None, mode: str | None, sets: bool, flash: bool, time: str | None) -> tuple[str, str]:
+    action = (action or ("set" if sets else "show")).lower()
+    if action not in ACTIONS:
+        remedy = f"Write: restart {action}" if action in RESTART_CODES else did_you_mean(action, ACTIONS)
+        raise BadInput(f"'{action}' is not an action", remedy)
+    if action != "restart" and (mode or time):
+        raise BadInput(f"{action} does not take '{mode or '--time'}'", "See: hil receiver --help")
+    if (mode := (mode or "cold").lower()) not in RESTART_CODES:
+        raise BadInput(f"'{mode}' is not a kind of restart", did_you_mean(mode, RESTART_CODES))
+    if sets and action not in ("set", "restart"):
+        raise BadInput(f"{action} takes no settings", "Give them to set, or to restart.")
+    if not sets and (action == "set" or flash):
+        raise BadInput("there is nothing to set", "Add a setting such as --rate-hz 10. See: hil receiver --help")
+    return action, mode
+
+
+def _checked_settings(wanted: dict[str, Any]) -> dict[str, Any]:
+    """Before the port is opened, so that a slip in one leaves all unsent."""
+    given, extra = dict(wanted), {}
+    if "new_baud" in given:
+        extra["new_baud"] = given.pop("new_baud")
+        if extra["new_baud"] not in BAUDS:
+            raise BadInput(f"SkyTraq has no {extra['new_baud']} baud", f"Choose from: {', '.join(map(str, BAUDS))}.")
+    if "reference_date" in given:
+        try:
+            extra["reference_date"] = date.fromisoformat(given.pop("reference_date"))
+        except ValueError:
+            raise BadInput(f"'{wanted['reference_date']}' is not a date", "Write it like 2024-03-15.") from None
+    if "constellations" in given:
+        given["constellations"] = given["constellations"].replace(",", " ").split()
+    if "sentences" in given:
+        pairs = (each.partition("=") for each in given["sentences"].split(","))
+        given["sentences"] = {name.strip(): interval.strip() if equals else 1 for name, equals, interval in pairs}
+    checked = check_settings(given, ReceiverSettings).to_plain()
+    return {key: checked[key] for key in given} | extra
+
+
+def _act(
+    receiver: SkyTraq,
+    done: Prepared,
+    action: str,
+    mode: str,
+    aiding: Aiding | None,
+    settings: dict[str, Any],
+    flash: bool,
+) -> None:
+    if action == "restart":
+        receiver.restart(mode, aiding)
+        done.applied.append(f"{mode} start")
+    elif action == "factory-reset":
+        receiver.restore_factory_defaults()
+        done.applied.append("factory defaults")
+    receiver.apply(settings, flash, done)
+
+
+def _result(done: Prepared, **parts: Any) -> Result:
+    source = "virtual" if done.version and done.version.is_virtual else "hardware"
+    return new_result(source=source, firmware=str(done.version), **done.to_plain(), **parts, warnings=done.notes)
+
+
+def _lines(result: Result) -> Iterator[str]:
+    yield f"Firmware: {result['firmware']}"
+    yield from (f"Done: {each}" for each in result["applied"])
+    for key, value in result.get("settings", {}).items():
+        yield f"  {key:22}{'not told' if value is None else shown(value)}"
