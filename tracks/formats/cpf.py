@@ -1,12 +1,16 @@
 """The laser ranging service's Consolidated Prediction Format, versions 1 and 2."""
 
-import math
+from dataclasses import replace
 
+import numpy as np
+
+from tracks.arrays import Times
 from tracks.formats.ephemerides.conventions import choose_object, stated_clock, stated_frame
 from tracks.formats.ephemerides.samples import Samples
 from tracks.formats.ephemerides.text import OrbitText
 from tracks.formats.hints import Hints
-from tracks.times import GPS_EPOCH_MJD, SECOND_NS
+from tracks.interpolation import interpolate
+from tracks.times import GPS_EPOCH_MJD, SECOND_NS, gps_minus_utc_ns
 from tracks.track import Track
 
 _FRAME_NAMES = {"0": "ITRF", "1": "true of date", "2": "EME2000"}
@@ -41,7 +45,28 @@ def read_cpf(source: OrbitText, hints: Hints) -> Track:
     words, number = header
     choose_object([[name, words[3], words[1]]], hints.object, source.name)
     frame = stated_frame(source, _FRAME_NAMES.get(words[_FRAME_FIELD], words[_FRAME_FIELD]), hints, number)
-    return samples.track(stated_clock(source, "UTC", hints, number), frame, 1.0, 1.0)
+    return _across_leap_second(source, samples.track(stated_clock(source, "UTC", hints, number), frame, 1.0, 1.0))
+
+
+def _across_leap_second(source: OrbitText, track: Track) -> Track:
+    """A prediction's tags may run on as if there were no leap second. A second is kilometres, so the positions tell."""
+    leaps_ns = gps_minus_utc_ns(track.times_ns)
+    after = int(np.argmax(leaps_ns != leaps_ns[0]))
+    if not after or len(track) < 4:
+        return track
+    others = np.arange(len(track)) != after
+
+    def miss_m(times_ns: Times) -> float:
+        expected_m = interpolate(times_ns[others], track.position_m[others], times_ns[after : after + 1])[0]
+        return float(np.linalg.norm(expected_m - track.position_m[after]))
+
+    run_on_ns = track.times_ns - (leaps_ns - leaps_ns[0])
+    if np.any(np.diff(track.times_ns) <= 0) or np.any(np.diff(run_on_ns) <= 0):
+        return track
+    if miss_m(track.times_ns) <= miss_m(run_on_ns):
+        return track
+    source.note("its time tags run on through a leap second, and are read so.")
+    return replace(track, times_ns=run_on_ns)
 
 
 def _check_header(source: OrbitText, words: list[str], earlier: list[str] | None, number: int) -> None:
@@ -56,12 +81,10 @@ def _check_header(source: OrbitText, words: list[str], earlier: list[str] | None
 def _add_position(source: OrbitText, samples: Samples, words: list[str], number: int) -> None:
     if len(words) != 8:
         raise source.refuse(f"the position record has {len(words)} fields, where CPF has 8", line=number)
-    direction, mjd, of_day_s, leap, *position_m = source.numbers(words[1:], number)
+    direction, mjd, of_day_s, _, *position_m = source.numbers(words[1:], number)
     if direction:
         cause = "its positions are legs of a light path, as for the Moon or a transponder"
         raise source.refuse(cause, "Give a prediction with direction flag 0.", number)
     if not (mjd.is_integer() and 0 < mjd < 1e6 and 0 <= of_day_s < 86_401):
         raise source.refuse(f"'{words[2][:20]} {words[3][:20]}' is not an MJD and a second of the day", line=number)
-    # After a leap second the tags run on as if there had been none, and the flag says so.
-    of_day_ns = round(of_day_s * SECOND_NS) - (int(math.copysign(SECOND_NS, leap)) if leap else 0)
-    samples.add(number, (int(mjd) - GPS_EPOCH_MJD, of_day_ns), position_m)
+    samples.add(number, (int(mjd) - GPS_EPOCH_MJD, round(of_day_s * SECOND_NS)), position_m)

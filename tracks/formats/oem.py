@@ -98,7 +98,7 @@ def _segment_track(source: OrbitText, segment: _Segment, hints: Hints) -> Track:
         raise source.refuse("its frame is TEME of a fixed epoch", "Export it in GCRF or TEME of date.", line)
     track = segment.samples.track(clock, frame, 1000.0, 1000.0)
     hermite = segment.get("INTERPOLATION")[0].upper() == "HERMITE"
-    track = replace(track, exact_velocity=hermite and track.velocity_m_s is not None)
+    track = replace(track, exact_velocity=True) if hermite and track.velocity_m_s is not None else (track)
     stop_ns = _stated_time(source, segment, "STOP_TIME", clock, track.end_ns)
     if stop_ns > track.end_ns + SECOND_NS:
         source.note(f"the states end at {format_time(track.end_ns)}, before STOP_TIME; the file may be cut short.")

@@ -26,6 +26,7 @@ _FRAMES: dict[Frame, str] = {
     "ecliptic": r"ECLIPJ2000",
 }
 _LISTED_OBJECTS = 8
+_HOW_TO_CHOOSE = "with --object (object: in a scenario)"
 
 
 def stated_clock(source: OrbitText, name: str, hints: Hints, line: int | None) -> Clock:
@@ -69,7 +70,9 @@ def name_key(name: str) -> str:
     return re.sub(r"[\W_]", "", name.upper()).lstrip("0")
 
 
-def choose_object(objects: Sequence[Sequence[str]], wanted: str | None, file_name: str) -> int:
+def choose_object(
+    objects: Sequence[Sequence[str]], wanted: str | None, file_name: str, how: str = _HOW_TO_CHOOSE
+) -> int:
     """The index of the object meant. Each is given by all its names, and a unique part of a name is enough."""
     found = list(range(len(objects)))
     if wanted is not None:
@@ -86,6 +89,6 @@ def choose_object(objects: Sequence[Sequence[str]], wanted: str | None, file_nam
         cause = f"{len(found) or 'none'} of its objects match '{wanted[:60]}'"
     choices = [objects[index] for index in found] or objects
     listed = [" / ".join(name[:40] for name in names[:2] if name) for names in choices[:_LISTED_OBJECTS]]
-    more = ", …" if len(choices) > _LISTED_OBJECTS else ""
-    remedy = f"Choose one with --object (object: in a scenario): {', '.join(listed)}{more}."
+    more = ", …" if len(choices) > _LISTED_OBJECTS else "."
+    remedy = f"Choose one {how}: {', '.join(listed)}{more}"
     raise BadInput(cause, remedy, file=file_name)

@@ -33,7 +33,7 @@ def with_manoeuvre_breaks(track: Track) -> tuple[Track, list[str]]:
     # A burn with a break in it or at its end is already accounted for.
     burns_ns = burns_ns[np.searchsorted(known_ns, burns_ns[:, 0]) == np.searchsorted(known_ns, burns_ns[:, 1], "right")]
     if len(burns_ns):
-        listed = _listed([format_span(*span_ns) for span_ns in burns_ns[: _LISTED + 1].tolist()])
+        listed = _listed([format_span(*span_ns) for span_ns in np.round(burns_ns[: _LISTED + 1], -6).tolist()])
         notes.append(f"its velocities show a manoeuvre or a jump from {listed}; nothing is interpolated across that.")
     breaks_ns = {*track.breaks_ns, *changes_ns.tolist(), *burns_ns.ravel().tolist()}
     return replace(track, breaks_ns=tuple(sorted(breaks_ns))), notes
@@ -70,7 +70,10 @@ def _burns(track: Track) -> Ints:
         or push_m_s2[first:last][-2:].max() > scale * _THRUST_M_S2
         for first, last in runs
     ]
-    return runs[np.array(abrupt, bool)]
+    runs = runs[np.array(abrupt, bool)]
+    # A lull too short to interpolate is part of the burn.
+    lulls = np.flatnonzero(runs[1:, 0] - runs[:-1, 1] < _STEADY_STEPS)
+    return np.stack([np.delete(runs[:, 0], lulls + 1), np.delete(runs[:, 1], lulls)], axis=1)
 
 
 def _unexplained_acceleration(track: Track) -> Floats:

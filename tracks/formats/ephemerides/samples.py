@@ -10,16 +10,18 @@ from tracks.arrays import Floats, Times, norm
 from tracks.elements import mean_motion_rad_s
 from tracks.formats.ephemerides.conventions import Clock
 from tracks.formats.ephemerides.text import OrbitText, Stamp
+from tracks.formats.tables.checks import HIGHEST_RADIUS_M, LOWEST_RADIUS_M
 from tracks.frames import Frame
 from tracks.interpolation import LAGRANGE_NODES, interpolate
 from tracks.times import FIRST_YEAR, LAST_YEAR, SECOND_NS, day_of_date, format_time, from_day
 from tracks.track import Track
 
 MOST_STATES = 5_000_000
-_LEAST_RADIUS_M, _MOST_RADIUS_M = 6.3e6, 2e9
 _FASTEST_M_S = 1e9
 _VELOCITY_TOLERANCE = 0.005
 """Of the speed. The Earth's turning is over 1 % of it in low orbit, so a velocity of the wrong frame is caught."""
+_DOUBT_FACTOR = 3
+_WIDEST_STEP_RAD = 0.7
 _CHECKED_STATES = 200
 _UNKNOWN = (np.nan,) * 3
 
@@ -66,8 +68,8 @@ class Samples:
 
     def _check_sizes(self, lines: Times, states: Floats) -> None:
         radius_m = norm(states[:, :3])
-        for row in np.flatnonzero((radius_m < _LEAST_RADIUS_M) | (radius_m > _MOST_RADIUS_M))[:1]:
-            where = "inside the Earth" if radius_m[row] < _LEAST_RADIUS_M else "beyond any orbit of the Earth"
+        for row in np.flatnonzero((radius_m < LOWEST_RADIUS_M) | (radius_m > HIGHEST_RADIUS_M))[:1]:
+            where = "inside the Earth" if radius_m[row] < LOWEST_RADIUS_M else "beyond any orbit of the Earth"
             raise self.source.refuse(
                 f"the position is {radius_m[row] / 1000:.6g} km from the centre, which is {where}",
                 "Check the central body, and that km and m are as the format defines them.",
@@ -96,26 +98,28 @@ class Samples:
             if missing < len(track):
                 self.source.note(f"{missing} states have no velocity, so all velocities come from the positions.")
             return replace(track, velocity_m_s=None)
-        if contradiction := _velocity_contradiction(track):
-            self.source.note(f"{contradiction}, so they are left out, and velocities come from the positions.")
+        miss_m_s, doubt_m_s = _velocity_miss(track)
+        speed_m_s = np.median(norm(track.velocity_m_s))
+        if miss_m_s > max(1.0, _VELOCITY_TOLERANCE * speed_m_s):
+            self.source.note(
+                f"its velocities, of {speed_m_s:.5g} m/s, miss the rate of its positions by {miss_m_s:.4g} m/s. "
+                "They are left out, and velocities come from the positions."
+            )
             return replace(track, velocity_m_s=None)
-        return track
+        # Velocities as good as the positions can tell sharpen the interpolation: on the ISS, from 3 m to 5 cm.
+        return replace(track, exact_velocity=bool(miss_m_s < _DOUBT_FACTOR * doubt_m_s))
 
 
-def _velocity_contradiction(track: Track) -> str | None:
-    """Judged on the longest arc, where its samples are close enough to give the rate of position."""
+def _velocity_miss(track: Track) -> tuple[float, float]:
+    """How far the velocities are from the rate of position, and how uncertain that rate is. Zeros if none can say."""
     first, last = track.arcs[np.diff(track.arcs).argmax()]
-    if last - first < LAGRANGE_NODES or track.velocity_m_s is None:
-        return None
-    arc = slice(first, last + 1)
-    rows = np.unique(np.linspace(first + 1, last - 1, _CHECKED_STATES).astype(int))
-    rate_m_s = interpolate(track.times_ns[arc], track.position_m[arc], track.times_ns[rows])[1]
-    step_s = np.median(np.diff(track.times_ns[arc])) / SECOND_NS
-    radius_m, speed_m_s = norm(track.position_m[rows]).min(), np.median(norm(rate_m_s))
-    if step_s * mean_motion_rad_s(radius_m) > 0.7:
-        return None
-    miss_m_s = np.median(norm(rate_m_s - track.velocity_m_s[rows]))
-    if miss_m_s <= max(1.0, _VELOCITY_TOLERANCE * speed_m_s):
-        return None
-    stated_m_s = np.median(norm(track.velocity_m_s[rows]))
-    return f"its velocities ({stated_m_s:.5g} m/s) miss the rate of its positions by {miss_m_s:.4g} m/s"
+    times_ns, position_m = track.times_ns[first : last + 1], track.position_m[first : last + 1]
+    if len(times_ns) <= LAGRANGE_NODES + 2 or track.velocity_m_s is None:
+        return 0.0, 0.0
+    if np.median(np.diff(times_ns)) / SECOND_NS * mean_motion_rad_s(norm(position_m).min()) > _WIDEST_STEP_RAD:
+        return 0.0, 0.0
+    rows = np.unique(np.linspace(LAGRANGE_NODES // 2, len(times_ns) - LAGRANGE_NODES // 2, _CHECKED_STATES).astype(int))
+    # A nanosecond before a sample, the interpolator takes the window before.
+    rate_m_s, other_m_s = (interpolate(times_ns, position_m, times_ns[rows] - lag_ns)[1] for lag_ns in (0, 1))
+    miss_m_s = norm((rate_m_s + other_m_s) / 2 - track.velocity_m_s[first + rows])
+    return float(np.median(miss_m_s)), float(np.median(norm(rate_m_s - other_m_s)))

@@ -1,0 +1,78 @@
+"""The n × 3 × m array of a constellation, written block by block so that it is never in memory."""
+
+import shutil
+from collections.abc import Sequence
+from contextlib import ExitStack
+from pathlib import Path
+from typing import IO, NamedTuple
+
+import numpy as np
+
+from tracks.arrays import Floats
+from tracks.constellations.groups import Dropout, Group
+from tracks.constellations.motion import Block, geodetic_blocks
+from tracks.problems import BadInput
+from tracks.progress import report_progress
+
+ARRAY_FILE = "lat_lon_height.npy"
+MOST_POSITIONS = 10**9
+MOST_TIMES = 10**7
+_VALUE = np.dtype("<f8")
+
+
+class Sweep(NamedTuple):
+    """Each satellite's least and greatest height, and those that SGP4 lost on the way."""
+
+    lowest_m: Floats
+    highest_m: Floats
+    dropouts: list[Dropout]
+
+
+def sweep(groups: Sequence[Group], step_ns: int, count: int, memory_bytes: int, folder: Path | None) -> Sweep:
+    """Compute every position, and write it if there is a folder."""
+    total = sum(map(len, groups))
+    _check_size(total, count, folder)
+    lowest_m, highest_m = np.full((2, total), np.nan)
+    dropouts, first_row, done = list[Dropout](), 0, 0
+    with ExitStack() as stack:
+        file = stack.enter_context((folder / ARRAY_FILE).open("wb")) if folder else None
+        header_bytes = _write_header(file, total, count) if file else 0
+        for group in groups:
+            for block in geodetic_blocks(group, step_ns, count, memory_bytes):
+                row, height_m = first_row + block.first_row, block.values[:, 2]
+                rows = slice(row, row + len(height_m))
+                lowest_m[rows] = np.fmin(lowest_m[rows], np.fmin.reduce(height_m, axis=1))
+                highest_m[rows] = np.fmax(highest_m[rows], np.fmax.reduce(height_m, axis=1))
+                dropouts += block.dropouts
+                if file:
+                    _write_block(file, header_bytes + 3 * row * count * _VALUE.itemsize, block, count)
+                done += height_m.size
+                report_progress("Propagating the constellation", done, total * count)
+            first_row += len(group)
+    return Sweep(lowest_m, highest_m, dropouts)
+
+
+def _check_size(satellites: int, count: int, folder: Path | None) -> None:
+    remedy = "Take a longer step, a shorter duration or fewer satellites."
+    if satellites * count > MOST_POSITIONS or count > MOST_TIMES:
+        limits = f"{MOST_POSITIONS:,} positions or {MOST_TIMES:,} times"
+        raise BadInput(f"{satellites} satellites at {count} times are over the limit of {limits}", remedy)
+    size_bytes = 3 * satellites * count * _VALUE.itemsize
+    if folder and size_bytes > (free_bytes := shutil.disk_usage(folder).free):
+        cause = f"the array needs {size_bytes / 1e9:.1f} GB, and the disk has {free_bytes / 1e9:.1f} GB free"
+        raise BadInput(cause, remedy, file=folder)
+
+
+def _write_header(file: IO[bytes], satellites: int, count: int) -> int:
+    header = {"descr": _VALUE.str, "fortran_order": False, "shape": (satellites, 3, count)}
+    np.lib.format.write_array_header_1_0(file, header)
+    return file.tell()
+
+
+def _write_block(file: IO[bytes], offset_bytes: int, block: Block, count: int) -> None:
+    """Plain writes, since the pages of a memory map would count against the memory cap."""
+    values = np.ascontiguousarray(block.values, _VALUE)
+    whole_rows = values.shape[2] == count
+    for index, run in enumerate(values.reshape(1, -1) if whole_rows else values.reshape(-1, values.shape[2])):
+        file.seek(offset_bytes + (index * count + block.first_column) * _VALUE.itemsize)
+        file.write(run.data)

@@ -1,0 +1,1 @@
+"""Many satellites at once: catalogues, Walker patterns, and their latitudes, longitudes and heights."""
