@@ -64,7 +64,7 @@ def write_track(
         _write(path, nodes[name], format)
         written[name] = _describe(path, format, tracks[name], nodes[name], step_ns)
         warnings += [*nodes[name].notes, *(files.gps_sdr_sim_notes(nodes[name]) if format == "gps-sdr-sim" else ())]
-    parts = written[""] if "" in written else {"members": written}
+    parts = written.get("", {"members": written})
     return judge(new_result(**parts, warnings=list(dict.fromkeys(warnings))), rules)
 
 

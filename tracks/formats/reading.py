@@ -16,7 +16,7 @@ __all__ = ["UnknownStart", "is_scenario", "read_table_fixes", "read_track_file"]
 
 _OPENING_BYTES = 1 << 16
 _SCENARIO_KEY = re.compile(
-    rb"""(?:^|[\r\n{,])[ \t]{0,20}["']?(start|duration|orbit|site|formation|forces|spacecraft|bench|step)["']?[ \t]{0,20}:"""
+    rb"(?:^|[\r\n{,])[ \t\"']{0,20}(start|duration|orbit|site|formation|forces|spacecraft|bench|step)[ \t\"']{0,20}:"
 )
 _ROW_OF_NUMBERS = re.compile(rb"(?m)^[ \t]{0,20}[-\d][-+\d.,;:/ \tTZeE]{15,}\r?$")
 _RECEIVER_OUTPUT = re.compile(
@@ -50,12 +50,9 @@ def is_scenario(file: InputFile) -> bool:
     """Whether it has a scenario's keys, however wrong the rest. A table's title lines may have some too."""
     opening = file.head[:_OPENING_BYTES]
     keys = set(_SCENARIO_KEY.findall(opening))
-    return (
-        bool(keys)
-        and not _ROW_OF_NUMBERS.search(opening)
-        and b'"gnss-hil track"' not in opening
-        and (len(keys) > 1 or file.name.lower().endswith((".yaml", ".yml")))
-    )
+    if not keys or _ROW_OF_NUMBERS.search(opening) or b'"gnss-hil track"' in opening:
+        return False
+    return len(keys) > 1 or file.name.lower().endswith((".yaml", ".yml"))
 
 
 def _refuse_other_kinds(file: InputFile, needed: str) -> None:

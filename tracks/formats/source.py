@@ -40,6 +40,7 @@ _UNREAD = {
     rb".{257}ustar[\0 ]": ("it is a tar archive", "Unpack it first."),
 }
 """By how they begin. A log reader would otherwise search their bytes for sentences."""
+_WINDOWS_1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", errors="replace") for byte in range(0x80, 0x100)}
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -79,13 +80,8 @@ class InputFile:
         return bytes(content)
 
     def text(self, most_bytes: int = MOST_TEXT_BYTES) -> str:
-        """All of it, with LF line ends. What is not UTF-8 is read as Windows-1252, which leaves numbers intact."""
-        content = self.read(most_bytes)
-        try:
-            text = content.decode()
-        except UnicodeDecodeError:
-            text = content.decode("cp1252", errors="replace")
-        return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").removesuffix("\x1a")
+        """All of it, as `decode_text` gives it."""
+        return decode_text(self.read(most_bytes)).removesuffix("\x1a")
 
     def _unpacked(self) -> Iterator[bytes]:
         try:
@@ -125,7 +121,7 @@ class InputFile:
             elif re.match(rb"BZh\d1AY&SY", magic):
                 stream = stack.enter_context(bz2.BZ2File(stream))
             elif magic.startswith(b"\xfd7zXZ\0"):
-                stream = stack.enter_context(lzma.LZMAFile(stream))
+                stream = stack.enter_context(lzma.LZMAFile(stream))  # noqa: SIM115
             elif magic.startswith(b"PK\x03\x04") and not isinstance(stream, io.BufferedReader | io.BytesIO):
                 # A zip is read from its end, and seeking there would unpack the layer around it with no limit.
                 stream = io.BytesIO(stream.read(_FREE_BYTES + 1))
@@ -153,6 +149,16 @@ class InputFile:
         if members[0].flag_bits & 1:
             raise BadInput("the archive needs a password", "Unpack it first.", file=self.name)
         return members[0]
+
+
+def decode_text(content: bytes) -> str:
+    """With LF line ends. Each byte that is not UTF-8 is read as Windows-1252, which leaves numbers intact."""
+    if b"\r" in content:
+        content = content.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    try:
+        return content.decode()
+    except UnicodeDecodeError:
+        return content.decode(errors="surrogateescape").translate(_WINDOWS_1252)
 
 
 def unpacked_allowance(packed_bytes: int) -> int:

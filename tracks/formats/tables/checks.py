@@ -11,7 +11,7 @@ LOWEST_RADIUS_M = 6_300_000.0
 HIGHEST_RADIUS_M = 2e9
 """Beyond the Earth's sphere of influence and its Lagrange points."""
 _FASTEST_M_S = 20_000.0
-_ORBIT_RADIUS_M = EARTH_RADIUS_M + 100_000
+ORBIT_RADIUS_M = EARTH_RADIUS_M + 100_000
 _PAIRS = 2000
 _PAIR_SPAN_NS = 5 * SECOND_NS
 """Long enough that a receiver's noise is small beside the distance flown."""
@@ -47,7 +47,7 @@ def check_motion(times_ns: Times, position_m: Floats, velocity_m_s: Floats | Non
     mean_m_s = (velocity_m_s[first] + velocity_m_s[second]) / 2
     turn_rad = span_s * np.maximum(np.sqrt(EARTH_GM_M3_S2 / np.maximum(radius_m, 1) ** 3), EARTH_SPIN_RAD_S)
     # On the ground, a vehicle can do anything between rows that are far apart.
-    telling = np.isfinite(mean_m_s).all(axis=1) & np.where(radius_m > _ORBIT_RADIUS_M, turn_rad < 1, span_s <= 10)
+    telling = np.isfinite(mean_m_s).all(axis=1) & np.where(radius_m > ORBIT_RADIUS_M, turn_rad < 1, span_s <= 10)
     allowed_m_s = 0.01 * norm(chord_m_s) + 0.25 * norm(velocity_m_s[second] - velocity_m_s[first]) + 2 + 50 / span_s
     if telling.any() and np.median((norm(mean_m_s - chord_m_s) / allowed_m_s)[telling]) > 1:
         raise _contradiction(mean_m_s[telling], chord_m_s[telling], position_m[first][telling], name)

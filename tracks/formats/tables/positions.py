@@ -8,8 +8,8 @@ from tracks.arrays import Bools, Floats, norm
 from tracks.fixes import Resolution
 from tracks.formats.hints import Hints
 from tracks.formats.tables.checks import LOWEST_RADIUS_M, check_radius
-from tracks.formats.tables.header import Header
-from tracks.formats.tables.names import DEGREES_AND_MINUTES, HEIGHTS, POSITION, VELOCITY
+from tracks.formats.tables.columns.header import Header
+from tracks.formats.tables.columns.names import DEGREES_AND_MINUTES, HEIGHTS, POSITION, VELOCITY
 from tracks.formats.tables.text.cells import Cells
 from tracks.formats.tables.text.numbers import last_digit, to_floats
 from tracks.frames import Frame
@@ -37,7 +37,10 @@ def read_positions(cells: Cells, header: Header, hints: Hints) -> Positions:
     geodetic = "lat" in cells and "lon" in cells and any(role in cells for role in HEIGHTS)
     if cartesian and (header.columns["x"].frame or header.frame or hints.frame or not geodetic):
         return _cartesian(cells, header, hints)
-    return _geodetic(cells, header)
+    positions = _geodetic(cells, header)
+    if hints.frame not in (None, "itrf"):
+        positions.notes.append(f"Latitude and longitude are Earth-fixed, so --frame {hints.frame} is not applied.")
+    return positions
 
 
 def read_velocity(cells: Cells, header: Header, positions: Positions) -> Floats | None:
@@ -124,7 +127,7 @@ def _angle_deg(cells: Cells, header: Header, role: str, side_role: str, letters:
     if negative.any() or np.strings.endswith(cells.text[role], letters[:1]).any():
         cells = cells.with_text(role, np.strings.rstrip(cells.text[role], letters + b" "))
     if side_role in cells:
-        negative |= np.isin(cells.text[side_role], [letters[1:], letters[1:].lower()])
+        negative |= np.isin(cells.text[side_role].astype("S1"), [letters[1:], letters[1:].lower()])
     values = cells.numbers(role)
     unit_deg = header.columns[role].unit or 1.0
     if unit_deg == DEGREES_AND_MINUTES:
@@ -161,7 +164,7 @@ def _separation_m(
 
 def _present(cells: Cells, coordinates: Floats) -> Bools:
     """Telemetry prints zeros, or nothing, while there is no fix."""
-    present = np.isfinite(coordinates).all(axis=1) & coordinates.any(axis=1)
+    present = np.isfinite(coordinates).all(axis=1) & (np.count_nonzero(coordinates, axis=1) > 0)
     if "valid" in cells:
         flags, rows = np.unique(cells.text["valid"], return_inverse=True)
         present &= ~np.isin(np.strings.lower(flags), _FLAGGED_INVALID)[rows]

@@ -7,7 +7,8 @@ import numpy as np
 
 from tracks.arrays import Bools, Ints, norm
 from tracks.fixes import Fixes
-from tracks.formats.tables.checks import HIGHEST_RADIUS_M, LOWEST_RADIUS_M
+from tracks.formats.ephemerides.manoeuvres import with_manoeuvre_breaks
+from tracks.formats.tables.checks import HIGHEST_RADIUS_M, LOWEST_RADIUS_M, ORBIT_RADIUS_M
 from tracks.formats.tables.positions import optional_numbers
 from tracks.formats.tables.table import Table
 from tracks.formats.tables.writing import RECEIVER_DECIMALS, SIGMA_COLUMNS
@@ -20,7 +21,8 @@ _ROUNDED_TIMES = "If a spreadsheet rounded the times, export them again with all
 
 
 def table_track(table: Table) -> Track:
-    rows, notes = np.flatnonzero(table.valid), list(table.notes)
+    rows: Ints = np.flatnonzero(table.valid)
+    notes = list(table.notes)
     if missing := len(table.valid) - len(rows):
         notes.append(f"{missing} row(s) with no position (zeros, empty, or flagged as no fix) were left out.")
     radius_m = norm(table.position_m[rows])
@@ -42,6 +44,9 @@ def table_track(table: Table) -> Track:
     if sidecar := table.sidecar:
         breaks_ns = tuple((table.start_ns + sidecar.breaks_after_start_ns).tolist())
         track = replace(track, model=sidecar.model, breaks_ns=breaks_ns)
+    elif velocity_m_s is not None and radius_m.min() > ORBIT_RADIUS_M:
+        track, found = with_manoeuvre_breaks(track)
+        notes += [note[0].upper() + note[1:] for note in found]
     return track.noting(*notes)
 
 
@@ -51,11 +56,11 @@ def table_fixes(table: Table) -> Fixes:
     repeated = _repeats(table, rows)
     if len(rows) > 3 and np.mean((steps_ns == 0) & ~repeated[1:]) > 0.3:
         _refuse_two_places_at_once(table, rows)
-    kept = np.delete(np.arange(len(table.valid)), rows[repeated])
+    kept: Ints = np.delete(np.arange(len(table.valid)), rows[repeated])
     # A receiver's tags may step back now and then. Rows that mostly do were sorted by something else.
     if (steps_ns < 0).sum() > max(0.2 * len(steps_ns), 1):
         kept = _in_order(table, kept, notes)
-    skipped = {"repeated epoch": int(repeated.sum())} if repeated.any() else {}
+    skipped = {"repeated_epoch": int(repeated.sum())} if repeated.any() else {}
     if missing := len(table.valid) - len(rows):
         notes.append(f"{missing} row(s) with no position (zeros, empty, or flagged as no fix) count as missing fixes.")
     position_m, velocity_m_s = table.position_m, table.velocity_m_s

@@ -2,7 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from itertools import chain
+from itertools import chain, islice
 
 import numpy as np
 
@@ -12,21 +12,20 @@ from tracks.formats.hints import Hints
 from tracks.formats.source import InputFile
 from tracks.formats.tables import needs
 from tracks.formats.tables.checks import check_low_speed, check_motion
-from tracks.formats.tables.clock import Clock
-from tracks.formats.tables.header import Header, read_header
-from tracks.formats.tables.limits import MOST_TITLE_LINES
-from tracks.formats.tables.names import TIME_ROLES
+from tracks.formats.tables.columns.header import Header, read_header
+from tracks.formats.tables.columns.names import TIME_ROLES
 from tracks.formats.tables.positions import Positions, read_positions, read_velocity
 from tracks.formats.tables.sidecar import Sidecar, read_sidecar
 from tracks.formats.tables.text.cells import CellReader, Cells
 from tracks.formats.tables.text.layout import find_layout
 from tracks.formats.tables.text.lines import line_blocks
+from tracks.formats.tables.timing.clock import Clock
 from tracks.frames import Frame
 from tracks.problems import BadInput, did_you_mean
 from tracks.times import NO_TIME, format_time, parse_time
 
-_OPENING_LINES = MOST_TITLE_LINES + 200
-_OPENING_BLOCKS = 8
+_OPENING_BLOCKS = 3
+"""Of about 1 MiB each, within which the first position must come."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,12 +88,8 @@ def read_table(file: InputFile, hints: Hints) -> Table:
 
 def _read_cells(file: InputFile, hints: Hints) -> tuple[Header, Cells]:
     blocks = line_blocks(file, hints.object)
-    opening: list[str] = []
-    for count, lines in enumerate(blocks, 1):
-        opening += lines
-        if len(opening) >= _OPENING_LINES or count == _OPENING_BLOCKS:
-            break
-    layout = find_layout(opening[:_OPENING_LINES], file.name)
+    opening = [line for lines in islice(blocks, _OPENING_BLOCKS) for line in lines]
+    layout = find_layout(opening, file.name)
     header = read_header(opening, layout, hints, file.name)
     labels = {role: column.label for role, column in header.columns.items()}
     reader = CellReader(file.name, layout, header.places, labels, header.named_width, header.first_row + 1)

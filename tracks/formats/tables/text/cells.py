@@ -11,8 +11,10 @@ from tracks.arrays import Bools, Floats, Ints
 from tracks.formats.tables.limits import MOST_CELL_CHARACTERS, MOST_ROWS
 from tracks.formats.tables.text.layout import SPACES, Layout, is_comment, is_value, split_line
 from tracks.formats.tables.text.numbers import Text, decimal_marks, to_floats, to_plain_numbers
+from tracks.formats.tables.text.stamps import stamp_kind
 from tracks.problems import BadInput
 
+_WORD = re.compile(r"\n *[^\W\d]{3}")
 _MARKS_SAMPLED = 100
 _CUT_ROWS_COMPARED = 20
 
@@ -145,8 +147,13 @@ class CellReader:
         if len(flat) != len(lines) * (width + 1) - 1 or set(flat[width :: width + 1]) - {"\0"}:
             return None
         del flat[width :: width + 1]
-        last_values = flat[self._filled_width - 1 :: width]
-        return None if re.search(r"\n[^\d\n]*\n|[A-DF-Za-df-z]", "\n".join(["", *last_values, ""])) else flat
+        if re.search(r"\n[^\d\n]*\n|[A-DF-Za-df-z]", "\n".join(["", *flat[self._filled_width - 1 :: width], ""])):
+            return None
+        return None if self._begins_with_value and _WORD.search("\n" + "\n".join(flat[::width])) else flat
+
+    @cached_property
+    def _begins_with_value(self) -> bool:
+        return is_value(self.layout.sample[0][0])
 
     @cached_property
     def _filled_width(self) -> int:
@@ -156,27 +163,25 @@ class CellReader:
         if is_comment(line) or not any(row := split_line(line, self.layout.delimiter)):
             return None
         width, filled = self.layout.width, self._filled_width
-        if not (len(row) >= filled and is_value(row[filled - 1])):
-            values = sum(map(is_value, row))
-            if self._is_text(row, values):
-                self._passed_over += [number] if any(map(str.isalnum, line)) else []
-                return None
-            if len(row) < filled and not self._short and (values > 1 or not self._is_time_alone(row)):
-                self._short = self._ragged(row, number)  # forgiven if no row follows
-                return None
+        if self._is_text(row):
+            self._passed_over += [number] if any(map(str.isalnum, line)) else []
+            return None
+        if len(row) < filled and not self._short and not _is_time_alone(row):
+            self._short = self._ragged(row, number)  # forgiven if no row follows
+            return None
         if self._short:
             raise self._short
         if any(map(is_value, row[max(width, self.named_width) :])):
             raise self._ragged(row, number)
         return (row + [""] * width)[:width]
 
-    def _is_text(self, row: list[str], values: int) -> bool:
-        """A repeated header, a title or a total: words where the table's rows begin with a value."""
-        begins_with_value = is_value(self.layout.sample[0][0])
-        return not values or (begins_with_value and bool(re.match(r"[^\W\d]{3}", row[0])) and not is_value(row[0]))
-
-    def _is_time_alone(self, row: list[str]) -> bool:
-        return len(row) == 1 and len(row[0]) == len(self.layout.sample[0][0]) and ":" in row[0]
+    def _is_text(self, row: list[str]) -> bool:
+        """A repeated header, a title or a total: no value, or a word where the rows begin with a value."""
+        if self._begins_with_value and _WORD.match("\n" + row[0]):
+            return not is_value(row[0])
+        return not (len(row) >= self._filled_width and row[self._filled_width - 1][-1:].isdigit()) and not any(
+            map(is_value, row)
+        )
 
     def _ragged(self, row: list[str], number: int) -> BadInput:
         cause = f"this row has {len(row)} cells where the others have {self.layout.width}"
@@ -188,8 +193,16 @@ class CellReader:
         if not (self._unended and last and len(cells) > 3):
             return False
         tail = cells.text[last[0]][-_CUT_ROWS_COMPARED:].tolist()
-        *before, final = (len((re.split(rb"[.,]", cell) + [b""])[1]) for cell in tail)
+        *before, final = (len([*re.split(rb"[.,]", cell), b""][1]) for cell in tail)
+        if not any(before):
+            return 0 < len(tail[-1]) < min(map(len, tail[:-1])) - 1
         return final < min(before) and (final == 0 or min(before) == max(before) or final < min(before) - 3)
+
+
+def _is_time_alone(row: list[str]) -> bool:
+    """A row with no fix may stop after its time."""
+    values = [cell for cell in row if is_value(cell)]
+    return all(map(stamp_kind, values)) or (len(values) == 1 and len(row) > 1)
 
 
 def _ascii(cells: list[str]) -> Text:

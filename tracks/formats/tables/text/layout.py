@@ -4,6 +4,7 @@ import csv
 import re
 from collections import Counter
 from dataclasses import dataclass
+from itertools import islice
 
 from tracks.formats.tables.limits import MOST_CELL_CHARACTERS, MOST_TITLE_LINES
 from tracks.formats.tables.text.stamps import stamp_kind
@@ -13,7 +14,10 @@ COMMENT_MARKS = ("#", "%", "//", "!")
 SPACES = " "
 """As a delimiter: any run of white space."""
 _DELIMITERS = ("\t", ";", "|", ",", SPACES)
-_NUMBER = re.compile(r"'?[-+]? ?(?:\d+(?:[ '.,]\d{3})*(?:[.,]\d*)?|[.,]\d+)(?:[eEdD][-+]?\d+)? ?°? ?[NSEW]?")
+_NUMBER = re.compile(
+    r"['(]?[-+]? ?(?:\d+(?:[ '.,]\d{3})*(?:[.,]\d*)?|[.,]\d+)(?:[eEdD][-+]?\d+)?[-)]? ?°? ?(?:[NSEW]|k?m|m?s)?"
+)
+"""Wider than what is read, so that the refusal of an odd number can name its cell."""
 _REMARK = re.compile(r"\s(?:#|//|%)(?:\s.*|[A-Za-z]{2}.*)$")
 _SAMPLE_ROWS = 100
 _FEWEST_VALUES = 3
@@ -43,7 +47,8 @@ class Layout:
         fields: list[tuple[int, ...]] = []
         while (first := fields[-1][-1] + 1 if fields else 0) < len(row):
             kinds = {"date", "clock"} if split_date else {"date", "clock", "stamp"}
-            ends = range(min(len(row), first + _LONGEST_STAMP_CELLS), first + 1, -1) if self.delimiter == SPACES else ()
+            ends = [*range(min(len(row), first + _LONGEST_STAMP_CELLS), first + 1, -1)] * (self.delimiter == SPACES)
+            ends = [end for end in ends if not re.fullmatch(r"-\d+", row[end - 1])]  # a coordinate, not a time zone
             end = next((end for end in ends if stamp_kind(" ".join(row[first:end])) in kinds), first + 1)
             fields.append(tuple(range(first, end)))
         return fields
@@ -67,23 +72,27 @@ def split_line(line: str, delimiter: str) -> list[str]:
     if delimiter == SPACES:
         line = line.replace("\t", " ").strip()
     cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
-    if len(cells) == 1 and delimiter in cells[0] and len(cells[0]) < len(line) * 0.99 + 2 and '"' not in cells[0]:
+    if len(cells) == 1 and delimiter in cells[0] and '"' not in cells[0]:
         return split_line(cells[0], delimiter)  # a whole row that a spreadsheet took for one cell
     return [cell.strip() for cell in cells]
 
 
 def find_layout(lines: list[str], name: str) -> Layout:
     """From the opening lines of a file."""
-    numeric = [index for index, line in enumerate(lines) if _is_mostly_digits(line)][:_SAMPLE_ROWS]
-    layouts = [layout for delimiter in _DELIMITERS if (layout := _layout(lines, numeric, delimiter))]
-    most = max((len(layout.sample) for layout in layouts), default=0)
-    for layout in layouts:
-        if len(layout.sample) >= 0.8 * most and layout.first_row <= MOST_TITLE_LINES:
-            return layout
+    first = 0
+    while first < len(lines):  # many rows may pass before a receiver's first fix
+        span = range(first, min(len(lines), first + MOST_TITLE_LINES + _SAMPLE_ROWS))
+        numeric = list(islice((index for index in span if _is_mostly_digits(lines[index])), _SAMPLE_ROWS))
+        layouts = [layout for delimiter in _DELIMITERS if (layout := _layout(lines, numeric, delimiter))]
+        if layouts:
+            most = max(len(layout.sample) for layout in layouts)
+            return next(layout for layout in layouts if len(layout.sample) >= 0.8 * most)
+        first = int(1.2 * numeric[-1]) + 1 if numeric else len(lines)
     if not any(line.strip() for line in lines):
         raise BadInput("the file is empty", "Check the path, and that it was saved.", file=name)
+    begins = next(line for line in lines if line.strip()).strip()[:60]
     raise BadInput(
-        f"there are no rows of a time and a position in its first {min(len(lines), MOST_TITLE_LINES)} lines",
+        f"no rows of a time and a position were found in it; it begins '{begins}'",
         "Give a table, or an SP3, OEM, OMM, TLE, CPF or Horizons file.",
         file=name,
     )

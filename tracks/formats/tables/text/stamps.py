@@ -35,7 +35,8 @@ _DATES = (
 _FRACTION = r"(?:[.,](?P<fraction>0+))?"
 _CLOCK = rf"(?P<hour>00?):(?P<minute>00?)(?::(?P<second>00?){_FRACTION})?(?: ?(?P<half>[ap])\.?m\.?)?"
 _COMPACT_CLOCK = rf"(?P<hour>00)(?P<minute>00)(?P<second>00){_FRACTION}"
-_ZONE = rf" ?\(?(?:(?P<scale>z|{'|'.join(SCALE_NAMES)})|(?:utc|gmt)?(?P<sign>[-+])(?P<zone_h>00)(?::?(?P<zone_min>00))?)?\)?"
+_OFFSET = r"(?:utc|gmt)?(?P<sign>[-+])(?P<zone_h>00)(?::?(?P<zone_min>00))?"
+_ZONE = rf" ?\(?(?:(?P<scale>z|{'|'.join(SCALE_NAMES)})|{_OFFSET})?\)?"
 _SPELLINGS: dict[Kind, tuple[str, ...]] = {
     "stamp": (
         *(rf"{_WEEKDAY}{date}(?:t|,? |_|:|-|/){_CLOCK}{_ZONE}" for date in _DATES),

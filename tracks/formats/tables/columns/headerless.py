@@ -1,5 +1,6 @@
 """Tables with no header: the two layouts that are known, and what to tell the user about any other."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,6 +16,11 @@ from tracks.problems import BadInput
 from tracks.times import Scale
 
 _STATE = ["x_m", "y_m", "z_m", "vx_m_s", "vy_m_s", "vz_m_s"]
+_OPTION_FOR = {
+    **dict.fromkeys(("time", "mjd"), "--time-scale gps|utc|tai|tt|tdb"),
+    **{"tow_s": "--gps-week WEEK", "t_s": "--start TIME"},
+    **dict.fromkeys(("x_m", "x_km"), "--frame itrf|gcrf|eme2000|teme"),
+}
 _WEEK_S = 604_800
 
 
@@ -38,7 +44,7 @@ def known_layout(layout: Layout, hints: Hints) -> KnownLayout | None:
             return KnownLayout(names, "itrf", note + "latitude, longitude and height above the ellipsoid.")
         return KnownLayout(["t_s", *_STATE[:3]], "itrf", note + "then Earth-fixed x, y and z in metres.")
     in_order = (steps > 0).all() or (steps < 0).all()
-    if values.shape[1] == 7 and in_order and 1e6 < norm(values[:, 1:4]).min() and norm(values[:, 4:]).max() < 1e5:
+    if values.shape[1] == 7 and in_order and norm(values[:, 1:4]).min() > 1e6 and norm(values[:, 4:]).max() < 1e5:
         note = "With seven numbers and no header, it is read as a Tudat state history: m and m/s after seconds since "
         if hints.time_scale in ("tdb", "tt") or (hints.time_scale is None and hints.start is None):
             return KnownLayout(["j2000_s", *_STATE], None, note + "J2000.")
@@ -51,17 +57,17 @@ def unknown_layout(layout: Layout, name: str) -> BadInput:
     """The refusal of a table with no header, with the options that its first rows suggest."""
     names = _likely_names(layout)
     row = next((row for row in layout.sample if any(cell.strip("0.") for cell in row[:3])), layout.sample[0])
-    cause = f"the table has no header, so its columns are unknown ({', '.join(row)[:120]})"
+    cause = f"the table has no header that names its columns ({', '.join(row)[:120]})"
     if len(names) < 4:
         cause = f"the table has {len(names)} columns ({', '.join(row)[:120]}), too few for a time and a position"
         return BadInput(cause, "Give a table with a time and three coordinates.", file=name)
     if not {"x_m", "x_km", "lat_deg"}.intersection(names):
         names = ["date", "time", "x_km", "y_km", "z_km"]
     options = [f"--columns {','.join(names).rstrip(',_')}"]
-    options += ["--day-first or --month-first"] * any(stamp_kind(cell) == "date" and "/" in cell[:3] for cell in row)
-    options += ["--time-scale"] * ("time" in names) + ["--gps-week"] * ("tow_s" in names)
-    options += ["--start"] * ("t_s" in names) + ["--frame"] * ("lat_deg" not in names)
-    remedy = f"Name them in order, with units; _ skips one. For example, add {', '.join(options)}."
+    if any(re.fullmatch(r"\d\d?([-/.])\d\d?\1\d+( .*)?", cell) for cell in row):
+        options.append("--day-first|--month-first")
+    options += [option for column, option in _OPTION_FOR.items() if column in names]
+    remedy = f"Name them in order, with units; _ skips one. It looks as if you need: {' '.join(options)}"
     return BadInput(cause, remedy, file=name)
 
 

@@ -12,7 +12,22 @@ from tracks.times import Scale
 POSITION, VELOCITY = ("x", "y", "z"), ("vx", "vy", "vz")
 HEIGHTS = ("height_ellipsoid", "height_msl", "height")
 CALENDAR = ("year", "month", "day", "day_of_year", "hour", "minute", "second")
-TIME_ROLES = ("time", "date", "elapsed", "tow", "week", "sod", "mjd", "jd", "unix", "gps", "j2000", "hhmmss", *CALENDAR)
+TIME_ROLES = (
+    "time",
+    "date",
+    "elapsed",
+    "tow",
+    "week",
+    "sod",
+    "mjd",
+    "jd",
+    "unix",
+    "gps",
+    "j2000",
+    "excel",
+    "hhmmss",
+    *CALENDAR,
+)
 DEGREES_AND_MINUTES = -1.0
 """In place of a unit's size: NMEA's ddmm.mmmm."""
 
@@ -65,6 +80,7 @@ _ROLES: dict[str, tuple[str, dict[str, float]]] = {
     "mjd": ("mjd timemjd modifiedjuliandate timemodjdate", _DAYS),
     "jd": ("jd timejd juliandate timejdate", _DAYS),
     "unix": ("unix unixtime timeunix unixtimestamp posix posixtime", _SPANS_S),
+    "excel": ("excel exceldate exceltime", _DAYS),
     "year": ("year yyyy", {}),
     "month": ("month", {}),
     "day": ("day", {}),
@@ -85,6 +101,8 @@ _WHOLE_NAMES = {
     **{"gps_s": "gps", "gps_seconds": "gps", "j2000_s": "j2000", "seconds_since_j2000": "j2000"},
 }
 _FILLERS = {"pos", "position", "geodetic", "gnss", "receiver", "in", "above", "iso", "8601", "iso8601", "eci"}
+_DEGREE_SIGN = re.compile(r"°|(?<=[(\[])\s?[^\0-~]{1,3}(?=[)\]])")
+"""Also as any code page garbles it."""
 _PATTERN = re.compile(r"(?:yy|dd|mm|hh)[ymdhst]*[-/.:][ymdhstf:./ -]+")
 
 
@@ -103,13 +121,16 @@ def read_name(label: str) -> Column | None:
     """None for a name that says anything unknown, such as `Error X (m)` or `x (au)`."""
     if len(label) > 80:
         return None
+    label = label.strip()
     if role := _WHOLE_NAMES.get("_".join(_words(label.lower()))):
         return Column(label, role, 1.0)
     pattern = _PATTERN.search(label.lower())
     day_first = {"dd": True, "mm": False}.get(pattern[0][:2]) if pattern else None
     spelt = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", label).lower()
     for name in (label.lower(), spelt):
-        words = _words(_PATTERN.sub(" ", name).replace("°", " deg ").replace("gpsweek", "gps week"))
+        words = _words(
+            _DEGREE_SIGN.sub(" deg ", _PATTERN.sub(" ", name).replace("μs", "us")).replace("gpsweek", "gps week")
+        )
         scale = next((SCALE_NAMES[word] for word in words if word in SCALE_NAMES), None)
         frame = next((FRAME_NAMES[word] for word in words if word in FRAME_NAMES), None)
         words = [word for word in words if word not in (*SCALE_NAMES, *FRAME_NAMES, *_FILLERS)]

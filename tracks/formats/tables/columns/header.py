@@ -4,17 +4,18 @@ import re
 from dataclasses import dataclass, replace
 
 from tracks.formats.hints import SCALE_NAMES, Hints, frame_named
-from tracks.formats.tables.headerless import known_layout, unknown_layout
-from tracks.formats.tables.names import HEIGHTS, POSITION, TIME_ROLES, VELOCITY, Column, read_name
+from tracks.formats.tables.columns.headerless import known_layout, unknown_layout
+from tracks.formats.tables.columns.names import HEIGHTS, POSITION, TIME_ROLES, VELOCITY, Column, read_name
+from tracks.formats.tables.limits import MOST_TITLE_LINES
 from tracks.formats.tables.text.layout import SPACES, Layout, is_comment, is_value, split_line
 from tracks.frames import Frame
 from tracks.problems import BadInput, did_you_mean
 from tracks.times import Scale
 
-USUAL_NAMES = (
-    "date time time_utc time_gps t_s t_ms tow_s week mjd jd sod_s unix_s gps_s j2000_s hhmmss x_m y_m z_m x_km y_km "  # noqa: SIM905
-    "z_km vx_m_s vy_m_s vz_m_s vx_km_s vx_dm_s lat_deg lon_deg height_ellipsoid_m height_msl_m"
-).split()
+_USUAL_NAMES = (
+    "date time time_utc time_gps t_s t_ms tow_s week mjd jd sod_s unix_s gps_s j2000_s excel_d hhmmss x_m y_m z_m x_km "
+    "y_km z_km vx_m_s vy_m_s vz_m_s vx_km_s vx_dm_s lat_deg lon_deg height_ellipsoid_m height_msl_m"
+)
 _OWN_TIMES = {"timeutc", "timegps", "ts"}
 _SKYDEL_STAMP = "timestampms"
 _STK_HEADERS = (
@@ -24,6 +25,11 @@ _STK_HEADERS = (
 """Those that Skydel's own tracks have."""
 _STATED = re.compile(r"(?i)\b(frame|coordinate system|time[ _](?:scale|system))\s*[:=]\s*([\w -]{2,30})")
 _STK_TITLE = re.compile(r"(?i)\b(\w+)\s+Position\b")
+_HEMISPHERES = {
+    "lat": ("north_south", ("", "N", "S", "NORTH", "SOUTH")),
+    "lon": ("east_west", ("", "E", "W", "EAST", "WEST")),
+}
+"""The column that may follow each angle, whatever it is called."""
 _HEADER_LINES_TRIED = 40
 
 
@@ -64,18 +70,20 @@ def read_header(lines: list[str], layout: Layout, hints: Hints, name: str) -> He
 
 def _header_line(lines: list[str], layout: Layout) -> tuple[int, list[str]]:
     """The nearest line above the rows that names a position, or else one with a word for each column."""
-    above = [index for index in range(layout.first_row) if re.search(r"[^\W\d]", lines[index])]
-    above = above[-_HEADER_LINES_TRIED:]
+    above = range(min(layout.first_row, MOST_TITLE_LINES))
+    tried = [index for index in above if re.match(r"\W*[^\W\d]", lines[index])][-_HEADER_LINES_TRIED:][::-1]
+    counts = (len(layout.fields(False)), len(layout.fields(True)))
     candidates = []
-    for index, below in zip(above[::-1], [None, *above[::-1]], strict=False):
+    for index, below in zip(tried, [None, *tried], strict=False):
         labels = _labels(lines[index], layout)
-        units = [] if below is None else _labels(lines[below], layout)
-        if below is not None and _are_units(labels, units):
-            index, labels = below, [f"{label} {unit}".strip() for label, unit in zip(labels, units, strict=True)]
-        if _has_position({column.role for label in labels if (column := read_name(label))}):
+        if below is not None and (with_units := _with_units(labels, _labels(lines[below], layout))):
+            index, labels = below, with_units
+        # Between spaces, only the count shows that each name stands over its own column.
+        aligned = layout.delimiter != SPACES or len(labels) in counts
+        if aligned and _has_position({column.role for label in labels if (column := read_name(label))}):
             return index, labels
         wordy = not any(map(is_value, labels)) and sum(map(bool, labels)) >= 3 and not is_comment(lines[index])
-        if wordy and len(labels) in (layout.width, len(layout.fields(False))):
+        if wordy and len(labels) in counts:
             candidates.append((index, labels))
     return candidates[0] if candidates else (-1, [])
 
@@ -95,11 +103,18 @@ def _labels(line: str, layout: Layout) -> list[str]:
     return next((labels for labels in spellings if len(labels) in counts), spellings[1])
 
 
-def _are_units(labels: list[str], units: list[str]) -> bool:
+def _with_units(labels: list[str], units: list[str]) -> list[str] | None:
+    """The names with a row of units below them added, or None if that row is something else."""
     if len(labels) != len(units):
-        return False
-    joined = (read_name(f"{label} {unit}") for label, unit in zip(labels, units, strict=True) if unit)
-    return sum(bool(column and column.unit) for column in joined) >= 2
+        return None
+    joined = []
+    for label, unit in zip(labels, units, strict=True):
+        column, both = read_name(label), f"{label} ({unit.strip('()[]')})"
+        says_more = read_name(both) if column is None or column.unit is None else None
+        # A unit that is not known, such as au, must not leave the name to be read as metres.
+        unknown = column and column.unit is None and column.role in (*POSITION, *HEIGHTS) and re.search(r"\w", unit)
+        joined.append(both if says_more or unknown else label)
+    return joined if joined != labels or not any(map(read_name, units)) else None
 
 
 def _first_row(lines: list[str], layout: Layout, header_line: int) -> int:
@@ -118,14 +133,16 @@ def _given_names(columns: str, layout: Layout, name: str) -> list[str]:
     labels = [label.strip() for label in re.split("[,;]", columns.strip(",; "))]
     for label in labels:
         if label not in ("_", "") and not read_name(label):
-            raise BadInput(f"'{label[:40]}' in --columns is not a known name", did_you_mean(label, USUAL_NAMES))
+            raise BadInput(
+                f"'{label[:40]}' in --columns is not a known name", did_you_mean(label, _USUAL_NAMES.split())
+            )
     roles = [column.role for label in labels if (column := read_name(label))]
     if twice := [role for role in roles if roles.count(role) > 1]:
         raise BadInput(f"--columns names {twice[0]} twice", "Write _ for a column to skip.")
     while labels and labels[-1] == "_":
         labels.pop()
     if len(labels) > (count := len(layout.fields("date" in roles))):
-        cause = f"--columns names {len(labels)} columns, and the rows have {count}: {', '.join(layout.sample[0])[:120]}"
+        cause = f"--columns names {len(labels)} columns, and the rows have {count}: {', '.join(layout.sample[0]):.120}"
         raise BadInput(cause, "Name them in the file's order.", file=name)
     return labels
 
@@ -145,9 +162,9 @@ def _header(labels: list[str], layout: Layout, name: str, origin: str) -> Header
     _check_complete(set(chosen), labels, name, origin)
     places = {role: fields[index] for role, (index, _) in chosen.items()}
     columns = {role: column for role, (_, column) in chosen.items()}
-    for angle, role, letters in (("lat", "north_south", {"N", "S"}), ("lon", "east_west", {"E", "W"})):
+    for angle, (role, sides) in _HEMISPHERES.items():
         after = places[angle][-1] + 1 if angle in places else layout.width
-        if after < layout.width and {row[after].upper() for row in layout.sample} & letters:
+        if role not in places and after < layout.width and all(row[after].upper() in sides for row in layout.sample):
             places[role], columns[role] = (after,), Column(role.replace("_", " or "), role)
     return Header(columns, places, len(labels), layout.first_row)
 
@@ -197,7 +214,9 @@ def _with_conventions(header: Header, labels: list[str], layout: Layout, name: s
             places={renamed.get(role, role): places for role, places in header.places.items()},
         )
     if keys >= {"xm", "ym", "zm"} and keys & {*_OWN_TIMES, _SKYDEL_STAMP}:
-        return replace(header, frame="itrf")
+        usual = _SKYDEL_STAMP in keys or "x_m" in map(str.lower, labels)
+        note = "The header has the names of the table format, so it is read as Earth-fixed. If it is not, add --frame."
+        return replace(header, frame="itrf", frame_note="" if usual else note)
     if keys in _STK_HEADERS:
         note = "The header is that of a Skydel track, so it is read as Earth-fixed. If it is not, add --frame."
         return replace(header, frame="itrf", frame_note=note)

@@ -8,13 +8,13 @@ import numpy as np
 from tracks.arrays import Times
 from tracks.formats.hints import Hints
 from tracks.formats.tables import needs
-from tracks.formats.tables.dates import Parts, days_of, parts_of, time_of_day_ns
-from tracks.formats.tables.header import Header
-from tracks.formats.tables.names import CALENDAR
+from tracks.formats.tables.columns.header import Header
+from tracks.formats.tables.columns.names import CALENDAR
 from tracks.formats.tables.needs import Lacking, Need
 from tracks.formats.tables.text.cells import Cells
 from tracks.formats.tables.text.numbers import last_digit, whole_and_fraction
 from tracks.formats.tables.text.stamps import ABSENT, Kind, read_stamps, stamp_kind
+from tracks.formats.tables.timing.dates import Parts, days_of, parts_of, time_of_day_ns
 from tracks.problems import BadInput
 from tracks.times import (
     DAY_NS,
@@ -38,6 +38,7 @@ _COUNTS: dict[str, tuple[float, float, Scale | None]] = {
     "mjd": (-GPS_EPOCH_MJD, _DAY_S, None),
     "jd": (-GPS_EPOCH_MJD - 2_400_000.5, _DAY_S, None),
     "unix": (int(day_of_date("1970-01-01")), 1.0, "utc"),
+    "excel": (int(day_of_date("1899-12-30")), _DAY_S, None),
     "gps": (0, 1.0, "gps"),
     "j2000": (int(day_of_date("2000-01-01")) + 0.5, 1.0, None),
 }
@@ -45,7 +46,7 @@ _COUNTS: dict[str, tuple[float, float, Scale | None]] = {
 _WEEKS_IN_TEN_BITS = 1024
 _BARE_NUMBERS = Need(
     "what the numbers in its time column count",
-    "--columns, naming that column t_s, t_ms, tow_s, sod_s, hhmmss, unix_s, gps_s, j2000_s, mjd or jd",
+    "--columns, naming that column t_s, t_ms, tow_s, sod_s, hhmmss, unix_s, gps_s, j2000_s, mjd, jd or excel_d",
 )
 
 
@@ -105,6 +106,10 @@ class Clock:
             return None
         zero_days, unit_s, usual = _COUNTS[role]
         days, of_day_ns = self._days_and_ns(role, unit_s)
+        if unit_s == _DAY_S and (digit_s := self.last_digit_s or 0) > 1e-5 and (of_day_ns % SECOND_NS).any():
+            self.notes.append(
+                f"The times are rounded to {digit_s:.2g} s, which is {7600 * digit_s:.3g} m in low orbit."
+            )
         more_days, of_day_ns = np.divmod(of_day_ns + round(zero_days % 1 * DAY_NS), DAY_NS)
         return self._on_scale(days + more_days + int(zero_days // 1), of_day_ns, self._scale(role, usual=usual), role)
 
