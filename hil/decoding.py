@@ -10,7 +10,7 @@ import numpy as np
 from drivers.link.journal import RAW_FILE
 from drivers.skytraq.measurements import Measurements, join_measurements
 from estimation.availability import fix_counts
-from hil.inputs.fixes import read_fixes
+from hil.inputs.fixes import expand_wildcards, read_fixes
 from hil.limits import judge, parse_limit
 from hil.results import PathName, Result, claim_file, new_result
 from tracks.fixes import SYSTEMS, Fixes
@@ -52,7 +52,7 @@ def decode_logs(
 
     result = judge(result, rules)
     if not fixes.valid.any():
-        raise NoResult(*_why_no_fix(fixes, count), file=fixes.name, result=result)
+        raise NoResult(*_why_no_fix(fixes), file=fixes.name, result=result)
     if measurements_file and not count:
         remedy = "The receiver must send 0xDC with 0xDD, or 0xE5."
         raise NoResult("there are no raw measurements", remedy, file=fixes.name, result=result)
@@ -72,7 +72,8 @@ def _format(name: str | None, output: PathName | None) -> str:
 
 def _check_distinct(logs: Sequence[PathName], outputs: list[PathName]) -> None:
     """The raw bytes are the record, so not even --force writes over them."""
-    taken = {path.resolve() for log in logs for path in (Path(log), Path(log) / RAW_FILE)}
+    named = [Path(str(log)) for pattern in logs for log in expand_wildcards(pattern)]
+    taken = {path.resolve() for log in named for path in (log, log / RAW_FILE)}
     for output in outputs:
         if Path(output).resolve() in taken:
             raise BadInput("this file is named twice, and would be overwritten", "Choose another name.", file=output)
@@ -93,15 +94,8 @@ def _write_measurements(path: Path, measurements: Measurements) -> None:
     write_csv(path, {"time_gps": columns.pop("times_ns"), **columns}, _MEASUREMENT_DECIMALS)
 
 
-def _why_no_fix(fixes: Fixes, measurements: int) -> tuple[str, str]:
+def _why_no_fix(fixes: Fixes) -> tuple[str, str]:
     if len(fixes):
         cause = f"none of its {len(fixes)} epochs has a valid 3D fix"
         return cause, "" if fixes.notes else "Check the signal, and in orbit the firmware's export limits."
-    if fixes.skipped.get("no_checksum", 0) > sum(fixes.skipped.values()) / 2:
-        return "it holds no position sentence with a checksum", "If they were saved without, add --ignore-checksum."
-    if measurements or "other_message" in fixes.skipped:
-        return "it holds no position message", "Switch on GGA and RMC, or 0xA8 or 0xDF."
-    return (
-        "it holds no position in NMEA or SkyTraq binary",
-        "Check that it is a receiver's log, at the right baud rate.",
-    )
+    return "it holds no position message", "Check the baud rate, and switch on GGA and RMC, or 0xA8 or 0xDF."

@@ -29,6 +29,18 @@ def is_log(file: InputFile) -> bool:
     return is_noise or _holds_sentences(head) or has_viewer_text(file) or _is_hex(file) or _count(head[:4096]) > 0
 
 
+def why_unreadable(file: InputFile) -> tuple[str, str] | None:
+    """The cause and the remedy, if a file that gave no epoch has no sound message at its start either."""
+    if has_viewer_text(file):
+        return "it gives no epoch", VIEWER_TEXT_NOTE
+    if _is_hex(file) or _count(file.head):
+        return None
+    if _holds_sentences(file.head):
+        return "none of its sentences has a good checksum", "If they were saved without, add --ignore-checksum."
+    cause = "this is no table, and holds neither NMEA nor SkyTraq binary"
+    return cause, "If it is a receiver's log, check the baud rate. Of archives, gzip and zip are read."
+
+
 def has_viewer_text(file: InputFile) -> bool:
     return _VIEWER_TEXT.search(file.head, 0, _SAMPLE_BYTES) is not None
 

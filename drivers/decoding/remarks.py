@@ -26,5 +26,11 @@ _REMARKS = {
 
 def notes(skipped: dict[str, int], remarks: Counter[str]) -> tuple[str, ...]:
     damage = ", ".join(f"{skipped[cause]} {text}" for cause, text in DAMAGE.items() if cause in skipped)
-    others = tuple(text.format(remarks[name]) for name, text in _REMARKS.items() if remarks[name])
-    return (f"Messages skipped: {damage}.", *others) if damage else others
+    said = [f"Messages skipped: {damage}."] if damage else []
+    said += [text.format(remarks[name]) for name, text in _REMARKS.items() if remarks[name]]
+    if remarks["from_binary"] and remarks["from_nmea"]:
+        said.append(
+            f"The fixes are {remarks['from_binary']} from binary messages and {remarks['from_nmea']} from NMEA alone. "
+            "If the receiver sent both with a stale leap count, each epoch is here twice, whole seconds apart."
+        )
+    return tuple(said)

@@ -57,7 +57,10 @@ def solve(epochs: Epochs, remarks: Counter[str]) -> Solutions:
     remarks["not_measured"] += int(np.count_nonzero(verdict == Flag.NOT_MEASURED))
     remarks["no_height"] += int(np.count_nonzero(fixed & ~placed))
     remarks["not_3d"] += int(np.count_nonzero(fixed & placed & ~valid))
-    remarks["egm96"] += int(np.count_nonzero(valid & (lead[Q.KIND] < Kind.NAVIGATION) & np.isnan(lead[Q.SEPARATION_M])))
+    from_nmea = valid & (lead[Q.KIND] < Kind.NAVIGATION)
+    remarks["from_nmea"] += int(np.count_nonzero(from_nmea))
+    remarks["from_binary"] += int(np.count_nonzero(valid & ~from_nmea))
+    remarks["egm96"] += int(np.count_nonzero(from_nmea & np.isnan(lead[Q.SEPARATION_M])))
     steps = np.fmin.reduce(lead[Q.TIME_STEP_S : Q.POSITION_STEP_M + 1], axis=1, initial=np.inf, where=valid)
     resolution = Resolution(*(step if step < np.inf else None for step in steps.tolist()))
     columns = _columns(lead, position_itrf_m, fixed) | {"sky": epochs.sky}

@@ -11,7 +11,7 @@ from tracks.arrays import Floats, Ints
 MALFORMED = np.inf
 """Stands for a field that is not what it should be, as NaN does for an empty one."""
 POWERS_OF_TEN = 10.0 ** np.arange(WINDOW_BYTES + 1)
-_COMMA, _DOT, _MINUS, _PLUS, _ZERO = b",.-+0"
+_COMMA, _DOT, _MINUS, _PLUS, _SPACE, _ZERO = b",.-+ 0"
 _PLACES = np.arange(WINDOW_BYTES, dtype=np.uint8)[:, None]
 
 
@@ -35,6 +35,12 @@ class Fields:
 
     def decimals(self) -> tuple[Floats, Ints]:
         """Each number, and how many digits follow its point. Digits past the window are below any receiver's noise."""
+        value, decimals = self._unpadded_decimals()
+        if len(rows := np.flatnonzero(value == MALFORMED)):
+            value[rows], decimals[rows] = self._stripped(rows)._unpadded_decimals()
+        return value, decimals
+
+    def _unpadded_decimals(self) -> tuple[Floats, NDArray[np.uint8]]:
         codes, shown = self.characters(), self._shown()
         width = len(codes)
         digits = codes - np.uint8(_ZERO)
@@ -54,15 +60,27 @@ class Fields:
 
     def small_integers(self) -> NDArray[np.float32]:
         """The same numbers as `decimals`, sooner where nearly all are empty or of up to three digits."""
-        length = np.minimum(self.length, 4).astype(np.uint32)
-        # Moves the field to the top bytes of a word, with digits as their values and zeros below.
-        word = (self.text.read(self.start, "<u4") ^ np.uint32(0x30303030)) << (32 - 8 * length)
-        value = ((word >> 24) + 10 * (word >> 16 & 255) + 100 * (word >> 8 & 255)).astype(np.float32)
-        value[length == 0] = np.nan
-        unusual = (((word + 0x76767676) | word) & 0x80808080 != 0) | (length > 3)
-        if unusual.any():
-            value[unusual] = Fields(self.text, self.start[unusual], self.length[unusual]).decimals()[0]
-        return value
+        shown = self._shown()
+        value, unusual = np.zeros(len(shown), np.uint16), shown > 3
+        for place in range(min(shown.max(initial=0), 3)):
+            inside = shown > place
+            digit = (self.text.codes[place:].take(self.start) - np.uint8(_ZERO)) * inside
+            unusual |= digit > 9
+            value += value * (inside * np.uint8(9)) + digit
+        with np.errstate(invalid="ignore"):
+            numbers = value / (shown > 0).astype(np.float32)  # empty is 0/0
+        if len(rows := np.flatnonzero(unusual)):
+            numbers[rows] = Fields(self.text, self.start.take(rows), self.length.take(rows)).decimals()[0]
+        return numbers
+
+    def _stripped(self, rows: Ints) -> "Fields":
+        """Some fields without the spaces that a few receivers pad with."""
+        start, length = self.start.take(rows), self.length.take(rows)
+        while (padded := (length > 0) & (self.text.codes.take(start) == _SPACE)).any():
+            start, length = start + padded, length - padded
+        while (padded := (length > 0) & (self.text.codes.take(start + length - 1) == _SPACE)).any():
+            length = length - padded
+        return Fields(self.text, start, length)
 
     def _shown(self) -> NDArray[np.uint8]:
         return np.minimum(self.length, WINDOW_BYTES).astype(np.uint8)
@@ -77,7 +95,7 @@ class FieldIndex:
 
     def __init__(self, text: Text, sentences: FoundSentences) -> None:
         is_separator = text.codes == _COMMA
-        is_separator[sentences.end] = True
+        is_separator[sentences.end] = is_separator[text.size] = True
         self._text = text
         self._separators = np.flatnonzero(is_separator)
         self._first = self._separators.searchsorted(sentences.start)
@@ -85,7 +103,10 @@ class FieldIndex:
 
     def fields(self, sentence: Ints, number: Ints | int) -> Fields:
         """Field `number` of each `sentence`; the two broadcast. One that a sentence does not have is empty."""
-        closing = self._first.take(sentence) + number
-        start = self._separators.take(closing - 1, mode="clip") + 1
-        length = (self._separators.take(closing, mode="clip") - start) * (number <= self.count.take(sentence))
+        opening = self._first.take(sentence) + (number - 1)
+        start = self._separators.take(opening, mode="clip")
+        start += 1
+        length = self._separators[1:].take(opening, mode="clip")
+        length -= start
+        length[number > self.count.take(sentence)] = 0
         return Fields(self._text, start.ravel(), length.ravel())

@@ -12,7 +12,7 @@ from typing import Any
 
 from drivers.decoding.collecting import FixesCollector, finest
 from drivers.decoding.reader import MeasurementSink
-from drivers.decoding.recognition import VIEWER_TEXT_NOTE, has_viewer_text, is_log, log_blocks
+from drivers.decoding.recognition import VIEWER_TEXT_NOTE, has_viewer_text, is_log, log_blocks, why_unreadable
 from drivers.decoding.stream import decode_blocks
 from drivers.link.journal import RAW_FILE
 from hil.bench.folder import combined_source, open_run
@@ -40,7 +40,7 @@ def read_fixes(paths: Paths, *, on_measurements: MeasurementSink | None = None, 
     """
     checked = Hints(**hints)
     named = [paths] if isinstance(paths, str | PathLike | InputFile) else paths
-    inputs = [_open(path) for pattern in named for path in _expand(pattern)]
+    inputs = [_open(path) for pattern in named for path in expand_wildcards(pattern)]
     if not inputs:
         raise BadInput("no file was named", "Name a log, a run folder or a table.")
     parts = []
@@ -54,7 +54,7 @@ def read_fixes(paths: Paths, *, on_measurements: MeasurementSink | None = None, 
     return parts[0] if len(parts) == 1 else _join(parts, _name(inputs))
 
 
-def _expand(path: PathName | InputFile) -> list[PathName | InputFile]:
+def expand_wildcards(path: PathName | InputFile) -> list[PathName | InputFile]:
     """Windows shells leave wildcards to the program. Numbers sort by value, so log2 comes before log10."""
     if isinstance(path, InputFile) or not re.search(r"[*?]", (pattern := Path(path)).name):
         return [path]
@@ -86,6 +86,10 @@ def _read_logs(logs: list[_Input], hints: Hints, on_measurements: MeasurementSin
         ignore_checksum=hints.ignore_checksum,
         on_measurements=on_measurements,
     )
+    for log in logs if not len(fixes) else ():
+        # A recording of silence or noise is a result of the bench, not a wrong file.
+        if Path(log.file.name).name != RAW_FILE and (reason := why_unreadable(log.file)):
+            raise BadInput(*reason, file=log.file.name)
     if any(has_viewer_text(log.file) for log in logs):
         fixes = fixes.noting(VIEWER_TEXT_NOTE)
     return replace(fixes, source=combined_source([fixes.source, *(log.source for log in logs)]))

@@ -1,0 +1,162 @@
+"""Properties of the decoder as a whole: cuts, damage and memory."""
+
+import tracemalloc
+from itertools import pairwise
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from drivers.decoding.collecting import FixesCollector
+from drivers.decoding.hex_text import bytes_of_hex
+from drivers.decoding.stream import StreamDecoder
+from drivers.skytraq.frames import build_frame
+from tests.support.receiver_bytes import (
+    PLACE,
+    assert_same_fixes,
+    channel_status,
+    decode,
+    epoch,
+    gga,
+    gsa,
+    navigation_data,
+    receiver_state,
+    rmc,
+    sentence,
+)
+from tracks.times import NO_TIME
+
+GSV = sentence("GPGSV,1,1,02,05,-15,146,48,12,53,162,,1")
+SENTENCES = [
+    *(epoch(time) for time in ("120000.00", "120001.00", "235959.5")),
+    *(gga(time, separation="") for time in ("120002", "000000", "")),
+    rmc("", "", "V", "N", ",,,"),
+    gsa(),
+    gsa(2),
+    GSV,
+    sentence("GPZDA,120001.00,01,01,2022,,"),
+    sentence("GPGST,120002,1,2,3,4,0.5,0.6,0.7"),
+    sentence("GPVTG,10.5,T,,M,3600,N,6667.2,K,A"),
+    sentence(f"GNGNS,120003,{PLACE},NAN,09,0.9,0500.5,-016.5,,,V"),
+    sentence(f"GPGLL,{PLACE},120003,A,A"),
+    sentence(f"PSTI,030,120001.00,A,{PLACE},500123.4,-3000.0,4000.0,12.5,010122,A,0.0,0.0"),
+]
+FRAMES = [
+    navigation_data(0.99),
+    navigation_data(5, long=True),
+    receiver_state(1.0001),
+    receiver_state(2, issue=2),
+    channel_status(2, [3, 70]),
+    build_frame(b"\xe0\n" + gga()),
+    build_frame(b"\xdc\x01" + bytes(8)),
+    build_frame(b"\xdd\x01\x01" + bytes(23)),
+    build_frame(b"\xe5" + bytes(12) + b"\x01" + bytes(31)),
+]
+MESSAGES = st.sampled_from(SENTENCES + FRAMES)
+NOISE = st.one_of(
+    st.binary(max_size=8),
+    st.sampled_from([b"\n# quoted ", b"$", b"*", b"\xa0", b"\xa0\xa1\x00\x40\xa8", b"$GPTXT," + b"x" * 1015]),
+    st.builds(lambda message, length: message[:length], MESSAGES, st.integers(0, 80)),
+)
+
+
+def in_reads(reads, **options):
+    decoder, collector = StreamDecoder(**options), FixesCollector()
+    for read in reads:
+        collector.add(decoder.feed(read))
+    collector.add(decoder.finish())
+    return collector.fixes(), decoder.messages
+
+
+def cut(data, places):
+    return [data[start:end] for start, end in pairwise([0, *sorted(each % (len(data) + 1) for each in places), None])]
+
+
+@settings(max_examples=120)
+@given(
+    st.lists(MESSAGES | NOISE, min_size=5, max_size=30),
+    st.lists(st.integers(0, 10_000), min_size=3, max_size=20),
+    st.fixed_dictionaries({"ignore_checksum": st.booleans(), "patience": st.sampled_from([1, 100])}),
+)
+def test_any_cuts_give_the_same_fixes(pieces, places, options):
+    data = b"".join(pieces)
+    (whole, messages), (parted, parted_messages) = in_reads([data], **options), in_reads(cut(data, places), **options)
+    assert_same_fixes(parted, whole)
+    assert parted_messages == messages
+
+
+def test_a_byte_at_a_time_gives_the_same_fixes():
+    data = b"# " + b"".join(SENTENCES + FRAMES)
+    assert_same_fixes(in_reads(cut(data, range(len(data))))[0], decode(data))
+
+
+def test_the_example_log_cut_at_random(leo):
+    data = (leo / "gnss-sdr_leo.nmea").read_bytes()
+    assert_same_fixes(in_reads(cut(data, np.random.default_rng(1).integers(len(data), size=200)))[0], decode(data))
+
+
+def test_an_epoch_comes_as_soon_as_the_next_starts():
+    decoder = StreamDecoder()
+    assert [len(decoder.feed(read)) for read in (epoch("120000"), gsa(), gga("120001"), b"")] == [0, 0, 1, 0]
+    assert (decoder.messages, len(decoder.finish())) == (4, 1)
+
+
+def mutated(message, rng):
+    """Damage behind a good checksum."""
+    is_frame = message in FRAMES
+    body = bytearray(message[4:-3] if is_frame else message[1:].partition(b"*")[0])
+    for _ in range(rng.integers(4)):
+        place = rng.integers(1, len(body) + 1)
+        if is_frame:
+            body[place - 1] = rng.choice([0, 0x7F, 0xF0, 0xFF, rng.integers(256)])
+        else:
+            body[place : place + rng.choice([0, 1, 2, 30])] = rng.choice(
+                [b"", b",", b"9" * 17, b"-", b".", b"60", b"E"]
+            )
+    return build_frame(bytes(body)) if is_frame else sentence(body.decode())
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("seed", range(4))
+def test_fuzzed_messages_never_stop_the_read_or_give_a_fix_without_time_or_place(seed):
+    rng, messages = np.random.default_rng(seed), SENTENCES + FRAMES
+    data = b"".join(mutated(messages[each], rng) for each in rng.integers(len(messages), size=3000))
+    used = decode(data, rng.bytes(50_000), date="2022-01-01", on_measurements=len).used()
+    assert len(used) > 100
+    assert np.isfinite(used.position_itrf_m).all() and (used.times_ns != NO_TIME).all()
+
+
+@pytest.mark.parametrize("read", [GSV * 1000, epoch() * 300, b"$GPGGA" + b"1" * 40_000, b"\xa0\xa1\x1f\xff\xe5" * 99])
+def test_memory_is_flat_when_no_epoch_ever_ends(read):
+    decoder = StreamDecoder()
+    tracemalloc.start()
+    held = []
+    for _ in range(2):
+        assert not any(len(decoder.feed(read)) for _ in range(20))
+        held.append(tracemalloc.get_traced_memory()[0])
+    tracemalloc.stop()
+    assert held[1] - held[0] < 100_000
+
+
+@pytest.mark.parametrize(
+    "spell",
+    [
+        lambda frame: frame.hex(),
+        lambda frame: frame.hex() + "\n",
+        lambda frame: frame.hex(" ").upper() + " ",
+        lambda frame: f"[2024-02-01 21:24:03.123] {frame.hex(' ')}\r\n",
+        lambda frame: "".join(f"0x{byte:02X}, " for byte in frame),
+        lambda frame: "".join(f"\\x{byte:02x}" for byte in frame) + "\n",
+        lambda frame: frame.hex(":", -16).replace(":", "\n") + "\n",
+        lambda frame: frame.hex()[:41] + "\n" + frame.hex() + "\n",
+        lambda frame: "".join(
+            f"{at:08x}: {frame[at : at + 16].hex(' ', -2):39}  .$ab.cd\n" for at in range(0, len(frame), 16)
+        ),
+    ],
+)
+def test_hexadecimal_text_in_any_spelling(spell):
+    frames = [navigation_data(second) for second in range(1200)]
+    text = "".join(map(spell, frames)).encode()
+    blocks = cut(text, range(0, len(text), 9999))
+    assert_same_fixes(decode(*bytes_of_hex(blocks)), decode(*frames), but=("skipped", "notes"))
