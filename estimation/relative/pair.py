@@ -76,5 +76,5 @@ def _of_date(track: Track, times_ns: Times) -> State:
 
 
 def _usual_step_ns(times_ns: Times) -> float:
-    steps_ns = np.diff(np.unique(times_ns))
+    steps_ns = np.diff(np.unique(times_ns)).astype(np.float64)
     return float(np.median(steps_ns)) if len(steps_ns) else SECOND_NS

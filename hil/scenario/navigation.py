@@ -8,7 +8,6 @@ from estimation.relative.sighting import sight_from_fixes
 from tracks.missions.control_settings import Navigation
 from tracks.missions.flights import Pair
 from tracks.missions.formation.drift import Sighting
-from tracks.progress import watch_progress
 from tracks.times import time_grid
 from tracks.track import Track, join_tracks
 
@@ -41,11 +40,8 @@ class VirtualNavigator:
         settings = self.settings
         times_ns = time_grid(opens_ns, opens_ns + settings.listen_ns, settings.step_ns)
         seeds = np.random.SeedSequence(settings.seed).generate_state(2).tolist()
-        with watch_progress(None):
-            fixes = [
-                simulate_fixes(
-                    join_tracks(legs).resample(times_ns), times_ns, seed, range_noise_m=settings.range_noise_m
-                )
-                for legs, seed in zip(zip(*self._legs, strict=True), seeds, strict=True)
-            ]
-            return sight_from_fixes(fixes, self._fit_settings)
+        fixes = [
+            simulate_fixes(join_tracks(legs).resample(times_ns), times_ns, seed, range_noise_m=settings.range_noise_m)
+            for legs, seed in zip(zip(*self._legs, strict=True), seeds, strict=True)
+        ]
+        return sight_from_fixes(fixes, self._fit_settings)

@@ -13,7 +13,6 @@ from tracks.missions.mean_elements import orbit_period_s
 from tracks.missions.relative_elements import State
 from tracks.model import Forces, Spacecraft
 from tracks.problems import NoResult
-from tracks.progress import watch_progress
 from tracks.times import SECOND_NS, format_time
 from tracks.track import Track
 
@@ -22,19 +21,19 @@ REENTRY_HEIGHT_M = 120_000.0
 
 
 def fly(flight: Flight, end_ns: int) -> Track:
-    """One leg of a longer job, which reports its own progress."""
-    with watch_progress(None):
-        track = propagate_flight(replace(flight, stop_height_m=REENTRY_HEIGHT_M), end_ns)
+    """All the way to `end_ns`, or not at all."""
+    track = propagate_flight(replace(flight, stop_height_m=REENTRY_HEIGHT_M), end_ns)
     if track.end_ns < end_ns:
         cause = f"the spacecraft re-enters at about {format_time(track.end_ns, 'gps')}"
         raise NoResult(cause, "Raise the orbit or shorten the duration.")
     return track
 
 
-def continued(flight: Flight, track: Track, time_ns: int) -> Flight:
-    """The same spacecraft and model, starting from a point of a GCRF track."""
-    position_m, velocity_m_s = track.at(time_ns)
-    return replace(flight, epoch_ns=time_ns, position_gcrf_m=position_m[0], velocity_gcrf_m_s=velocity_m_s[0])
+def continued(flight: Flight, track: Track) -> Flight:
+    """The same spacecraft and model, starting from the end of a track that an engine gave."""
+    assert track.velocity_m_s is not None
+    position_m, velocity_m_s = track.position_m[-1], track.velocity_m_s[-1]
+    return replace(flight, epoch_ns=track.end_ns, position_gcrf_m=position_m, velocity_gcrf_m_s=velocity_m_s)
 
 
 def with_area(flight: Flight, area_m2: float) -> Flight:

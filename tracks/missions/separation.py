@@ -76,7 +76,7 @@ def coast_to_release(pair: Pair, true_anomaly_deg: float | None) -> Release:
     if not wait_ns:
         return Release(None, pair)
     joined = fly(pair[0], pair[0].epoch_ns + wait_ns)
-    return Release(joined, (continued(pair[0], joined, joined.end_ns), continued(pair[1], joined, joined.end_ns)))
+    return Release(joined, (continued(pair[0], joined), continued(pair[1], joined)))
 
 
 def drift_apart(release: Release, impulse_m_s: Floats, end_ns: int) -> tuple[Track, Track]:

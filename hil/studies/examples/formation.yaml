@@ -7,7 +7,7 @@ orbit:
   elements: {a_km: 6878.14, e: 1.0e-6, i_deg: 97.4, raan_deg: 0, argp_deg: 0, true_anomaly_deg: 0}
 spacecraft: {mass_kg: 0.545, area_m2: 0.0074, cd: 2.2, cr: 1.2}   # with the panels closed
 forces: {gravity_degree: 2, gravity_order: 0}   # J2, with drag, Sun, Moon and radiation pressure
-integrator: {step_s: 180, tolerance: 1.0e-8}    # what so long a step loses is common to the two
+integrator: {step_s: 225, tolerance: 1.0e-8}    # what so long a step loses is common to the two
 
 control:
   mode: ping_pong          # or pass_through, none

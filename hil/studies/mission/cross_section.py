@@ -54,7 +54,7 @@ def compute(settings: CrossSectionStudy, _folder: Path | None) -> Outcome:
     rows = [
         (title, *(CM2_PER_M2 * x for x in row.values())) for title, row in zip(titles, numbers.values(), strict=True)
     ]
-    blocks = [
+    blocks: list[Plot | Table] = [
         Plot("outlines", "The body's outline, all to one scale.", lambda: _draw_outlines(solids, direction)),
         Table(("cm²", "mean", "least", "greatest"), rows),
         Plot(

@@ -45,7 +45,7 @@ def compute(settings: ForcesStudy, _folder: Path | None) -> Outcome:
     vectors = accelerations_by_force(track.resample(times_ns), scenario.forces, scenario.spacecraft)
     sizes = dict(sorted(((force, norm(each)) for force, each in vectors.items()), key=lambda item: -item[1].mean()))
     rows = [(force, size.mean(), size.min(), size.max()) for force, size in sizes.items()]
-    blocks = [
+    blocks: list[Plot | Table] = [
         Plot("accelerations", "Radiation pressure breaks off in the shadow.", lambda: _draw(times_ns, sizes)),
         Table(("m/s²", "mean", "least", "greatest"), [(force, *(f"{x:.3e}" for x in row)) for force, *row in rows]),
     ]

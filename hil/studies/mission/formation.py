@@ -26,7 +26,7 @@ from tracks.missions.formation.summary import (
     true_drift,
 )
 from tracks.missions.formation.sweep import Trial, try_factor
-from tracks.progress import report_progress
+from tracks.progress import step_of
 from tracks.settings import Settings
 from tracks.times import DAY_NS, format_time
 
@@ -52,7 +52,7 @@ def compute(settings: FormationStudy, _folder: Path | None) -> Outcome:
     numbers: dict[str, Any] = {
         "distance": extent.to_numbers(),
         **_cost_numbers(formation, formation.control.area_factor, cost),
-        "members": {
+        "spacecraft": {
             name: {"effective_area_m2": area_m2}
             for name, area_m2 in zip(names, member_areas_m2(formation), strict=True)
         },
@@ -94,8 +94,8 @@ def compute(settings: FormationStudy, _folder: Path | None) -> Outcome:
 def _try_factors(formation: Formation, factors: tuple[float, ...]) -> list[Trial]:
     trials = []
     for done, factor in enumerate(() if formation.control.mode == "none" else factors):
-        report_progress("Trying area factors", done, len(factors))
-        trials.append(try_factor(formation, factor))
+        with step_of("Trying area factors", done, len(factors)):
+            trials.append(try_factor(formation, factor))
     return trials
 
 

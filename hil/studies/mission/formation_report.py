@@ -24,7 +24,7 @@ from tracks.times import format_span
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_PALE = {"alpha": 0.3, "linewidth": 0.5}
+_PALE: dict[str, Any] = {"alpha": 0.4, "linewidth": 0.8}
 
 
 def formation_report(formation: Formation, names: list[str], numbers: dict[str, Any], trials: list[Trial]) -> Report:
@@ -34,7 +34,7 @@ def formation_report(formation: Formation, names: list[str], numbers: dict[str, 
         (index, row["day"], f"{row['open']} opens" if row["open"] else "close", row["along_track_km"], row["drift_m_s"])
         for index, row in enumerate(numbers["actions"], 1)
     ]
-    motion = [
+    motion: list[Plot | Table] = [
         Plot("distance", shading, lambda: _draw_motion(formation)),
         Table(("action", "day", "panels", "along track, km", "drift, m/s"), actions, "As the controller saw them."),
     ]

@@ -58,7 +58,7 @@ def compute(settings: LifetimeStudy, _folder: Path | None) -> Outcome:
     if flight.forces.atmosphere == "nrlmsise00" and options.band:
         scales |= {"low": 1 - options.band, "high": 1 + options.band}
     decays = {case: averaged_decay(flight, longest_ns, scale) for case, scale in scales.items()}
-    others = [
+    others: list[dict[str, Any]] = [
         {"area_m2": area_m2, "years": averaged_decay(with_area(flight, area_m2), longest_ns).years}
         for area_m2 in options.other_areas_m2
     ]

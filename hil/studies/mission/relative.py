@@ -27,7 +27,7 @@ from tracks.missions.relative_elements import (
     relative_elements_m,
 )
 from tracks.problems import BadInput
-from tracks.progress import report_progress
+from tracks.progress import step_of
 from tracks.settings import DurationNs, Settings
 from tracks.times import SECOND_NS
 from tracks.track import Track
@@ -142,10 +142,10 @@ def _deputy(chief: Flight, elements_m: Floats, area_factor: float) -> Flight:
 def _separations(flight: Flight, chief: Track, options: Relative, times_ns: Times) -> list[dict[str, Any]]:
     rows = []
     for done, separation_km in enumerate(options.separations_km):
-        report_progress("Trying separations", done, len(options.separations_km))
-        elements = options.elements.to_plain() | {"lambda_m": 1000 * separation_km}
-        start = _deputy(flight, np.array([elements[name] for name in ELEMENT_NAMES]), options.area_factor)
-        deputy = fly(start, chief.end_ns).in_frame("teme")
+        with step_of("Trying separations", done, len(options.separations_km)):
+            elements = options.elements.to_plain() | {"lambda_m": 1000 * separation_km}
+            start = _deputy(flight, np.array([elements[name] for name in ELEMENT_NAMES]), options.area_factor)
+            deputy = fly(start, chief.end_ns).in_frame("teme")
         model = prediction.fit_drag(chief, deputy, times_ns)
         error_m = norm(prediction.model_error_rsw_m(model, chief, deputy, times_ns))
         distance_m = norm(deputy.at(times_ns)[0] - chief.at(times_ns)[0]).mean()

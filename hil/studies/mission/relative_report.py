@@ -40,11 +40,11 @@ def relative_report(
         for label, true, modelled in zip(ELEMENT_LABELS, true_m.T, modelled_m.T, strict=True)
     }
     drag = ", ".join(f"{name[0].upper()} = {value:.3e}" for name, value in numbers["drag"].items())
-    models = [
+    models: list[Plot | Table] = [
         Plot("models", _MODELS, lambda: _draw_errors(times_ns, errors, fit_end_ns)),
         Table(("model", "RMS, m", "largest, m"), rows),
     ]
-    fitted = [
+    fitted: list[str | Plot] = [
         f"The differential drag is A cos u + B sin u + C, with {drag} m/s².",
         Plot("elements", "Mean relative elements.", lambda: stacked_series(*elapsed(times_ns), panels, columns=2)),
         axis_plot("error", "Model less truth.", times_ns, errors["j2_drag"]),

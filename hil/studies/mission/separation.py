@@ -4,12 +4,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from hil.report.content import Plot, Report, Section, Table, format_value
 from hil.report.plotting import COLOURS, draw_series, elapsed, new_figure
 from hil.scenario.formation import member_flights
-from hil.scenario.model import override
 from hil.studies.mission.twins import TwinScenario
 from hil.studies.shell import Outcome, Study
 from tracks.arrays import Floats, Times, norm
@@ -26,7 +25,7 @@ from tracks.missions.separation import (
     impulse_rsw_m_s,
     search_end_ns,
 )
-from tracks.progress import report_progress
+from tracks.progress import step_of
 from tracks.times import SECOND_NS, format_time, time_grid
 
 if TYPE_CHECKING:
@@ -46,15 +45,19 @@ class SeparationStudy(TwinScenario):
     separation: Separation = Field(default_factory=Separation)
     """The spring is that of `control.separation`, if there is one, but for the keys given here."""
 
-    def spring(self) -> Separation:
-        inherited = override(Separation(), self.control.separation if self.control else None)
-        return Separation.model_validate(override(inherited, self.separation).to_plain())
+    @model_validator(mode="before")
+    @classmethod
+    def _inherit_spring(cls, data: Any) -> Any:
+        control = data.get("control") if isinstance(data, dict) else None
+        if isinstance(control, dict) and isinstance(spring := control.get("separation"), dict):
+            own = data.get("separation", {})
+            return data | {"separation": spring | own if isinstance(own, dict) else own}
+        return data
 
 
 def compute(settings: SeparationStudy, _folder: Path | None) -> Outcome:
-    spring, pair = settings.spring(), member_flights(settings)
+    spring, pair = settings.separation, member_flights(settings)
     release, safe_m = coast_to_release(pair, spring.true_anomaly_deg), 1000 * spring.safe_distance_km
-    report_progress("Separating", 0, None)
     first, second = drift_apart(release, impulse_rsw_m_s(spring), max(settings.end_ns, search_end_ns(release)))
     approach_ns, approach_m = first_close_approach(first, second) or (None, None)
     approaches = ApproachMap(release, spring.speed_m_s)
@@ -98,9 +101,9 @@ def compute(settings: SeparationStudy, _folder: Path | None) -> Outcome:
 def _by_anomaly(pair: Pair, spring: Spring) -> list[dict[str, Any]]:
     rows = []
     for anomaly_deg in _ANOMALIES_DEG:
-        report_progress("Releasing round the orbit", anomaly_deg, 360)
-        release = coast_to_release(pair, anomaly_deg)
-        approach = first_close_approach(*drift_apart(release, impulse_rsw_m_s(spring), search_end_ns(release)))
+        with step_of("Releasing round the orbit", anomaly_deg, 360):
+            release = coast_to_release(pair, anomaly_deg)
+            approach = first_close_approach(*drift_apart(release, impulse_rsw_m_s(spring), search_end_ns(release)))
         rows.append({"true_anomaly_deg": anomaly_deg, "distance_m": approach and approach[1]})
     return rows
 

@@ -14,7 +14,7 @@ import numpy as np
 from tracks.arrays import Floats, Ints
 from tracks.missions.control_settings import Control
 from tracks.missions.formation.drift import DriftFilter, Sighting
-from tracks.progress import report_progress
+from tracks.progress import step_of
 from tracks.times import DAY_NS, SECOND_NS
 
 FEWEST_STEPS = 3
@@ -72,12 +72,13 @@ class Controller:
 
     def steer(self, plant: Plant, end_ns: int) -> list[Action]:
         """Run to `end_ns` or a little past it. What happens before the end does not depend on where that is."""
-        now_ns = self.clock.start_ns
+        now_ns = start_ns = self.clock.start_ns
+        orbits = (end_ns - start_ns) // self.clock.orbit_ns + 1
         while now_ns < end_ns:
-            report_progress("Flying the formation", now_ns - self.clock.start_ns, end_ns - self.clock.start_ns)
-            now_ns = self._decide(now_ns, plant.pressure_pa)
-            for sighting in plant.advance(self.push, now_ns):
-                self.filter.update(sighting)
+            with step_of("Flying the formation", (now_ns - start_ns) // self.clock.orbit_ns, orbits):
+                now_ns = self._decide(now_ns, plant.pressure_pa)
+                for sighting in plant.advance(self.push, now_ns):
+                    self.filter.update(sighting)
         return [action for action in self.actions if action.time_ns < end_ns]
 
     def _decide(self, now_ns: int, pressure_pa: float) -> int:

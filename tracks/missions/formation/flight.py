@@ -98,7 +98,7 @@ class _FlownPair:
 
     def advance(self, push: int, until_ns: int) -> list[Sighting]:
         first, second = (fly(flight, until_ns) for flight in configured(self.pair, push, self.control.area_factor))
-        self.pair = continued(self.pair[0], first, until_ns), continued(self.pair[1], second, until_ns)
+        self.pair = continued(self.pair[0], first), continued(self.pair[1], second)
         self.legs[0].append(first)
         self.legs[1].append(second)
         seen = [self._look(first, second)] if until_ns - first.start_ns >= self.clock.orbit_ns else []

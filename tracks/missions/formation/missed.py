@@ -11,7 +11,7 @@ from tracks.missions.formation.controller import Action
 from tracks.missions.formation.drift import Sighting, sight
 from tracks.missions.formation.flight import Formation, configured, orbit_samples
 from tracks.missions.relative_elements import relative_position_rsw_m
-from tracks.progress import report_progress
+from tracks.progress import step_of
 from tracks.times import DAY_NS, SECOND_NS, time_grid
 from tracks.track import Track
 
@@ -34,8 +34,8 @@ def missed_actions(formation: Formation, count: int) -> list[Miss]:
     numbers = [number for number, action in enumerate(formation.actions, 1) if _is_closing(action)][:count]
     misses = []
     for done, number in enumerate(numbers):
-        report_progress("Missing actions", done, len(numbers))
-        misses.append(_miss(formation, number))
+        with step_of("Missing actions", done, len(numbers)):
+            misses.append(_miss(formation, number))
     return misses
 
 
@@ -47,10 +47,11 @@ def _miss(formation: Formation, number: int) -> Miss:
     missed_ns, orbit_ns = formation.actions[number - 1].time_ns, formation.clock.orbit_ns
     stuck = formation.actions[number - 2].push if number > 1 else 0
     flights = configured(formation.pair, stuck, formation.control.area_factor)
-    tracks, now_ns = formation.tracks, missed_ns
+    first, second = (track.resample(np.array([missed_ns])) for track in formation.tracks)
+    tracks, now_ns = (first, second), missed_ns
     best = np.inf, missed_ns, tracks
     while now_ns < missed_ns + _LONGEST_NS:
-        flights = [continued(flight, track, now_ns) for flight, track in zip(flights, tracks, strict=True)]
+        flights = [continued(flight, track) for flight, track in zip(flights, tracks, strict=True)]
         now_ns += _LEG_ORBITS * orbit_ns
         tracks = fly(flights[0], now_ns), fly(flights[1], now_ns)
         closest = distance_turns(*tracks)[0]

@@ -1,6 +1,6 @@
 """The same controller with other area factors, on the mean along-track motion alone, in the air of a flown formation.
 
-This is about a hundred times quicker than flying each. It leaves out that more drag also lowers the orbit sooner.
+This is far quicker than flying each. It leaves out that more drag also lowers the orbit sooner.
 """
 
 from dataclasses import dataclass, replace
@@ -12,8 +12,9 @@ from tracks.missions.formation.controller import Controller, along_acceleration_
 from tracks.missions.formation.drift import Sighting
 from tracks.missions.formation.flight import Formation
 from tracks.missions.formation.summary import Duty, Extent, duty, extent
-from tracks.progress import watch_progress
 from tracks.times import SECOND_NS
+
+_ORBITS_A_LOOK = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,9 +29,9 @@ class Trial:
 def try_factor(formation: Formation, area_factor: float) -> Trial:
     control = formation.control.model_copy(update={"area_factor": area_factor})
     plant = _MeanMotion(formation, area_factor)
-    controller = Controller(control, formation.ballistic_m2_kg, formation.clock, plant.history[0])
-    with watch_progress(None):
-        actions = controller.steer(plant, formation.end_ns)
+    clock = replace(formation.clock, orbit_steps=_ORBITS_A_LOOK * formation.clock.orbit_steps)
+    controller = Controller(control, formation.ballistic_m2_kg, clock, plant.history[0])
+    actions = controller.steer(plant, formation.end_ns)
     times_ns = np.array([sighting.time_ns for sighting in plant.history])
     along_m = np.array([sighting.along_m for sighting in plant.history])
     start = plant.history[0]

@@ -8,7 +8,7 @@ import numpy as np
 from tracks.arrays import Floats, unit
 from tracks.missions.shapes.silhouette import projected_area_m2, view_axes
 from tracks.missions.shapes.solids import Solid
-from tracks.progress import report_progress, watch_progress
+from tracks.progress import step_of
 
 TUMBLING_DIRECTIONS = 1000
 CONE_DIRECTIONS = 200
@@ -46,8 +46,7 @@ def panel_angles_deg(
 
     @cache
     def area_m2(angle_deg: float) -> float:
-        with watch_progress(None):
-            return float(projected_area_m2([solid.opened(angle_deg) for solid in solids], directions).mean())
+        return float(projected_area_m2([solid.opened(angle_deg) for solid in solids], directions).mean())
 
     def angle_for(wanted_m2: float) -> float | None:
         above = np.flatnonzero(scan_m2 >= wanted_m2)
@@ -57,6 +56,6 @@ def panel_angles_deg(
 
     scan_m2, angles_deg = np.array([area_m2(angle_deg) for angle_deg in PANEL_SCAN_DEG]), []
     for done, factor in enumerate(factors):
-        report_progress("Finding panel angles", done, len(factors))
-        angles_deg.append(angle_for(factor * scan_m2[0]))
+        with step_of("Finding panel angles", done, len(factors)):
+            angles_deg.append(angle_for(factor * scan_m2[0]))
     return scan_m2, angles_deg
