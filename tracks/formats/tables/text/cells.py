@@ -166,7 +166,9 @@ class CellReader:
         if self._is_text(row):
             self._passed_over += [number] if any(map(str.isalnum, line)) else []
             return None
-        if len(row) < filled and not self._short and not _is_time_alone(row):
+        if len(row) < filled and _is_time_alone(row):
+            row = [cell if is_value(cell) else "" for cell in row]
+        elif len(row) < filled and not self._short:
             self._short = self._ragged(row, number)  # forgiven if no row follows
             return None
         if self._short:

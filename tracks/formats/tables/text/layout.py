@@ -87,7 +87,8 @@ def find_layout(lines: list[str], name: str) -> Layout:
         if layouts:
             most = max(len(layout.sample) for layout in layouts)
             return next(layout for layout in layouts if len(layout.sample) >= 0.8 * most)
-        first = int(1.2 * numeric[-1]) + 1 if numeric else len(lines)
+        done = numeric[-1] + 1 if numeric else len(lines)
+        first = max(done, min(int(1.2 * done), len(lines) - _SAMPLE_ROWS))
     if not any(line.strip() for line in lines):
         raise BadInput("the file is empty", "Check the path, and that it was saved.", file=name)
     begins = next(line for line in lines if line.strip()).strip()[:60]

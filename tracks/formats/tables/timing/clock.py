@@ -107,9 +107,7 @@ class Clock:
         zero_days, unit_s, usual = _COUNTS[role]
         days, of_day_ns = self._days_and_ns(role, unit_s)
         if unit_s == _DAY_S and (digit_s := self.last_digit_s or 0) > 1e-5 and (of_day_ns % SECOND_NS).any():
-            self.notes.append(
-                f"The times are rounded to {digit_s:.2g} s, which is {7600 * digit_s:.3g} m in low orbit."
-            )
+            self.notes.append(f"The times are rounded to {digit_s:.2g} s: {7600 * digit_s:.3g} m in low orbit.")
         more_days, of_day_ns = np.divmod(of_day_ns + round(zero_days % 1 * DAY_NS), DAY_NS)
         return self._on_scale(days + more_days + int(zero_days // 1), of_day_ns, self._scale(role, usual=usual), role)
 
