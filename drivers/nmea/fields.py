@@ -60,15 +60,13 @@ class Fields:
 
     def small_integers(self) -> NDArray[np.float32]:
         """The same numbers as `decimals`, sooner where nearly all are empty or of up to three digits."""
-        shown = self._shown()
-        value, unusual = np.zeros(len(shown), np.uint16), shown > 3
-        for place in range(min(shown.max(initial=0), 3)):
-            inside = shown > place
-            digit = (self.text.codes[place:].take(self.start) - np.uint8(_ZERO)) * inside
-            unusual |= digit > 9
-            value += value * (inside * np.uint8(9)) + digit
+        length = self.length.astype(np.uint32)
+        # Moves the field to the top bytes of a word, with digits as their values and zeros below.
+        word = (self.text.read(self.start, "<u4") ^ np.uint32(0x30303030)) << (32 - 8 * length)
+        value = (word >> 24) + 10 * (word >> 16 & 255) + 100 * (word >> 8 & 255)
         with np.errstate(invalid="ignore"):
-            numbers = value / (shown > 0).astype(np.float32)  # empty is 0/0
+            numbers = value.astype(np.int16) / (length > 0).astype(np.float32)  # empty is 0/0
+        unusual = (((word + 0x76767676) | word) & 0x80808080 != 0) | (length > 3)  # a byte over 9 sets its top bit
         if len(rows := np.flatnonzero(unusual)):
             numbers[rows] = Fields(self.text, self.start.take(rows), self.length.take(rows)).decimals()[0]
         return numbers
@@ -98,8 +96,8 @@ class FieldIndex:
         is_separator[sentences.end] = is_separator[text.size] = True
         self._text = text
         self._separators = np.flatnonzero(is_separator)
-        self._first = self._separators.searchsorted(sentences.start)
-        self.count = self._separators.searchsorted(sentences.end) - self._first
+        self._first, last = _count_before(is_separator, np.array([sentences.start, sentences.end]))
+        self.count = last - self._first
 
     def fields(self, sentence: Ints, number: Ints | int) -> Fields:
         """Field `number` of each `sentence`; the two broadcast. One that a sentence does not have is empty."""
@@ -110,3 +108,21 @@ class FieldIndex:
         length -= start
         length[number > self.count.take(sentence)] = 0
         return Fields(self._text, start.ravel(), length.ravel())
+
+    def runs(self, sentence: Ints, first: Ints | int, count: int) -> Fields:
+        """The same for `count` fields in a row, which share their commas: the first of every sentence, and so on."""
+        closing = self._first.take(sentence) + (first - 1) + np.arange(count + 1)[:, None]
+        # Past the end of a sentence, all separators are its last.
+        np.minimum(closing, (self._first + self.count).take(sentence), out=closing)
+        separators = self._separators.take(closing)
+        start = separators[:-1] + 1
+        length = separators[1:] - start
+        return Fields(self._text, start.ravel(), np.maximum(length, 0, out=length).ravel())
+
+
+def _count_before(mask: NDArray[np.bool_], offsets: Ints) -> Ints:
+    """How many of the mask are true before each offset, counting 64 at a time."""
+    words = np.frombuffer(np.packbits(mask, bitorder="little").tobytes() + bytes(8), "<u8", len(mask) // 64 + 1)
+    word = offsets >> 6
+    from_offset_on = np.bitwise_count(words.take(word) >> (offsets & 63).astype(np.uint64))
+    return np.bitwise_count(words).cumsum(dtype=np.intp).take(word) - from_offset_on

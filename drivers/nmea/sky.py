@@ -21,7 +21,6 @@ for _system, _names in _TALKERS.items():
     _SYSTEM_BY_TALKER[[int.from_bytes(name, "little") for name in _names]] = _system
 
 # A GSV group is number, elevation, azimuth and C/N0. From orbit, satellites are seen below the horizontal.
-_GROUP_FIELDS = np.arange(4)[:, None]
 _LEAST = np.array([[0], [-90], [-180], [0]], np.float32)
 _MOST = np.array([[satellites.MOST_NUMBER], [90], [360], [99]], np.float32)
 
@@ -43,7 +42,7 @@ def _in_view(index: FieldIndex, rows: Ints, system: Ints, offset: Ints) -> tuple
     groups = (listing + 1) // 4 * ~broken
     sentence = rows.repeat(groups)
     group = np.arange(len(sentence)) - (groups.cumsum() - groups).repeat(groups)
-    values = index.fields(sentence, GSV_FIRST_GROUP + 4 * group + _GROUP_FIELDS).small_integers().reshape(4, -1)
+    values = index.runs(sentence, GSV_FIRST_GROUP + 4 * group, 4).small_integers().reshape(4, -1)
     malformed = ((values < _LEAST) | (values > _MOST)).any(axis=0)
     bad_sentences = int(np.count_nonzero(broken)) + len(set(sentence[malformed].tolist()))
     if not (listed := (values[0] >= 1) & ~malformed).all():
@@ -55,9 +54,8 @@ def _in_view(index: FieldIndex, rows: Ints, system: Ints, offset: Ints) -> tuple
 def _used(index: FieldIndex, rows: Ints, system: Ints, offset: Ints) -> tuple[Sightings, int]:
     if not len(rows):
         return NO_SIGHTINGS, 0
-    fields = np.array([*range(GSA_FIRST_SLOT, GSA_FIRST_SLOT + GSA_SLOTS), GSA_SYSTEM_FIELD])
-    values = index.fields(rows[:, None], fields).small_integers().reshape(len(rows), -1)
-    numbers, stated = values[:, :-1], values[:, -1]
+    numbers = index.runs(rows, GSA_FIRST_SLOT, GSA_SLOTS).small_integers().reshape(GSA_SLOTS, -1).T.ravel()
+    stated = index.fields(rows, GSA_SYSTEM_FIELD).letters().astype(np.int16) - ord("0")
     system = np.where((stated >= satellites.GPS) & (stated <= satellites.NAVIC), stated, system.take(rows))
     malformed = (numbers < 0) | (numbers > satellites.MOST_NUMBER)
     cells = np.flatnonzero((numbers >= 1) & ~malformed)
