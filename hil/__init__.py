@@ -7,8 +7,13 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from hil.analysis.api import analyze, fit_orbit
+    from hil.bench.runner import run
+    from hil.inputs.fixes import read_fixes
+    from hil.inputs.tracks import read_track
     from hil.scenario.model import Scenario, load_scenario
     from hil.scenario.truth import propagate
+    from hil.studies.shell import run_study
     from tracks.fixes import Fixes
     from tracks.problems import BadInput, BenchFailure, NoResult, Problem
     from tracks.times import format_time, parse_time
@@ -22,15 +27,26 @@ __all__ = [
     "Problem",
     "Scenario",
     "Track",
+    "analyze",
+    "fit_orbit",
     "format_time",
     "load_scenario",
     "parse_time",
     "propagate",
+    "read_fixes",
+    "read_track",
+    "run",
+    "run_study",
 ]
 
 _HOMES = {
+    "hil.analysis.api": ("analyze", "fit_orbit"),
+    "hil.bench.runner": ("run",),
+    "hil.inputs.fixes": ("read_fixes",),
+    "hil.inputs.tracks": ("read_track",),
     "hil.scenario.model": ("Scenario", "load_scenario"),
     "hil.scenario.truth": ("propagate",),
+    "hil.studies.shell": ("run_study",),
     "tracks.fixes": ("Fixes",),
     "tracks.problems": ("BadInput", "BenchFailure", "NoResult", "Problem"),
     "tracks.times": ("format_time", "parse_time"),

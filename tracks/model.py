@@ -71,7 +71,8 @@ class Forces(Settings):
 
 
 class Integrator(Settings):
-    method: Literal["rkf78", "dp54", "rkf45", "rk4"] = "rkf78"
+    # Not brahe's DP54: in 1.8 it loses its order as soon as a force is added to brahe's own.
+    method: Literal["rkf78", "rkf45", "rk4"] = "rkf78"
     tolerance: float = Field(1e-12, ge=1e-15, le=1e-2)
     """Relative, for the adaptive methods."""
     step_s: float = Field(60.0, ge=0.01, le=3600)

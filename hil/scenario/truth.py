@@ -19,7 +19,7 @@ from tracks.times import SECOND_NS, format_time
 from tracks.track import Track
 
 if TYPE_CHECKING:
-    from tracks.formats.orbit_files import ElementSet
+    from tracks.formats.element_sets.element_set import ElementSet
 
 DEFAULT_BURN_NS = 60 * SECOND_NS
 
@@ -49,9 +49,7 @@ def scenario_track(scenario: Scenario, default_burn_ns: int | None = None) -> Tr
             f"the orbit meets the ground at about {format_time(track.end_ns, 'gps')}",
             "Raise the perigee or shorten the duration.",
         )
-    return track.noting(
-        *(source.notes if isinstance(source, Track) else ()), *_manoeuvre_notes(scenario, default_burn_ns)
-    )
+    return track.noting(*getattr(source, "notes", ()), *_manoeuvre_notes(scenario, default_burn_ns))
 
 
 def scenario_flight(scenario: Scenario) -> Flight:

@@ -31,6 +31,8 @@ STUDY_MODULES = {
     "constellation": "propagation.constellation",
 }
 
+_BENCH_PARTS = ("error", "ttff_s", "fixes", "fit", "findings", "bench", "members")
+
 
 @dataclass(frozen=True)
 class Outcome:
@@ -43,6 +45,9 @@ class Outcome:
     tracks: Mapping[str, Track] = field(default_factory=dict)
     """Saved as `orbits/NAME.oem`, from which `hil track` makes a playback track."""
     warnings: Iterable[str] = ()
+
+
+_BENCH_PARTS = ("error", "ttff_s", "fixes", "fit", "findings", "bench", "members")
 
 
 @dataclass(frozen=True)
@@ -79,13 +84,16 @@ def run_study(
         settings = check_settings(settings, study.settings)
     elif not isinstance(settings, Settings):
         settings = load_settings(settings or example_file(name), study.settings)
-    rules = [*(settings.limit_list() if isinstance(settings, Scenario) else ()), *map(parse_limit, limits)]
+    own, for_the_bench = _scenario_limits(settings)
+    rules = [*own, *map(parse_limit, limits)]
     if hdf5 and output is None:
         raise BadInput("HDF5 is written into the output folder", "Add -o DIR.")
     h5py = import_h5py() if hdf5 else None
     folder = None if output is None else claim_folder(output, force)
     outcome = study.compute(settings, folder)
     notes = [*outcome.warnings, *(note for track in outcome.tracks.values() for note in track.notes)]
+    if for_the_bench:
+        notes.append(f"The scenario's limits on a receiver do not apply to a study: {', '.join(for_the_bench)}.")
     summary = dict(outcome.report.key_numbers)
     result = judge(new_result(study=name, **outcome.numbers, summary=summary, warnings=[*dict.fromkeys(notes)]), rules)
     if folder:
@@ -98,6 +106,13 @@ def run_study(
                 file.update(outcome.arrays)
         write_report(folder, outcome.report, result)
     return result
+
+
+def _scenario_limits(settings: Settings) -> tuple[list[Limit], list[str]]:
+    """One scenario file serves both bench and studies: the limits that are a study's, and the paths of the rest."""
+    limits = settings.limit_list() if isinstance(settings, Scenario) else []
+    others = [limit.path for limit in limits if limit.path.partition(".")[0] in _BENCH_PARTS]
+    return [limit for limit in limits if limit.path not in others], others
 
 
 def import_h5py() -> Any:

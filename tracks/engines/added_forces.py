@@ -34,7 +34,7 @@ _PLANETS = {  # the number in ERFA's plan94, and GM in m³/s²
 
 
 def needs_no_earth_rotation(forces: Forces) -> bool:
-    """Whether the model is symmetric about the Earth's axis. Its zonals are then added here, at a third of the cost:
+    """Whether the model is symmetric about the Earth's axis. Its zonals are then added here, at a fifth of the cost:
     most of an evaluation in brahe goes on precession and nutation.
     """
     turning = forces.highest_order > 0 or forces.solid_tides or forces.atmosphere == "nrlmsise00"

@@ -91,6 +91,7 @@ def _integration(integrator: Integrator) -> brahe.NumericalPropagationConfig:
         abs_tol=integrator.tolerance * 1e6,
         rel_tol=integrator.tolerance,
         initial_step=integrator.step_s,
+        min_step=min(integrator.step_s, 1e-3),  # a tolerance that cannot be met must not stall the run
         max_step=integrator.step_s,
         fixed_step_size=integrator.step_s if integrator.method == "rk4" else None,
     )

@@ -20,12 +20,14 @@ def force_config(forces: Forces, spacecraft: Spacecraft) -> brahe.ForceModelConf
     pressure = brahe.SolarRadiationPressureConfiguration(
         _value(spacecraft.area_m2), _value(spacecraft.cr), brahe.EclipseModel.CONICAL
     )
+    frames = brahe.FrameTransformationModel  # evaluated at every stage, even where no force uses it
     tides = brahe.TidesConfiguration(brahe.PermanentTideConfig.AUTO, brahe.SolidTideConfig(True, True))
     return brahe.ForceModelConfig(
         gravity=_gravity(forces),
         drag=drag if forces.atmosphere == "nrlmsise00" else None,
         srp=pressure if forces.radiation_pressure else None,
         third_body=bodies or None,
+        frame_transform=frames.EARTH_ROTATION_ONLY if needs_no_earth_rotation(forces) else frames.FULL_EARTH_ROTATION,
         relativity=forces.relativity,
         mass=_value(spacecraft.mass_kg),
         tides=tides if forces.solid_tides else None,

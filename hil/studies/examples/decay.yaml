@@ -11,7 +11,7 @@ forces:
   sphere_radius_km: 6378         # as in the text. Remove it for heights above the ellipsoid, the physical choice
   third_bodies: []
   radiation_pressure: false
-integrator: {step_s: 240, tolerance: 1e-10}
+integrator: {step_s: 120, tolerance: 1e-10}
 
 decay:
   stop_height_km: 100

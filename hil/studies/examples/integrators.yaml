@@ -16,5 +16,5 @@ forces:
 
 integrators:
   rk4_steps_s: [10, 20, 40, 80]
-  methods: [rkf45, dp54, rkf78]
+  methods: [rkf45, rkf78]
   tolerances: [1e-8, 1e-10, 1e-12]

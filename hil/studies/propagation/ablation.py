@@ -67,7 +67,7 @@ def compute(settings: AblationSettings, _folder: Path | None) -> Outcome:
             settings.model_copy(update={"orbit": options.reference, "engine": None, "manoeuvres": ()})
         )
         if options.fit:
-            flight, numbers["fit"] = _fitted(flight, reference, options.fit)
+            flight, numbers["starting_fit"] = _fitted(flight, reference, options.fit)
     full = propagate_flight(flight, settings.end_ns)
     reference = reference or full
     times_ns = comparison_times(settings.start_ns, settings.end_ns)
@@ -158,7 +158,7 @@ def _report(differences: dict[str, Difference], numbers: dict[str, Any], full: T
         divergence.difference_table("Model", differences, f"Each model minus {against}, in metres."),
         *divergence.difference_plots("models", f"Each model minus {against}", drawn),
     ]
-    if fit := numbers.get("fit"):
+    if fit := numbers.get("starting_fit"):
         fitted = "".join(f", {name.capitalize()} {value:.3f}" for name, value in fit["parameters"].items())
         blocks.insert(0, f"All start from the state fitted over {fit['span']} ({fit['rms_3d_m']:.3g} m RMS{fitted}).")
     sections = [

@@ -18,12 +18,14 @@ from hil.studies.shell import Outcome, Study
 from tracks.constants import EARTH_RADIUS_M
 from tracks.elements import keplerian_to_state, state_to_keplerian
 from tracks.engines.flight import Flight
+from tracks.engines.propagation import propagate_flight
 from tracks.experiments.decay import Decay, fly_down
 from tracks.formats.tables.writing import write_csv
 from tracks.problems import BadInput
 from tracks.progress import step_of
 from tracks.settings import DurationNs, Settings
 from tracks.times import DAY_NS, format_time
+from tracks.track import Track
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -48,7 +50,7 @@ class Sweep(Settings):
 class DecayOptions(Settings):
     stop_height_km: float = Field(100.0, ge=50)
     node_after_ns: DurationNs | None = Field(None, alias="node_after")
-    """Also give the ascending node at this time from the start."""
+    """Also give the ascending node at this time from the start, with drag and without."""
     sweep: Sweep = Field(default_factory=Sweep)
 
 
@@ -68,8 +70,10 @@ def compute(settings: DecaySettings, folder: Path | None) -> Outcome:
     sweeps: dict[str, list[dict[str, Any]]] = {}
     for index, (key, value, variant) in enumerate(variants):
         with step_of("Sweeping", index, len(variants)):
-            sweeps.setdefault(key, []).append({key: value, **_figures(fly_down(variant, settings.end_ns), options)})
-    figures = _figures(main, options)
+            sweeps.setdefault(key, []).append(
+                {key: value, **_figures(variant, fly_down(variant, settings.end_ns), options)}
+            )
+    figures = _figures(flight, main, options)
     columns = _per_revolution(main)
     if folder:
         write_csv(folder / "revolutions.csv", columns)
@@ -115,7 +119,7 @@ def _variants(flight: Flight, sweep: Sweep) -> Iterator[tuple[str, float, Flight
         yield "ballistic_kg_m2", value, replace(flight, spacecraft=changed)
 
 
-def _figures(decay: Decay, options: DecayOptions) -> dict[str, Any]:
+def _figures(flight: Flight, decay: Decay, options: DecayOptions) -> dict[str, Any]:
     track = decay.track
     figures: dict[str, Any] = {
         "reached": decay.reached,
@@ -125,9 +129,14 @@ def _figures(decay: Decay, options: DecayOptions) -> dict[str, Any]:
     }
     if options.node_after_ns:
         time_ns = track.start_ns + options.node_after_ns
-        node_rad = state_to_keplerian(*track.at(time_ns)).raan_rad[0] if time_ns <= track.end_ns else np.nan
-        figures["node_deg"] = float(np.degrees(node_rad))
+        airless = replace(flight, forces=flight.forces.model_copy(update={"atmosphere": "none"}), stop_height_m=0.0)
+        figures["node_deg"] = _node_deg(track, time_ns)
+        figures["node_without_drag_deg"] = _node_deg(propagate_flight(airless, time_ns), time_ns)
     return figures
+
+
+def _node_deg(track: Track, time_ns: int) -> float | None:
+    return float(np.degrees(state_to_keplerian(*track.at(time_ns)).raan_rad[0])) if time_ns <= track.end_ns else None
 
 
 def _per_revolution(decay: Decay) -> dict[str, Any]:
@@ -160,7 +169,13 @@ def _history(decay: Decay, columns: dict[str, Any]) -> Section:
 def _sweep_section(sweeps: dict[str, list[dict[str, Any]]]) -> Section:
     blocks: list[Any] = [Plot("sweeps", "Days to the stop height.", partial(_draw_sweeps, sweeps))]
     for key, rows in sweeps.items():
-        shown = {key: _SWEPT[key].capitalize(), "days": "Days", "revolutions": "Revolutions", "node_deg": "Node (°)"}
+        shown = {
+            key: _SWEPT[key].capitalize(),
+            "days": "Days",
+            "revolutions": "Revolutions",
+            "node_deg": "Node (°)",
+            "node_without_drag_deg": "Node with no drag (°)",
+        }
         names = [name for name in shown if name in rows[0]]
         blocks.append(Table([shown[name] for name in names], [[row[name] for name in names] for row in rows]))
     return Section("Sweeps", blocks)

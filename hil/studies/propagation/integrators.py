@@ -31,7 +31,7 @@ _LONGEST_STEP_S = 3600.0
 
 class Integrators(Settings):
     rk4_steps_s: tuple[Annotated[float, Field(ge=0.01, le=600)], ...] = Field((10.0, 20.0, 40.0, 80.0), min_length=1)
-    methods: tuple[Literal["rkf45", "dp54", "rkf78"], ...] = ("rkf45", "dp54", "rkf78")
+    methods: tuple[Literal["rkf45", "rkf78"], ...] = ("rkf45", "rkf78")
     """The adaptive methods to try."""
     tolerances: tuple[Annotated[float, Field(ge=1e-14, le=1e-4)], ...] = (1e-8, 1e-10, 1e-12)
 
