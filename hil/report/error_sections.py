@@ -29,8 +29,8 @@ _VELOCITY_FROM = {
 def error_sections(series: ErrorSeries, error: dict[str, Any]) -> list[Section]:
     x, x_label = elapsed(series.errors.times_ns)
 
-    def plot(name: str, caption: str, group: Series, columns: int = 1) -> Plot:
-        panels = {_label(*key): values for key, values in group.items()}
+    def plot(name: str, caption: str, group: Series, columns: int = 1, prefix: str = "") -> Plot:
+        panels = {prefix + _label(*key): values for key, values in group.items()}
         return Plot(name, caption, partial(stacked_series, x, x_label, panels, dots=True, columns=columns))
 
     local = "RSW" if series.errors.axes == RSW_AXES else "east, north and up"
@@ -39,9 +39,9 @@ def error_sections(series: ErrorSeries, error: dict[str, Any]) -> list[Section]:
     rows += _rows(series.geodetic, error["geodetic"])
     position = [
         plot("error_local", f"Receiver minus truth, in {local}.", series.local),
-        Table(_HEADER, rows, f"Over {error['count']} fixes, as logged. 95 % and largest are of the size."),
-        plot("error_ecef", "Receiver minus truth, in ECEF (ITRF).", series.ecef),
-        plot("error_eci", "Receiver minus truth, in ECI (GCRF).", series.eci),
+        Table(_HEADER, rows, f"Over {error['count']} fixes, as logged. The last two columns ignore the sign."),
+        plot("error_ecef", "Receiver minus truth, in ECEF (ITRF).", series.ecef, prefix="ECEF "),
+        plot("error_eci", "Receiver minus truth, in ECI (GCRF).", series.eci, prefix="ECI "),
         plot("error_geodetic", "Errors in latitude, longitude and height above the ellipsoid.", series.geodetic),
     ]
     sections = [Section("Position error", position)]

@@ -30,7 +30,7 @@ def write_report(folder: Path, report: Report, result: Result) -> None:
 
 def _save_figures(folder: Path, plots: list[Plot]) -> dict[str, str]:
     """Each figure as a file, and in base64 for the page."""
-    from hil.report.plotting import house_style
+    from hil.report.plotting import house_style, save_png
 
     folder.mkdir(exist_ok=True)
     images = {}
@@ -38,6 +38,6 @@ def _save_figures(folder: Path, plots: list[Plot]) -> dict[str, str]:
         report_progress("Drawing figures", index, len(plots))
         path = folder / f"{plot.name}.png"
         with house_style():
-            plot.draw().savefig(path, pil_kwargs={"compress_level": 3})
+            save_png(plot.draw(), path)
         images[plot.name] = base64.b64encode(path.read_bytes()).decode()
     return images

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from pathlib import Path
 from threading import RLock
 from typing import TYPE_CHECKING, Any
 
@@ -42,6 +43,13 @@ def house_style() -> Iterator[None]:
         yield
 
 
+def save_png(figure: "Figure", path: Path) -> None:
+    """Straight from the canvas: `savefig` would draw the whole figure twice."""
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
+
+    FigureCanvasAgg(figure).print_png(path, pil_kwargs={"compress_level": 3})
+
+
 def as_label(text: str) -> str:
     """A user's text, kept from being read as a formula."""
     return text.replace("$", r"\$")
@@ -80,6 +88,8 @@ def extremes(values: Floats, buckets: int = 1500) -> Ints:
 def draw_series(axes: "Axes", x: Floats, y: Floats, dots: bool = False, **style: Any) -> None:
     """A line, or dots for measurements, which must not be joined across an outage."""
     rows = extremes(y)
+    if dots:  # the extremes alone would show a hollow band
+        rows = np.union1d(rows, np.arange(0, len(y), len(y) // 4000 + 1))
     marks: dict[str, Any] = (
         {"linestyle": "none", "marker": ".", "markersize": 2.5 if len(rows) > 300 else 5} if dots else {}
     )

@@ -4,7 +4,6 @@ from collections.abc import Callable
 from pathlib import PurePath
 
 from estimation.findings.diagnosis import Diagnosis
-
 from estimation.statistics import ErrorSeries
 from hil.report.content import Report, Section, format_value
 from hil.report.error_sections import error_sections
@@ -46,7 +45,7 @@ def key_numbers(result: Result) -> list[tuple[str, str]]:
         ("RMS once corrected", result.get("error_corrected", {}).get("rms_3d_m"), "m"),
         ("time to first fix", result["ttff_s"], "s"),
         (f"available, {result['fixes']['used']} fixes", None if share is None else round(100.0 * share, 1), "%"),
-        ("orbit fit residual, RMS", result.get("fit", {}).get("rms_3d_m"), "m"),
+        ("fit residual, RMS", result.get("fit", {}).get("rms_3d_m"), "m"),
         ("findings", len(result["findings"]), ""),
     ]
     return [(label, format_value(value, unit)) for label, value, unit in numbers if value is not None]
