@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tracks.arrays import Floats
-from tracks.constants import EARTH_J2, EARTH_RADIUS_M
-from tracks.elements import mean_motion_rad_s
+from tracks.elements import NonSingular, mean_motion_rad_s
+from tracks.missions.mean_elements import secular_rates_rad_s
 
 Turns = NDArray[np.complex128]
 """Angles as exp(iθ), so that adding them takes no sine or cosine."""
@@ -31,20 +31,18 @@ class MeanOrbits(NamedTuple):
         return MeanOrbits(*(column[rows] for column in self))
 
 
-def secular_rates_rad_s(a_m: Floats, e: Floats, i_rad: Floats, with_j2: bool) -> tuple[Floats, Floats, Floats]:
-    """Of the node, the perigee and the mean anomaly, to first order in J2."""
-    motion_rad_s, cos_i = mean_motion_rad_s(a_m), np.cos(i_rad)
-    scale_rad_s = with_j2 * 0.75 * EARTH_J2 * motion_rad_s * (EARTH_RADIUS_M / (a_m * (1 - e**2))) ** 2
-    return (
-        -2 * scale_rad_s * cos_i,
-        scale_rad_s * (5 * cos_i**2 - 1),
-        motion_rad_s + scale_rad_s * np.sqrt(1 - e**2) * (3 * cos_i**2 - 1),
-    )
+def turn_rates_rad_s(a_m: Floats, e: Floats, i_rad: Floats, with_j2: bool) -> tuple[Floats, Floats, Floats]:
+    """Of the node, the perigee and the mean anomaly."""
+    zero = np.zeros_like(a_m)
+    if not with_j2:
+        return zero, zero, mean_motion_rad_s(a_m)
+    node_rad_s, perigee_rad_s, latitude_rad_s = secular_rates_rad_s(NonSingular(a_m, e, zero, i_rad, zero, zero))
+    return node_rad_s, perigee_rad_s, latitude_rad_s - perigee_rad_s
 
 
 def mean_positions_m(orbits: MeanOrbits, with_j2: bool, first_s: float, step_s: float, count: int) -> Floats:
     """Positions at evenly spaced times from the start, n × count × 3, in the axes of the elements."""
-    rates_rad_s = secular_rates_rad_s(orbits.a_m, orbits.e, orbits.i_rad, with_j2)
+    rates_rad_s = turn_rates_rad_s(orbits.a_m, orbits.e, orbits.i_rad, with_j2)
     node, perigee, anomaly = (
         _steady_turns(angle_rad + rate_rad_s * first_s, rate_rad_s * step_s, count)
         for angle_rad, rate_rad_s in zip(orbits[3:], rates_rad_s, strict=True)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tracks.constants import EARTH_GM_M3_S2, EARTH_RADIUS_M, EARTH_SPIN_RAD_S
-from tracks.constellations.mean_orbits import secular_rates_rad_s
+from tracks.constellations.mean_orbits import turn_rates_rad_s
 from tracks.problems import BadInput
 
 LONGEST_CYCLE_DAYS = 30
@@ -42,5 +42,5 @@ def nearest_cycle(a_m: float, e: float, i_rad: float, with_j2: bool, most_days: 
 
 def _nodal_rates_rad_s(a_m: float, e: float, i_rad: float, with_j2: bool) -> tuple[float, float]:
     """How fast the satellite and the Earth turn past the node."""
-    node, perigee, anomaly = secular_rates_rad_s(np.array(a_m), np.array(e), np.array(i_rad), with_j2)
+    node, perigee, anomaly = turn_rates_rad_s(np.array(a_m), np.array(e), np.array(i_rad), with_j2)
     return float(perigee + anomaly), float(EARTH_SPIN_RAD_S - node)

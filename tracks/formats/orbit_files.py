@@ -11,7 +11,7 @@ from tracks.formats.cpf import read_cpf
 from tracks.formats.element_sets.element_set import Catalogue, ElementSet
 from tracks.formats.element_sets.omm import read_omms
 from tracks.formats.element_sets.tle import read_tles
-from tracks.formats.ephemerides.conventions import choose_object, name_key
+from tracks.formats.ephemerides.conventions import choose_object, is_part_of_name, name_key
 from tracks.formats.ephemerides.manoeuvres import with_manoeuvre_breaks
 from tracks.formats.ephemerides.text import OrbitText
 from tracks.formats.hints import Hints
@@ -121,8 +121,7 @@ def object_names(element_set: ElementSet) -> list[str]:
 
 
 def _may_mean(wanted: str, name: str, number: int | None) -> bool:
-    key = name_key(wanted)
-    return key == str(number) or (not key.isdigit() and key in name_key(name))
+    return name_key(wanted) in (str(number), name_key(name)) or is_part_of_name(wanted, name)
 
 
 def _day_of_element_set(sets: Sequence[ElementSet], hints: Hints, file_name: str) -> Track:

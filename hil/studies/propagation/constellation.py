@@ -77,7 +77,7 @@ def compute(settings: ConstellationSettings, folder: Path | None) -> Outcome:
     swept = sweep(groups, settings.step_ns, count, int(settings.memory_mb * 1e6), folder)
     dropouts += swept.dropouts
     if dropouts:
-        notes.append(f"{len(dropouts)} element sets are bad or decayed; the report and `dropouts` list them.")
+        notes.append(f"Bad or decayed element sets: {len(dropouts)}. The report and the result list them.")
     end_ns = start_ns + (count - 1) * settings.step_ns
     satellites = _satellite_columns(groups, swept)
     arrays = {"time_gps_ns": start_ns + settings.step_ns * np.arange(count, dtype=np.int64)}

@@ -112,11 +112,18 @@ def _drawn_tracks(groups: Sequence[Group], chosen: Sequence[Track], last_ns: int
 
 def _dot_style(groups: Sequence[Group], index: int) -> dict[str, Any]:
     size = float(np.clip(90 / np.sqrt(sum(map(len, groups))), 1.5, 7))
-    return {"linestyle": "none", "marker": ".", "markersize": size, "color": COLOURS[index % len(COLOURS)]}
+    alpha = 0.4 if size < 2 else 1.0  # thousands of dots must not hide the coasts and the tracks
+    return {
+        "linestyle": "none",
+        "marker": ".",
+        "markersize": size,
+        "alpha": alpha,
+        "color": COLOURS[index % len(COLOURS)],
+    }
 
 
 def _draw_path(axes: Any, columns: Sequence[Floats], colour: str, label: str | None = None) -> None:
-    axes.plot(*columns, color=colour, linewidth=0.6, alpha=0.8, label=label)
+    axes.plot(*columns, color=colour, linewidth=0.8, label=label)
     for end, marker in ((0, "o"), (-1, "s")):
         axes.plot(*(column[[end]] for column in columns), marker=marker, color=colour, markeredgecolor="black")
 
@@ -154,6 +161,7 @@ def _space(groups: Sequence[Group], tracks: Sequence[Track]) -> "Figure":
             xlim=span_km, ylim=span_km, zlim=span_km, title=title, xlabel="x (km)", ylabel="y (km)", zlabel="z (km)"
         )
         axes.locator_params(nbins=4)
+        axes.tick_params(labelsize=8)
         axes.set_box_aspect((1, 1, 1), zoom=0.92)
         axes.view_init(*_VIEW_DEG)
     return figure

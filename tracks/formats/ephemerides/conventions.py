@@ -70,6 +70,12 @@ def name_key(name: str) -> str:
     return re.sub(r"[\W_]", "", name.upper()).lstrip("0")
 
 
+def is_part_of_name(part: str, name: str) -> bool:
+    """In whole words, so that ISS finds ISS (ZARYA), but SAT-10 does not find SAT-101."""
+    part, name = (" ".join(re.findall(r"[^\W_]+", text.upper())) for text in (part, name))
+    return bool(part) and not part.isdigit() and f" {part} " in f" {name} "
+
+
 def choose_object(
     objects: Sequence[Sequence[str]], wanted: str | None, file_name: str, how: str = _HOW_TO_CHOOSE
 ) -> int:
@@ -79,8 +85,7 @@ def choose_object(
         key = name_key(wanted)
         keys = [[name_key(name) for name in names if name] for names in objects]
         found = [index for index in found if key in keys[index]]
-        if not found and key and not key.isdigit():
-            found = [index for index, names in enumerate(keys) if any(key in name for name in names)]
+        found = found or [index for index, names in enumerate(objects) if is_part_of_name(wanted, names[0])]
     if len(found) == 1:
         return found[0]
     if wanted is None:

@@ -1,0 +1,35 @@
+"""Orekit's reading of an SP3 or OEM file, as JSON. Run as a program, so that Java stays out of pytest's process."""
+
+import json
+import sys
+
+import benchmarks.orekit_peer  # noqa: F401  (starts Java and gives it its data)
+
+
+def segments_of(path):
+    from org.orekit.data import DataSource
+    from org.orekit.files.ccsds.ndm import ParserBuilder
+    from org.orekit.files.sp3 import SP3Parser
+    from org.orekit.time import AbsoluteDate
+
+    source = DataSource(path)
+    file = SP3Parser().parse(source) if path.endswith(".sp3") else ParserBuilder().buildOemParser().parseMessage(source)
+    (satellite,) = file.getSatellites().values()
+    return [
+        {
+            "frame": str(segment.getFrame().getName()),
+            "states": [
+                [
+                    point.getDate().durationFrom(AbsoluteDate.GPS_EPOCH),
+                    *point.getPosition().toArray(),
+                    *point.getVelocity().toArray(),
+                ]
+                for point in segment.getCoordinates()
+            ],
+        }
+        for segment in satellite.getSegments()
+    ]
+
+
+if __name__ == "__main__":
+    print(json.dumps([segments_of(path) for path in sys.argv[1:]]))
