@@ -11,7 +11,8 @@ from tracks.times import SECOND_NS
 
 SATELLITES = 30
 """A Walker pattern 55°: 30/6/1 on circular orbits. It is like GPS, but is no real day's sky."""
-ORBIT_RADIUS_M = 26_559_700.0
+ORBIT_RADIUS_M = 26_561_760.0
+"""Two revolutions in a sidereal day."""
 _PLANES = 6
 _INCLINATION_RAD = np.radians(55.0)
 _MOTION_RAD_S = np.sqrt(EARTH_GM_M3_S2 / ORBIT_RADIUS_M**3)

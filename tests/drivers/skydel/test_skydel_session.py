@@ -246,10 +246,13 @@ def test_nothing_listening_a_silent_server_and_a_broken_one_are_told_apart(monke
     def saying(data):
         return server(lambda connection: (connection.sendall(data), *iter(lambda: connection.recv(999), b"")))
 
-    with saying(wire.version_frame()) as url, SkydelClient(url, 0.2) as client:
-        pytest.raises(BenchFailure, client.call, "GetVersion").match("did not answer GetVersion")
-    with saying(wire.version_frame() + b"\7\0\1\2\0\0\0{\0") as url, SkydelClient(url) as client:
-        pytest.raises(BenchFailure, client.call, "GetVersion").match("cannot be read")
+    for answer, cause in ((b"", "did not answer GetVersion"), (b"\7\0\1\2\0\0\0{\0", "cannot be read")):
+        with (
+            saying(wire.version_frame() + answer) as url,
+            SkydelClient(url, timeout_s=0.5) as client,
+            pytest.raises(BenchFailure, match=cause),
+        ):
+            client.call("GetVersion")
     monkeypatch.setattr(client_module, "CONNECT_TIMEOUT_S", 0.5)
     with saying(b"HTTP/1.1 400 Bad Request\r\n\r\n") as url, pytest.raises(BenchFailure, match="not answer as Skydel"):
         SkydelClient(url)

@@ -91,9 +91,9 @@ def heard_until(bench, client, *timed):
     """Start, post the time-stamped commands, and listen until the simulator is ready again."""
     with Tap(bench.receiver_url) as tap:
         SkyTraq(tap).version()
+        client.post("Start")
         for name, stamp in timed:
             client.post(name, CmdTimestamp=stamp)
-        client.call("Start")
         while client.state()[0] != "Ready":
             tap.read(0.02)
         SkyTraq(tap).version()
