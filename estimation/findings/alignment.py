@@ -3,9 +3,8 @@
 from dataclasses import replace
 
 from estimation.findings.causes import undo_in_fixes
-from estimation.findings.log.steps import typical_speed_m_s
 from estimation.findings.log.survey import survey_log
-from estimation.findings.residuals import SAMPLE_SIZE, spread
+from estimation.findings.residuals import SAMPLE_SIZE, spread, typical_speed_m_s
 from estimation.findings.truth.estimate import estimate
 from estimation.findings.truth.search import SLOWEST_M_S, find_match
 from tracks.fixes import Fixes

@@ -11,6 +11,8 @@ from tracks.arrays import Floats, Times, norm, rms
 from tracks.fixes import Fixes
 from tracks.track import Track
 
+_OUTLIER_OVER_MEDIAN = 10.0
+
 
 @dataclass(frozen=True)
 class Share:
@@ -34,6 +36,13 @@ class Budget:
     logged_error_m: Floats
     corrected_error_m: Floats | None
     unexplained_error_m: Floats
+
+    @property
+    def outliers(self) -> tuple[int, float | None]:
+        """How many fixes are still far worse than the others, and the RMS without them."""
+        known_m = self.unexplained_error_m[np.isfinite(self.unexplained_error_m)]
+        wild = known_m > _OUTLIER_OVER_MEDIAN * max(np.median(known_m) if len(known_m) else 0.0, 0.1)
+        return int(wild.sum()), _rms(known_m[~wild])
 
 
 def error_budget(

@@ -7,7 +7,7 @@ import numpy as np
 from estimation.findings.causes import Cause
 from estimation.findings.finding import Finding
 from estimation.findings.log.hops import acceleration_m_s2
-from estimation.findings.residuals import Residuals, robust_sigma
+from estimation.findings.residuals import SAMPLE_SIZE, Detrender, Residuals, clipped, robust_sigma, spread
 from estimation.findings.wording import metres, seconds
 from tracks.arrays import Floats, Times, norm, rms
 from tracks.times import SECOND_NS
@@ -25,23 +25,20 @@ def coarse_track(left: Residuals, reference_itrf: Track) -> list[Cause]:
     """The depth of the scallops follows from their length and from gravity, which is what gives them away."""
     if len(left.rows) < 30:
         return []
+    left = left.select(spread(np.arange(len(left.rows)), SAMPLE_SIZE))
     elapsed_s = (left.times_ns - reference_itrf.start_ns) / SECOND_NS
-    blocks = np.unique(elapsed_s // _TREND_S, return_inverse=True)[1]
-
-    def detrended(values: Floats) -> Floats:
-        counts = np.bincount(blocks)
-        return values - np.interp(
-            elapsed_s, np.bincount(blocks, elapsed_s) / counts, np.bincount(blocks, values) / counts
-        )
-
-    middle_m, bound_m = np.median(left.local_m[:, 0]), 6 * float(np.quantile(np.abs(left.local_m[:, 0]), 0.9))
-    radial_m = detrended(np.clip(left.local_m[:, 0] - middle_m, -bound_m, bound_m))
+    detrended = Detrender(elapsed_s, _TREND_S)
+    radial_m = detrended(clipped(left.local_m[:, 0]))
     pull_m_s2 = np.vecdot(acceleration_m_s2(left.position_m, left.velocity_m_s), left.to_local[:, 0])
-    best_m, best = rms(radial_m), None
-    for step_s in _NODE_STEPS_S:
-        if not _LEAST_M < _SCALLOP_SIGMA * rms(pull_m_s2) * step_s**2 < 2 * rms(radial_m):
+    scatter_m = rms(radial_m)
+    best_m, best = scatter_m, None
+    scallops_m = _SCALLOP_SIGMA * rms(pull_m_s2) * np.square(_NODE_STEPS_S)
+    for step_s, scallop_m in zip(_NODE_STEPS_S, scallops_m, strict=True):
+        if not _LEAST_M < scallop_m < 2 * scatter_m:
             continue
-        wave = np.exp(2j * np.pi * elapsed_s / step_s) @ radial_m
+        wave = np.exp(2j * np.pi * elapsed_s / step_s) @ radial_m / len(radial_m)
+        if abs(wave) < scallop_m / 4:  # scallops this long would give 0.68 of their scatter
+            continue
         crest_s = float(np.angle(wave)) * step_s / (2 * np.pi)
         for phase_s, handicap in ((0.0, 1.0), (crest_s, 1.01), (crest_s + step_s / 2, 1.01)):
             into_s = (elapsed_s - phase_s) % step_s

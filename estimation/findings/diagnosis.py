@@ -10,14 +10,15 @@ from estimation.findings.budget import Budget, error_budget
 from estimation.findings.causes import Cause, Corrector, undo_in_fixes, undo_in_truth
 from estimation.findings.chords import coarse_track
 from estimation.findings.finding import UNCORRECTABLE, Finding, check_kinds
+from estimation.findings.geoid import geoid_in_orbit
 from estimation.findings.log.outages import export_limit, outages
 from estimation.findings.log.quantisation import quantisation
 from estimation.findings.log.shape import Shape, find_shape
 from estimation.findings.log.steps import find_steps
 from estimation.findings.log.survey import Survey, survey_log
-from estimation.findings.residuals import SAMPLE_SIZE, Residuals, residuals_of, spread
+from estimation.findings.residuals import SAMPLE_SIZE, residuals_of, spread
 from estimation.findings.slips import FRAMES, INERTIAL, SPHERES
-from estimation.findings.truth.comparison import compare
+from estimation.findings.truth.comparison import Comparison, compare
 from estimation.findings.truth.frame_causes import slip_finding
 from tracks.fixes import Fixes
 from tracks.track import Track
@@ -53,17 +54,17 @@ def diagnose(
     log = survey_log(fixes, reference)
     corrector, notes = Corrector(fixes), log.notes
     causes = [*log.drops, *_slips_of_shape(log, reference)]
-    left = None
-    if reference is not None and len(log.rows):
-        slips = [*(FRAMES if log.orbital else ()), *SPHERES]
-        if comparison := compare(log, undo_in_fixes(fixes, causes), undo_in_truth(reference, causes), slips):
-            causes, left = causes + comparison.causes, comparison.left
-        elif log.orbital or reference.covers(fixes.times_ns[log.rows]).any():
-            notes.append(_NO_MATCH)
-    if left is None and len(log.rows):
-        causes, orbit, left = _against_own_orbit(log, causes, corrector, fitter)
-        reference = reference or orbit
-    causes += quantisation(fixes, left, log.orbital) if len(log.rows) else []
+    if len(log.rows):
+        found = None
+        if reference is not None:
+            slips = [*(FRAMES if log.orbital else ()), *SPHERES]
+            found = compare(log, undo_in_fixes(fixes, causes), undo_in_truth(reference, causes), slips)
+            if not found and (log.orbital or reference.covers(fixes.times_ns[log.rows]).any()):
+                notes.append(_NO_MATCH)
+        if not found:
+            found, orbit = _against_own_orbit(log, causes, corrector, fitter)
+            reference = reference or orbit
+        causes += found.causes + quantisation(fixes, found.left, log.orbital, found.tooth_s)
     silences = _silences(log, causes, reference if truth else None, start_ns)
 
     asked = [cause for cause in causes if cause.correctable and cause.is_any(correct)]
@@ -80,8 +81,7 @@ def _slips_of_shape(log: Survey, truth_itrf: Track | None) -> list[Cause]:
     shared = ours.slip is theirs.slip
     causes = []
     # Against a sound truth, the comparison tells which inertial frame it was; gravity cannot.
-    if ours.sphere or (ours.slip is INERTIAL and (shared or truth_itrf is None)):
-        assert ours.slip
+    if ours.slip and (ours.sphere or shared or truth_itrf is None):
         rows = spread(log.rows, SAMPLE_SIZE)
         where = "both the played track and the truth" if shared else "the played track"
         evidence = ours.evidence + " TEME would look the same, and lie tens of km from it." * (ours.slip is INERTIAL)
@@ -97,31 +97,29 @@ def _slips_of_shape(log: Survey, truth_itrf: Track | None) -> list[Cause]:
 
 def _against_own_orbit(
     log: Survey, known: list[Cause], corrector: Corrector, fitter: Fitter
-) -> tuple[list[Cause], Track | None, Residuals | None]:
-    """The causes so far with those that the fit's residuals show, the fitted orbit, and what is left."""
+) -> tuple[Comparison, Track | None]:
+    """The further causes that the fit's residuals show, and the orbit fitted without them."""
 
-    def fitted(causes: list[Cause]) -> tuple[Track | None, Residuals | None]:
+    def fitted(causes: list[Cause]) -> tuple[Comparison, Track | None]:
         # The fit rejects a few frozen fixes by itself, and leaving them in saves a second fit.
-        needed = [cause for cause in causes if cause.drop is None or cause.drop.mean() > _FEW_ENOUGH_TO_REJECT]
-        cleaned = corrector.without(needed)
-        if not log.orbital or (fit := fitter(cleaned)) is None:
-            return None, None
-        orbit = fit.track.in_frame("itrf")
-        left = residuals_of(cleaned, log.rows, orbit)
-        return (orbit, left) if len(left.rows) else (None, None)
+        needed = [cause for cause in known if cause.drop is None or cause.drop.mean() > _FEW_ENOUGH_TO_REJECT]
+        cleaned = corrector.without(needed + causes)
+        if log.orbital and (fit := fitter(cleaned)):
+            orbit = fit.track.in_frame("itrf")
+            if len((left := residuals_of(cleaned, log.rows, orbit)).rows):
+                return Comparison(causes, left), orbit
+        return Comparison(causes), None
 
-    causes = known + log.step_causes(log.steps)
-    orbit, left = fitted(causes)
-    if orbit is None or left is None or log.step_ns is None:
-        return causes, orbit, left
-    cleaned = undo_in_fixes(log.fixes, causes)
-    if chords := coarse_track(residuals_of(cleaned, spread(left.rows, SAMPLE_SIZE), orbit), orbit):
-        left = residuals_of(undo_in_fixes(cleaned, chords), log.rows, orbit)
-    steps = find_steps(left, log.steps, log.fixes.times_ns, log.step_ns)
-    if steps == log.steps and not chords:
-        return causes, orbit, left
-    causes = known + log.step_causes(steps) + chords
-    return causes, *fitted(causes)
+    first, orbit = fitted(log.step_causes(log.steps))
+    if orbit is None or (left := first.left) is None or log.step_ns is None:
+        return first, orbit
+    if chords := coarse_track(left, orbit):
+        left = residuals_of(undo_in_fixes(log.fixes, known + first.causes + chords), log.rows, orbit)
+    steps, tooth_s = find_steps(left, log.steps, log.fixes, log.step_ns)
+    geoid = geoid_in_orbit(undo_in_fixes(log.fixes, known), left)
+    if steps != log.steps or chords or geoid:
+        first, orbit = fitted(log.step_causes(steps) + chords + geoid)
+    return replace(first, tooth_s=tooth_s), orbit
 
 
 def _silences(log: Survey, causes: Sequence[Cause], truth_itrf: Track | None, start_ns: int | None) -> list[Finding]:

@@ -10,6 +10,7 @@ from tracks.constants import EARTH_SPIN_RAD_S
 from tracks.fixes import Fixes
 from tracks.frames import rsw_axes
 from tracks.geodetic import enu_axes
+from tracks.times import SECOND_NS
 from tracks.track import Track
 
 SAMPLE_SIZE = 3000
@@ -28,6 +29,9 @@ class Residuals:
     to_local: Floats
     local_m: Floats
     """Radial, along-track and cross-track in orbit; east, north and up elsewhere."""
+
+    def select(self, entries: Ints) -> "Residuals":
+        return Residuals(*(column[entries] for column in vars(self).values()))
 
 
 def residuals(rows: Ints, times_ns: Times, position_m: Floats, reference_itrf: Track) -> Residuals:
@@ -59,6 +63,12 @@ def median_length(vectors: Floats) -> float:
     return float(np.median(norm(vectors)))
 
 
+def typical_speed_m_s(times_ns: Times, position_m: Floats) -> float:
+    steps_s = np.diff(times_ns) / SECOND_NS
+    forward = steps_s > 0
+    return float(np.median(norm(np.diff(position_m, axis=0))[forward] / steps_s[forward])) if forward.any() else 0.0
+
+
 def robust_sigma(values: Floats) -> float:
     return SIGMA_PER_MEDIAN * float(np.median(np.abs(values - np.median(values))))
 
@@ -68,3 +78,22 @@ def running_median(values: Floats, half_width: int) -> Floats:
     padded = np.pad(values, [(half_width, half_width)] + [(0, 0)] * (values.ndim - 1), mode="reflect")
     windows = np.lib.stride_tricks.sliding_window_view(padded, 2 * half_width + 1, axis=0)
     return np.sort(windows, axis=-1)[..., half_width]
+
+
+def clipped(values: Floats) -> Floats:
+    """About their median, with outliers cut down to size."""
+    centred = values - np.median(values)
+    bound = 3 * float(np.quantile(np.abs(centred), 0.9))
+    return np.clip(centred, -bound, bound)
+
+
+class Detrender:
+    """Takes from a series the lines that join its means over blocks of time."""
+
+    def __init__(self, elapsed_s: Floats, block_s: float) -> None:
+        self.elapsed_s = elapsed_s
+        _, self.block, self.counts = np.unique(elapsed_s // block_s, return_inverse=True, return_counts=True)
+
+    def __call__(self, values: Floats) -> Floats:
+        middles_s, means = (np.bincount(self.block, each) / self.counts for each in (self.elapsed_s, values))
+        return values - np.interp(self.elapsed_s, middles_s, means)

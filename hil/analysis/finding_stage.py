@@ -24,5 +24,6 @@ def _budget_part(budget: Budget) -> dict[str, Any]:
             for share in budget.shares
         ],
         "unexplained_m": budget.unexplained_m,
+        "outliers": dict(zip(("count", "unexplained_without_m"), budget.outliers, strict=True)),
         "corrected_m": budget.corrected_m,
     }

@@ -23,13 +23,19 @@ _LOG_SCALE_FROM = 30.0
 
 
 def finding_sections(diagnosis: Diagnosis) -> list[Section]:
-    budget = [Section("Error budget", list(_budget_blocks(diagnosis)))] if diagnosis.budget else []
-    return [*budget, Section("Findings", list(_finding_blocks(diagnosis)))]
+    findings = Section("Findings", list(_finding_blocks(diagnosis)))
+    if (budget := diagnosis.budget) is None:
+        return [findings]
+    return [Section("Error budget", [*_budget_blocks(budget, diagnosis.findings), *_outlier_text(budget)]), findings]
 
 
-def _budget_blocks(diagnosis: Diagnosis) -> Iterator[str | Table | Plot]:
-    budget = diagnosis.budget
-    assert budget
+def _outlier_text(budget: Budget) -> Iterator[str]:
+    count, without_m = budget.outliers
+    if count and without_m is not None:
+        yield f"Outliers, ten times worse than the usual fix: {count}. Without them, {metres(without_m)} is unexplained."
+
+
+def _budget_blocks(budget: Budget, findings: Sequence[Finding]) -> Iterator[str | Table | Plot]:
     if not budget.shares:
         against = "the truth" if budget.reference == "truth" else "the fitted orbit"
         if budget.total_m is None:
@@ -37,7 +43,7 @@ def _budget_blocks(diagnosis: Diagnosis) -> Iterator[str | Table | Plot]:
         else:
             yield f"No known cause explains any of the {metres(budget.total_m)} RMS between the fixes and {against}."
         return
-    corrected = {finding.kind for finding in diagnosis.findings if finding.corrected}
+    corrected = {finding.kind for finding in findings if finding.corrected}
     rows = [
         (
             _name(share.cause.kind) + " (corrected)" * (share.cause.kind in corrected),
@@ -101,7 +107,7 @@ def _finding_blocks(diagnosis: Diagnosis) -> Iterator[str | Table | Callout]:
     if not diagnosis.findings:
         yield "None."
     if diagnosis.truth is None:
-        yield "With no truth, a steady time offset, a rotation, the geoid and a radial bias were not looked for."
+        yield "With no truth, a steady time offset, a small rotation and a radial bias cannot be seen."
     for kind in dict.fromkeys(finding.kind for finding in diagnosis.findings):
         alike = [finding for finding in diagnosis.findings if finding.kind == kind]
         yield from map(_callout, alike) if len(alike) <= _MOST_CALLOUTS else _listing(alike)

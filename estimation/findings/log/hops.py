@@ -4,9 +4,10 @@ Over a few minutes they are good to metres, and they need no engine, epoch or Ea
 may be just what is wrong with the log.
 """
 
+import erfa
 import numpy as np
 
-from tracks.arrays import Floats, norm
+from tracks.arrays import Floats, norm, rotate
 from tracks.constants import EARTH_GM_M3_S2, EARTH_J2, EARTH_RADIUS_M, EARTH_SPIN_RAD_S
 
 LONGEST_HOP_RAD = 0.8
@@ -29,6 +30,16 @@ def acceleration_m_s2(position_m: Floats, velocity_m_s: Floats, spin_rad_s: floa
 def orbital_rate_rad_s(position_m: Floats) -> Floats:
     """That of a circular orbit through each position, or along the ground for one that lies beneath it."""
     return np.sqrt(EARTH_GM_M3_S2 / np.maximum(norm(position_m), EARTH_RADIUS_M) ** 3)
+
+
+def middle_miss_m(points_m: Floats, before_s: Floats, after_s: Floats, spin_rad_s: float) -> Floats:
+    """How far the middle of three positions (3 × m × 3) lies from the orbit through the others, by Numerov's rule."""
+    turns_rad = spin_rad_s * np.array([before_s, 0 * before_s, -after_s])
+    first_m, middle_m, last_m = still_m = rotate(erfa.rz(turns_rad, np.eye(3)), points_m)
+    first, middle, last = (acceleration_m_s2(each_m, 0 * each_m, 0.0) for each_m in still_m)
+    a, b = before_s[:, None], after_s[:, None]
+    curving = (a * a + a * b - b * b) / a * (first - middle) + (b * b + a * b - a * a) / b * (last - middle)
+    return middle_m - (b * first_m + a * last_m) / (a + b) + a * b / 2 * (middle + curving / (6 * (a + b)))
 
 
 def fly(position_m: Floats, velocity_m_s: Floats, span_s: Floats, spin_rad_s: float) -> tuple[Floats, Floats]:

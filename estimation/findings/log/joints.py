@@ -1,5 +1,6 @@
 """Places where one fix does not follow from the one before: a new run, or a large step of the tags."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -25,6 +26,9 @@ _LONGEST_FLIGHT_S = 3 * 3600.0
 _BASELINE_RAD = 0.3
 _UNMODELLED_M_S = 0.3
 _EXCURSION_PIECES = 3
+_MOST_TRIMMED = 3
+_FEWEST_IN_RUN = 10
+_LEAST_NEW_RUN_M = 20e3  # less is a manoeuvre, or a receiver's bad spell
 
 
 @dataclass
@@ -55,7 +59,7 @@ def find_joints(rows: Ints, times_ns: Times, position_m: Floats, shape: Shape, s
                 joints.steps.append(Step(int(rows[after[0]]), *outcome))
         elif skipped := flights.excursion(before, pieces[index : index + _EXCURSION_PIECES + 1]):
             index += skipped
-        else:
+        elif min(after[0], len(rows) - after[0]) >= min(_FEWEST_IN_RUN, len(rows) // 4):
             joints.run_starts.append(int(rows[after[0]]))
     return joints
 
@@ -67,8 +71,10 @@ def _suspects(times_ns: Times, position_m: Floats) -> Ints:
         return np.empty(0, np.intp)
     radius_m = np.maximum(norm(position_m), EARTH_RADIUS_M)[1:]
     arc_m = 2 * radius_m * np.arcsin(np.minimum(norm(np.diff(position_m, axis=0)) / (2 * radius_m), 1.0))
-    excess_m = arc_m - steps_s * running_median(arc_m / np.maximum(steps_s, 1e-4), 2)
-    jumps = np.abs(excess_m) > _LEAST_JUMP_M + 10 * robust_sigma(excess_m)
+    speed_m_s = arc_m / np.maximum(steps_s, 1e-4)
+    excess_m = arc_m - steps_s * running_median(speed_m_s, 2)
+    unsteady_m = np.median(np.abs(np.diff(speed_m_s))) * np.median(steps_s)
+    jumps = np.abs(excess_m) > _LEAST_JUMP_M + max(10 * robust_sigma(excess_m), 4 * unsteady_m)
     return np.flatnonzero(jumps | (steps_s <= 0) | (steps_s > max(_ALWAYS_FLOWN_S, 3 * np.median(steps_s))))
 
 
@@ -80,25 +86,40 @@ class _Flights:
     step_ns: int
 
     def join(self, before: Ints, after: Ints) -> tuple[int, float] | None:
-        """The step of the tags in ns, which may be zero, and its sigma in s. None where a new run begins."""
+        """The step of the tags in ns, which may be zero, and its sigma in s. None where a new run begins.
+
+        The fixes next to a break are the likeliest outliers, so a break must also show without them.
+        """
+        outcomes = []
+        for trim in range(min(_MOST_TRIMMED, max(len(before), len(after)) - 2) + 1):
+            ends = before[: max(len(before) - trim, 2)], after[min(trim, len(after) - 2) :]
+            if (outcome := self._join_ends(*ends)) and not outcome[0] and self._goes_on(before, after):
+                return outcome
+            outcomes.append(outcome)
+        steps = sorted(outcome for outcome in outcomes if outcome)
+        return steps[len(steps) // 2] if len(steps) > len(outcomes) / 2 else None
+
+    def _goes_on(self, before: Ints, after: Ints) -> bool:
+        return bool(self.times_ns[after[0]] - self.times_ns[before[-1]] > -_MOST_TRIMMED * self.step_ns)
+
+    def _join_ends(self, before: Ints, after: Ints) -> tuple[int, float] | None:
         gap_ns = int(self.times_ns[after[0]] - self.times_ns[before[-1]])
         gap_s = gap_ns / SECOND_NS
         leaving = self._end_state(before[::-1])
         if leaving is None:
             return None if gap_ns < -2 * self.step_ns else (0, 0.0)
+        astray = False
         for guess_s in (gap_s, 0.0) if abs(gap_s) < _LONGEST_FLIGHT_S else (0.0,):
-            if (arrival := self._arrival(*leaving, self.position_m[after[0]], guess_s)) is None:
-                continue
-            flown_s, tolerance_s = arrival
-            if flown_s < -(2 * self.step_ns / SECOND_NS + tolerance_s):
-                return None
-            step_ns = gap_ns - round(flown_s * SECOND_NS)
-            return (step_ns if abs(gap_s - flown_s) > tolerance_s else 0), tolerance_s / 5
-        if gap_s >= _LONGEST_FLIGHT_S and self._same_orbit(before, after):
-            return 0, 0.0
-        return None
+            flown_s, miss_m, tolerance_m, speed_m_s = self._arrival(*leaving, self.position_m[after[0]], guess_s)
+            late_m = abs(gap_s - flown_s) * speed_m_s
+            if miss_m < tolerance_m:
+                if flown_s < -(2 * self.step_ns / SECOND_NS + tolerance_m / speed_m_s):
+                    return None
+                return (gap_ns - round(flown_s * SECOND_NS)) * (late_m > tolerance_m), tolerance_m / speed_m_s / 5
+            astray |= gap_ns > 0 and np.hypot(miss_m, late_m) < _LEAST_NEW_RUN_M + 5 * tolerance_m
+        return (0, 0.0) if astray or (gap_s >= _LONGEST_FLIGHT_S and self._same_orbit(before, after)) else None
 
-    def excursion(self, before: Ints, later: list[Ints]) -> int:
+    def excursion(self, before: Ints, later: Sequence[Ints]) -> int:
         """How many of the later pieces are mere outliers, since the orbit goes on unchanged after them."""
         for count, piece in enumerate(later[1:], 1):
             if self.times_ns[later[0][0]] < self.times_ns[before[-1]]:
@@ -120,8 +141,8 @@ class _Flights:
 
     def _arrival(
         self, position_m: Floats, velocity_m_s: Floats, baseline_s: float, target_m: Floats, guess_s: float
-    ) -> tuple[float, float] | None:
-        """The time of flight to the target and its tolerance, if the orbit passes through it near the guess."""
+    ) -> tuple[float, float, float, float]:
+        """At the closest approach to the target near the guess: time of flight, miss, the miss allowed, and speed."""
         flown_s, leg_s = 0.0, guess_s
         for _ in range(10):
             position_m, velocity_m_s = fly(position_m, velocity_m_s, np.array([leg_s]), self.shape.spin_rad_s)
@@ -132,9 +153,7 @@ class _Flights:
                 break
         noise_m = 5 * max(self.shape.miss_m, 3.0) * (1 + 3 * abs(flown_s) / baseline_s)
         tolerance_m = _LEAST_JUMP_M / 2 + noise_m + _UNMODELLED_M_S * abs(flown_s)
-        if not norm(target_m - position_m[0]) < tolerance_m:
-            return None
-        return flown_s, tolerance_m / max(speed_m_s, 1.0)
+        return flown_s, float(norm(target_m - position_m[0])), float(tolerance_m), max(speed_m_s, 1.0)
 
     def _same_orbit(self, before: Ints, after: Ints) -> bool:
         """Across hours, only size and inclination can be compared. A path flown before is a scenario played again."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from estimation.errors import in_orbit
 from estimation.findings.finding import Finding
-from estimation.findings.log.steps import typical_speed_m_s
+from estimation.findings.residuals import typical_speed_m_s
 from estimation.findings.wording import metres, number, seconds
 from tracks.arrays import Floats, Ints
 from tracks.fixes import Fixes
@@ -98,7 +98,7 @@ def _never_a_fix(fixes: Fixes, truth_itrf: Track) -> list[Finding]:
         Finding(
             "export_limit",
             None,
-            "The receiver never gave a fix on a track beyond the usual export limits, which are the likely cause.",
+            "The receiver never gave a fix on a track beyond the usual export limits, which would explain it.",
             evidence=f"No fix in {len(fixes)} epochs, at {number(speed_m_s)} m/s and {metres(lowest_m)} or higher. "
             + _reception(_tracked(fixes), slice(None)),
             remedy=_EXPORT_REMEDY,
@@ -147,6 +147,8 @@ def _reception(tracked: Floats | None, rows: slice) -> str:
     counts = np.empty(0) if tracked is None else tracked[rows][~np.isnan(tracked[rows])]
     if not len(counts):
         return "The log does not say whether satellites were tracked, so a lack of signal cannot be ruled out."
-    if (usual := np.median(counts)) >= 4:
+    if (usual := np.floor(np.median(counts))) >= 4:
         return f"It tracked {usual:.0f} satellites meanwhile, which is enough for a fix."
-    return f"It tracked only {usual:.0f} satellites meanwhile, so a lack of signal could equally be the cause."
+    return (
+        f"It tracked {usual:.0f} of the 4 satellites needed meanwhile, so a lack of signal could equally be the cause."
+    )

@@ -15,13 +15,17 @@ _LEAST_SHARE = 1 / 3
 _LEAST_UNREFERENCED_M = 2.0
 _ANGLE_GRIDS_DEG = sorted((10.0**-digits / parts for digits in range(8) for parts in (1, 60)), reverse=True)
 _LENGTH_GRIDS_M = (1000.0, 100.0, 10.0, 1.0, 0.1)
+_FEWEST_VALUES = 20
 _UNIFORM_RMS = 12**-0.5
 
 
-def quantisation(fixes: Fixes, left: Residuals | None, orbital: bool) -> list[Cause]:
+def quantisation(fixes: Fixes, left: Residuals | None, orbital: bool, tooth_s: float) -> list[Cause]:
     """Only where it is a good part of the error that is `left` after all other causes."""
     parts_m = _position_parts_m(fixes)
-    if left is not None and orbital and fixes.resolution.time_s and (time_m := _time_part_m(fixes, left)):
+    if left is not None and tooth_s:
+        sawtooth_m = tooth_s * rms(norm(left.velocity_m_s)) * _UNIFORM_RMS
+        parts_m[f"time too coarsely to show its clock's steps of {seconds(tooth_s)}"] = sawtooth_m
+    elif left is not None and orbital and fixes.resolution.time_s and (time_m := _time_part_m(fixes, left)):
         parts_m[f"time to {seconds(fixes.resolution.time_s)}"] = time_m
     size_m = float(np.hypot.reduce([0.0, *parts_m.values()]))
     if left is None:
@@ -62,10 +66,10 @@ def _position_parts_m(fixes: Fixes) -> dict[str, float]:
 
 def _grid(values: Floats, grids: list[float] | tuple[float, ...], printed: float | None) -> float | None:
     """The coarsest grid that the values lie on, since trailing zeros may pad a number that was rounded before."""
-    if len(np.unique(values.round(7))) >= 20:
-        for grid in grids:
-            if grid > (printed or 0) and np.mean(np.abs(values / grid - np.rint(values / grid)) < 1e-3) > 0.95:
-                return grid
+    for grid in (grid for grid in grids if grid > (printed or 0)):
+        nearest = np.rint(values / grid)
+        if np.mean(np.abs(values / grid - nearest) < 1e-3) > 0.95 and len(np.unique(nearest)) >= _FEWEST_VALUES:
+            return grid
     return printed
 
 

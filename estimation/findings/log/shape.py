@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from estimation.errors import in_orbit
-from estimation.findings.log.hops import LONGEST_HOP_RAD, fly, launch_velocity, orbital_rate_rad_s
+from estimation.findings.log.hops import LONGEST_HOP_RAD, middle_miss_m, orbital_rate_rad_s
 from estimation.findings.residuals import median_length, spread
 from estimation.findings.slips import INERTIAL, SPHERES, Slip
 from estimation.findings.wording import metres
@@ -48,14 +48,13 @@ def find_shape(times_ns: Times, position_m: Floats) -> Shape:
     if triples.shape[1] < 3:
         return Shape()
     times_ns, position_m = times_ns[triples], position_m[triples]
-    middle_s, last_s = (times_ns[1:] - times_ns[0]) / SECOND_NS
+    before_s, after_s = np.diff(times_ns, axis=0) / SECOND_NS
 
     def miss_m(points_m: Floats, spin_rad_s: float = EARTH_SPIN_RAD_S) -> float:
-        velocity_m_s = launch_velocity(points_m[0], points_m[2], last_s, spin_rad_s)
-        return median_length(points_m[1] - fly(points_m[0], velocity_m_s, middle_s, spin_rad_s)[0])
+        return median_length(middle_miss_m(points_m, before_s, after_s, spin_rad_s))
 
     raw_m = miss_m(position_m)
-    if raw_m > _UNMODELLED_M_S2 * np.median(middle_s * (last_s - middle_s) / 2):
+    if raw_m > _UNMODELLED_M_S2 * np.median(before_s * after_s / 2):
         misses_m = {slip: miss_m(slip.undo(times_ns, position_m)) for slip in SPHERES}
         misses_m[INERTIAL] = miss_m(position_m, 0.0)
         best = min(misses_m, key=misses_m.__getitem__)

@@ -5,13 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from estimation.findings.causes import Cause
-from estimation.findings.finding import Finding
 from estimation.findings.residuals import Residuals, robust_sigma, running_median
-from estimation.findings.wording import metres, seconds
-from tracks.arrays import Floats, Times, norm
+from tracks.arrays import Floats, Times
 from tracks.fixes import Fixes
-from tracks.times import SECOND_NS, WEEK_NS, format_time
+from tracks.times import SECOND_NS
 
 MOST_STEPS = 50
 _WINDOW_S = 20.0
@@ -19,6 +16,8 @@ _LEAST_WINDOW = 4
 _SIGMAS = 7.0
 _LEAST_JUMP_M = 1.5
 _ALONG_OVER_ACROSS = 3.0
+_SLOWEST_M_S = 100.0
+_LARGEST_TOOTH_NS = 15_000_000
 
 
 @dataclass(frozen=True)
@@ -31,38 +30,104 @@ class Step:
     """The tags show the same jump, and give its exact size."""
 
 
-def find_steps(residuals: Residuals, known: Sequence[Step], logged_ns: Times, step_ns: int) -> list[Step]:
+def find_steps(residuals: Residuals, known: Sequence[Step], fixes: Fixes, step_ns: int) -> tuple[list[Step], float]:
+    """The steps, and the height in seconds of any sawtooth.
+
+    A receiver's epochs drift with its clock and are pulled back, often by 1 ms. Tags too short to show that leave
+    like jumps that do not add up: a sawtooth, which is an error of the digits and no step.
+    """
+    steps = _all_jumps(residuals, known, fixes.times_ns, step_ns)
+    teeth = [step for step in steps if not step.in_tags and abs(step.size_ns) < _LARGEST_TOOTH_NS]
+    tooth_s = float(np.median([step.size_ns for step in teeth] or 0)) / SECOND_NS
+    alike = [step for step in teeth if abs(step.size_ns / SECOND_NS - tooth_s) < abs(tooth_s) / 3]
+    if len(alike) < (2 if abs(tooth_s) < (fixes.resolution.time_s or 0) else 3):
+        return steps, 0.0
+    return [step for step in steps if step not in teeth], abs(tooth_s)
+
+
+def _all_jumps(residuals: Residuals, known: Sequence[Step], logged_ns: Times, step_ns: int) -> list[Step]:
     """The known steps, whose rough size the residuals no longer hold, made exact, and the smaller ones."""
     window = max(_LEAST_WINDOW, min(round(_WINDOW_S * SECOND_NS / step_ns), len(residuals.rows) // 12))
     if len(residuals.rows) < 6 * window:
         return list(known)
-    local_m = running_median(residuals.local_m, 1)
-    jumps_m = _jumps(local_m, window)
-    sigma_m = max(robust_sigma(jumps_m[:, 1]), 1e-4)
-    # A change of satellites moves a fix along every axis, so the other two show what such changes can do.
-    least_m = max(_SIGMAS * sigma_m, _LEAST_JUMP_M, 1.5 * float(np.quantile(np.abs(jumps_m[:, 2]), 0.995)))
-    steps = {step.row: step for step in known}
-    rough = {int(np.searchsorted(residuals.rows, step.row)): step.row for step in known}
-    waiting = [place for place in rough if 0 < place < len(local_m)]
-    open_places = np.ones(len(local_m), bool)
-    for _ in range(2 * MOST_STEPS):
-        peak = waiting[-1] if waiting else int(np.argmax(np.abs(jumps_m[:, 1]) * open_places))
-        if not waiting and (abs(jumps_m[peak, 1]) < least_m or not open_places[peak] or len(steps) >= MOST_STEPS):
+    scan = _Scan(residuals, window, logged_ns, step_ns)
+    steps = []
+    for rough in known:
+        place = int(np.searchsorted(residuals.rows, rough.row))
+        step = scan.take_step(place, rough.size_ns) if 0 < place < len(residuals.rows) else rough
+        steps += [replace(step, row=rough.row)] if step else []
+    for _ in range(MOST_STEPS):
+        if (suspect := scan.next_place()) is None:
             break
-        place = waiting.pop() if waiting else _sharpest(local_m[:, 1], peak, window, jumps_m[peak, 1])
-        open_places[max(peak - window, 0) : peak + window] = False
-        if place in rough or _is_step(residuals, local_m, place, window, least_m):
-            row = rough.get(place, int(residuals.rows[place]))
-            along_m_s = float(residuals.to_local[place, 1] @ residuals.velocity_m_s[place])
-            jump_m = _jump_at(local_m, place, window)[1]
-            size_ns = round(-jump_m / along_m_s * SECOND_NS) + (steps[row].size_ns if place in rough else 0)
-            gap_ns = int(logged_ns[residuals.rows[place]] - logged_ns[residuals.rows[place - 1]])
-            steps[row] = _as_tags_show(Step(row, size_ns, sigma_m / abs(along_m_s)), gap_ns, step_ns)
-            local_m[place:, 1] -= jump_m
-            near = slice(max(place - 6 * window, 0), place + 6 * window)
-            inner = np.arange(max(place - 3 * window, 0), min(place + 3 * window, len(local_m)))
-            jumps_m[inner] = _jumps(local_m[near], window)[inner - near.start]
-    return sorted((step for step in steps.values() if step.size_ns), key=lambda step: step.row)
+        if scan.looks_like_step(suspect) and (step := scan.take_step(suspect, 0)):
+            steps.append(step)
+    return sorted(steps, key=lambda step: step.row)
+
+
+class _Scan:
+    """The jump in the residuals at every fix, from which steps are taken out one at a time."""
+
+    def __init__(self, residuals: Residuals, window: int, logged_ns: Times, step_ns: int) -> None:
+        self.residuals, self.window, self.logged_ns, self.step_ns = residuals, window, logged_ns, step_ns
+        self.local_m = running_median(residuals.local_m, 1)
+        jumps_m = _jumps(self.local_m, window)
+        self.along_m = jumps_m[:, 1].copy()
+        self.sigma_m = max(robust_sigma(self.along_m), 1e-4)
+        self.least_m = max(_SIGMAS * self.sigma_m, _LEAST_JUMP_M)
+        # A change of satellites moves a fix along every axis, so the other two show what such changes can do.
+        self.least_unshown_m = max(self.least_m, 2 * float(np.quantile(_across_m(jumps_m), 0.999)))
+
+    def next_place(self) -> int | None:
+        peak = int(np.argmax(np.abs(self.along_m)))
+        if abs(jump_m := self.along_m[peak]) < self.least_m:
+            return None
+        self.along_m[max(peak - self.window, 0) : peak + self.window] = 0.0
+        first = max(peak - self.window // 2 - 1, 0)
+        return (
+            first + 1 + int(np.argmax(np.diff(self.local_m[first : peak + self.window // 2 + 2, 1]) * np.sign(jump_m)))
+        )
+
+    def looks_like_step(self, place: int) -> bool:
+        """A step is sudden, lasts, and is along the track alone."""
+        jump_m = self._jump_m(place)
+        before_m = self.local_m[max(place - 3 * self.window, 0) : place, 1]
+        after_m = self.local_m[place : place + 3 * self.window, 1]
+        scatter_m = max(robust_sigma(before_m), robust_sigma(after_m))
+        if abs(jump_m[1]) < max(self.least_m, _ALONG_OVER_ACROSS * _across_m(jump_m), 2 * scatter_m):
+            return False
+        lasting_m = np.median(after_m) - np.median(before_m)
+        return bool(min((after_m[0] - before_m[-1]) / jump_m[1], lasting_m / jump_m[1]) > 0.6)
+
+    def take_step(self, place: int, rough_ns: int) -> Step | None:
+        rows, jump_m = self.residuals.rows, self._jump_m(place)[1]
+        speed_m_s = float(self.residuals.to_local[place, 1] @ self.residuals.velocity_m_s[place])
+        if abs(speed_m_s) < _SLOWEST_M_S:
+            return None
+        size_ns = rough_ns - round(jump_m / speed_m_s * SECOND_NS)
+        gap_ns = int(self.logged_ns[rows[place]] - self.logged_ns[rows[place - 1]])
+        sigma_m = self.sigma_m
+        if gap_ns - rough_ns > self.window * self.step_ns:  # over a long gap, the residuals drift as far as they go
+            sigma_m = max(sigma_m, *(robust_sigma(side_m) for side_m in np.split(self.local_m[:, 1], [place])))
+        step = _as_tags_show(Step(int(rows[place]), size_ns, sigma_m / abs(speed_m_s)), gap_ns, self.step_ns)
+        least_m = max(_SIGMAS * sigma_m, self.least_m if step.in_tags else self.least_unshown_m)
+        if abs(step.size_ns / SECOND_NS * speed_m_s) < 0.9 * least_m:
+            return None
+        self.local_m[place:, 1] -= jump_m
+        first, near = max(place - 6 * self.window, 0), slice(max(place - 3 * self.window, 0), place + 3 * self.window)
+        jumps_m = _jumps(self.local_m[first : place + 6 * self.window], self.window)
+        self.along_m[near] = jumps_m[near.start - first : near.stop - first, 1] * (self.along_m[near] != 0)
+        return step
+
+    def _jump_m(self, place: int) -> Floats:
+        if min(place, len(self.local_m) - place) < _LEAST_WINDOW:
+            return self.local_m[place] - self.local_m[place - 1]
+        first = max(place - 3 * self.window, 0)
+        return _jumps(self.local_m[first : place + 3 * self.window], self.window)[place - first]
+
+
+def _across_m(jumps_m: Floats) -> Floats:
+    """Geometry makes the radial error about twice the others."""
+    return np.hypot(jumps_m[..., 0] / 2, jumps_m[..., 2])
 
 
 def _jumps(local_m: Floats, window: int) -> Floats:
@@ -81,34 +146,6 @@ def _jumps(local_m: Floats, window: int) -> Floats:
     return jumps_m * (reach >= _LEAST_WINDOW)[:, None]
 
 
-def _jump_at(local_m: Floats, place: int, window: int) -> Floats:
-    first = max(place - 3 * window, 0)
-    near_m = local_m[first : place + 3 * window]
-    if min(place, len(local_m) - place) < _LEAST_WINDOW:
-        return local_m[place] - local_m[place - 1]
-    return _jumps(near_m, window)[place - first]
-
-
-def _sharpest(along_m: Floats, peak: int, window: int, jump_m: float) -> int:
-    first = max(peak - window // 2 - 1, 0)
-    return first + 1 + int(np.argmax(np.diff(along_m[first : peak + window // 2 + 2]) * np.sign(jump_m)))
-
-
-def _is_step(residuals: Residuals, local_m: Floats, place: int, window: int, least_m: float) -> bool:
-    """A step is sudden, lasts, is along the track alone, and is not just a drift that a gap hid."""
-    radial_m, along_m, cross_m = _jump_at(local_m, place, window)
-    sides = slice(max(place - 3 * window, 0), place), slice(place, place + 3 * window)
-    before_m, after_m = (local_m[side, 1] for side in sides)
-    sudden = (after_m[0] - before_m[-1]) / along_m > 0.6 if along_m else False
-    scatter_m = max(np.std(before_m), np.std(after_m))
-    gap_ns = residuals.times_ns[place] - residuals.times_ns[place - 1]
-    usual_ns = np.median(np.diff(residuals.times_ns[sides[0].start : sides[1].stop]))
-    if gap_ns > window * usual_ns:
-        least_m = max(least_m, _SIGMAS * max(robust_sigma(local_m[:place, 1]), robust_sigma(local_m[place:, 1])))
-    across_m = np.hypot(radial_m / 2, cross_m)  # geometry makes the radial error about twice the others
-    return bool(sudden and abs(along_m) > max(least_m, _ALONG_OVER_ACROSS * across_m, 2 * scatter_m))
-
-
 def _as_tags_show(step: Step, gap_ns: int, step_ns: int) -> Step:
     """Where the tags leave their rhythm by the size measured, they give that size to the last digit."""
     grid_ns = min(step_ns, SECOND_NS)
@@ -117,70 +154,3 @@ def _as_tags_show(step: Step, gap_ns: int, step_ns: int) -> Step:
     if abs(shown_ns - step.size_ns) / SECOND_NS <= 5 * step.sigma_s:
         return replace(step, size_ns=shown_ns, in_tags=True)
     return step
-
-
-def lateness_ns(steps: Sequence[Step], count: int) -> Times:
-    """How late each row's tag is against the tags before the first step."""
-    late_ns = np.zeros(count, np.int64)
-    for step in steps:
-        late_ns[step.row :] += step.size_ns
-    return late_ns
-
-
-def trusted_stretch(steps: Sequence[Step], fixes: Fixes) -> int:
-    """With no truth: the stretch after the last leap-second update, or else the longest. Stretch k follows k steps."""
-    if updates := [index for index, step in enumerate(steps, 1) if is_leap_update(step)]:
-        return updates[-1]
-    return int(np.argmax([part.sum() for part in np.split(fixes.valid, [step.row for step in steps])]))
-
-
-def is_leap_update(step: Step) -> bool:
-    whole_s = round(step.size_ns / SECOND_NS)
-    return 0 < abs(whole_s) <= 20 and abs(step.size_ns / SECOND_NS - whole_s) < max(5 * step.sigma_s, 1e-3)
-
-
-def step_causes(steps: Sequence[Step], trusted: int, fixes: Fixes, speed_m_s: float) -> list[Cause]:
-    """One cause, which brings every stretch to the time of the trusted one."""
-    if not steps:
-        return []
-    late_ns = lateness_ns(steps, len(fixes)) - sum(step.size_ns for step in steps[:trusted])
-    findings = tuple(_finding(step, fixes, speed_m_s) for step in steps)
-    return [Cause(findings, late_ns=late_ns)]
-
-
-def typical_speed_m_s(times_ns: Times, position_m: Floats) -> float:
-    steps_s = np.diff(times_ns) / SECOND_NS
-    forward = steps_s > 0
-    return float(np.median(norm(np.diff(position_m, axis=0))[forward] / steps_s[forward])) if forward.any() else 0.0
-
-
-def _finding(step: Step, fixes: Fixes, speed_m_s: float) -> Finding:
-    size_s, when = step.size_ns / SECOND_NS, format_time(int(fixes.times_ns[step.row]))
-    number = int(fixes.valid[: step.row + 1].sum())
-    size = f"{abs(size_s) * SECOND_NS / WEEK_NS:.0f} weeks" if abs(step.size_ns) > WEEK_NS else seconds(abs(size_s))
-    if is_leap_update(step):
-        remedy = (
-            "Whole seconds are what a receiver adds when it reads the leap count from the signal, up to 12.5 minutes "
-            "after a cold start. Set its default count, let it run that long first, or log GPS time."
-        )
-    elif abs(step.size_ns) > WEEK_NS:
-        remedy = "The receiver changed its mind about the week. Set its reference date near the scenario's."
-    else:
-        remedy = (
-            "The tags follow the receiver's clock, or are rounded, where they should give the time of the solution. "
-            "Log a message with the full solution time, and look for clock steps in the firmware."
-        )
-    if step.sigma_s:
-        evidence = f"The positions go smoothly on, so against their tags they jump {metres(abs(size_s) * speed_m_s)}."
-        evidence += " The tags leave their rhythm there by just this much." * step.in_tags
-    else:
-        evidence = "Seen in the tags alone: out of orbit, the positions cannot confirm it."
-    return Finding(
-        "time_tag_step",
-        size_s,
-        f"The time tags jump {'forward' if size_s > 0 else 'back'} by {size} at fix {number}, {when}.",
-        uncertainty=step.sigma_s or None,
-        evidence=evidence,
-        remedy=remedy,
-        details={"at_utc": when, "fix": number},
-    )

@@ -11,7 +11,9 @@ from estimation.findings.log.frozen import frozen_fixes
 from estimation.findings.log.joints import MOST_JOINTS, Joints, find_joints
 from estimation.findings.log.runs import several_runs
 from estimation.findings.log.shape import Shape, find_shape
-from estimation.findings.log.steps import Step, step_causes, trusted_stretch, typical_speed_m_s
+from estimation.findings.log.step_causes import step_causes, trusted_stretch
+from estimation.findings.log.steps import Step
+from estimation.findings.residuals import typical_speed_m_s
 from tracks.arrays import Ints
 from tracks.fixes import Fixes
 from tracks.track import Track

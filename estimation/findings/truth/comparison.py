@@ -6,14 +6,15 @@ import numpy as np
 
 from estimation.findings.causes import Cause, moved_track, undo_in_fixes
 from estimation.findings.chords import coarse_track
-from estimation.findings.log.steps import Step, find_steps, is_leap_update
+from estimation.findings.log.step_causes import is_leap_update
+from estimation.findings.log.steps import Step, find_steps
 from estimation.findings.log.survey import Survey
 from estimation.findings.residuals import SAMPLE_SIZE, Residuals, residuals_of, spread
 from estimation.findings.slips import Slip
 from estimation.findings.truth.estimate import TIME, TURN, Estimate, estimate
 from estimation.findings.truth.naming import name_causes
 from estimation.findings.truth.search import Match, find_match
-from estimation.findings.truth.time_causes import leap_finding
+from estimation.findings.truth.time_causes import leap_finding, whole_seconds
 from tracks.fixes import Fixes
 from tracks.times import SECOND_NS, format_time, gps_minus_utc_ns
 from tracks.track import Track
@@ -22,8 +23,10 @@ from tracks.track import Track
 @dataclass(frozen=True, eq=False)
 class Comparison:
     causes: list[Cause]
-    left: Residuals
+    left: Residuals | None = None
     """What remains with all causes undone."""
+    tooth_s: float = 0.0
+    """The height of a sawtooth in the tags."""
 
 
 def compare(log: Survey, fixes: Fixes, truth_itrf: Track, slips: list[Slip]) -> Comparison | None:
@@ -32,8 +35,7 @@ def compare(log: Survey, fixes: Fixes, truth_itrf: Track, slips: list[Slip]) -> 
     Sudden and quick errors, the steps and the scallops, are read from what a first estimate of the slow ones
     leaves. If there are any, the slow ones are estimated again without them.
     """
-    quick = log.step_causes(log.steps, 0)
-    steady = undo_in_fixes(fixes, quick)
+    steady = undo_in_fixes(fixes, log.step_causes(log.steps, 0))
     rows = spread(log.rows, SAMPLE_SIZE)
     match = find_match(steady.times_ns[rows], steady.position_itrf_m[rows], truth_itrf, slips)
     if match is None:
@@ -45,21 +47,27 @@ def compare(log: Survey, fixes: Fixes, truth_itrf: Track, slips: list[Slip]) -> 
         return None
     slow = name_causes(fixes, found, match)
     cleaned = undo_in_fixes(steady, slow)
-    chords = coarse_track(residuals_of(cleaned, rows, truth_itrf), truth_itrf) if log.orbital else []
-    left = residuals_of(undo_in_fixes(cleaned, chords), log.rows, truth_itrf)
-    steps = find_steps(left, log.steps, fixes.times_ns, log.step_ns) if log.orbital and log.step_ns else log.steps
+    left = residuals_of(cleaned, log.rows, truth_itrf)
+    chords = coarse_track(left, truth_itrf) if log.orbital else []
+    if chords:
+        left = residuals_of(undo_in_fixes(cleaned, chords), log.rows, truth_itrf)
+    steps, tooth_s = find_steps(left, log.steps, fixes, log.step_ns) if log.orbital and log.step_ns else (log.steps, 0)
     if not steps and not chords:
-        return Comparison(slow, left)
+        return Comparison(slow, left, tooth_s)
 
     match = replace(match, late_ns=found.late_ns, turn_rad=float(found.parameters[TURN][2]))
-    for trusted in (0, None) if steps else (0,):
-        trusted = _trusted_stretch(steps, found) if trusted is None else trusted
+
+    def again(trusted: int) -> Estimate | None:
         start = replace(match, late_ns=match.late_ns + sum(step.size_ns for step in steps[:trusted]))
-        quick = log.step_causes(steps, trusted)
-        steady = _without_chords(undo_in_fixes(fixes, quick), chords, start)
-        found = estimate(steady, rows, truth_itrf, start) or found
+        steady = _without_chords(undo_in_fixes(fixes, log.step_causes(steps, trusted)), chords, start)
+        return estimate(steady, rows, truth_itrf, start)
+
+    found = again(0) or found
+    if trusted := _trusted_stretch(steps, found):
+        found = again(trusted) or found
+    quick = log.step_causes(steps, trusted)
     causes = [*_with_leap_count(quick, steps, trusted, found, log), *name_causes(fixes, found, match), *chords]
-    return Comparison(causes, residuals_of(undo_in_fixes(fixes, causes), log.rows, truth_itrf))
+    return Comparison(causes, residuals_of(undo_in_fixes(fixes, causes), log.rows, truth_itrf), tooth_s)
 
 
 def _without_chords(fixes: Fixes, chords: list[Cause], match: Match) -> Fixes:
@@ -71,16 +79,14 @@ def _without_chords(fixes: Fixes, chords: list[Cause], match: Match) -> Fixes:
 def _trusted_stretch(steps: list[Step], first: Estimate) -> int:
     """The stretch between steps whose tags are nearest to right; among equals, the earliest."""
     late_s = (first.late_ns + np.cumsum([0, *(step.size_ns for step in steps)])) / SECOND_NS
-    doubt_s = 5 * max(
-        float(first.selection.sigma_alone[TIME]), *(step.sigma_s for step in steps if not step.in_tags), 0
-    )
+    doubt_s = 5 * max([first.selection.sigma_alone[TIME], *(step.sigma_s for step in steps if not step.in_tags)])
     ranks = [(abs(round(each_s)), abs(each_s - round(each_s)) > doubt_s) for each_s in late_s]
     return ranks.index(min(ranks))
 
 
 def _with_leap_count(quick: list[Cause], steps: list[Step], trusted: int, found: Estimate, log: Survey) -> list[Cause]:
     """A step of whole seconds that puts the tags right was a wrong leap count until then."""
-    if not trusted or not is_leap_update(steps[trusted - 1]) or abs(found.late_ns) % (1024 * 604_800e9) > SECOND_NS / 2:
+    if not trusted or not is_leap_update(steps[trusted - 1]) or whole_seconds(found):
         return quick
     step, time_ns = steps[trusted - 1], int(log.fixes.times_ns[steps[trusted - 1].row])
     leap_count = int(gps_minus_utc_ns(found.sample.times_ns[0])) // SECOND_NS

@@ -6,17 +6,16 @@ import erfa
 import numpy as np
 
 from estimation.errors import in_orbit
-from estimation.findings.causes import up_axis
+from estimation.findings.causes import Move, up_axis
+from estimation.findings.geoid import FAULTS, LEAST_GEOID_M, geoid_heights_m
 from estimation.findings.log.joints import MOST_LEAP_SECONDS, ROLLOVER_NS
 from estimation.findings.residuals import Residuals, residuals
-from estimation.findings.slips import Slip
 from estimation.findings.truth.search import SLOWEST_M_S, Match
 from estimation.findings.truth.selection import PRICE, Selection, Term, select
 from tracks.arrays import Floats, Ints, Times, norm, rms, rotate
 from tracks.constants import EARTH_SPIN_RAD_S
 from tracks.earth_orientation import orientation_table
 from tracks.fixes import Fixes
-from tracks.geodetic import itrf_to_geodetic
 from tracks.times import SECOND_NS, gps_minus_utc_ns
 from tracks.track import Track
 
@@ -25,7 +24,7 @@ TIME, TURN, BIAS, GEOID, SEPARATION = 0, slice(1, 4), 4, 5, 6
 _UNIT = np.eye(7)
 _NEARLY_WHOLE_S = 0.1
 _ORBIT_MEMORY_S, _GROUND_MEMORY_S = 300.0, 1200.0
-_LEAST_GEOID_M = 2.0
+_FRAME_BIAS_DOUBT_M = 0.3  # a slip's J2000 may be GCRF or EME2000, which are up to 0.8 m apart
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,12 +45,12 @@ class Estimate:
 
 def estimate(fixes: Fixes, rows: Ints, truth_itrf: Track, match: Match) -> Estimate | None:
     """Start from the match, whose slip is already undone if it is the truth's. None if the overlap is lost."""
-    slip = None if match.in_truth else match.slip
+    undo = match.slip.undo if match.slip and not match.in_truth else None
     late_ns, turn_rad = match.late_ns, np.array([0.0, 0.0, match.turn_rad])
     found, sigma_s = None, 0.0
     for _ in range(8):
         times_ns = fixes.times_ns[rows] - late_ns
-        position_m = unturned(slip, turn_rad, times_ns, fixes.position_itrf_m[rows])
+        position_m = unturned(undo, turn_rad, times_ns, fixes.position_itrf_m[rows])
         sample = residuals(rows, times_ns, position_m, truth_itrf)
         if not len(sample.rows):
             return found
@@ -60,7 +59,9 @@ def estimate(fixes: Fixes, rows: Ints, truth_itrf: Track, match: Match) -> Estim
         state = np.r_[(late_ns - round_ns) / SECOND_NS, turn_rad, 0.0, 0.0, 0.0]
         span_s = float(np.ptp(sample.times_ns)) / SECOND_NS
         memory_s = _ORBIT_MEMORY_S if in_orbit(sample.position_m) else _GROUND_MEMORY_S
-        found = Estimate(round_ns, select(design, sample.local_m + design @ state, terms, span_s, memory_s), sample)
+        doubt_m = _FRAME_BIAS_DOUBT_M if match.slip else 0.0
+        selection = select(design, sample.local_m + design @ state, terms, np.exp(-span_s / memory_s), doubt_m)
+        found = Estimate(round_ns, selection, sample)
         sigma_s = float(found.selection.sigma_alone[TIME]) if design[..., TIME].any() else 0.0
         moved_m = rms(norm(design[..., :BIAS] @ (found.parameters - state)[:BIAS]))
         late_ns, turn_rad = found.late_ns, found.parameters[TURN]
@@ -69,18 +70,9 @@ def estimate(fixes: Fixes, rows: Ints, truth_itrf: Track, match: Match) -> Estim
     return found
 
 
-def unturned(slip: Slip | None, turn_rad: Floats, times_ns: Times, position_m: Floats) -> Floats:
+def unturned(undo: Move | None, turn_rad: Floats, times_ns: Times, position_m: Floats) -> Floats:
     """Undo the slip, and then a rotation by the vector `turn_rad`."""
-    return (slip.undo(times_ns, position_m) if slip else position_m) @ erfa.rv2m(turn_rad).T
-
-
-def geoid_heights_m(fixes: Fixes, rows: Ints) -> Floats:
-    """n × 2: our geoid's height, and the separation that the log prints."""
-    from tracks.geoid import geoid_height_m
-
-    lat_deg, lon_deg, _ = itrf_to_geodetic(fixes.position_itrf_m[rows])
-    printed_m = np.zeros(len(rows)) if fixes.geoid_separation_m is None else fixes.geoid_separation_m[rows]
-    return np.c_[geoid_height_m(lat_deg, lon_deg), np.nan_to_num(printed_m)]
+    return (undo(times_ns, position_m) if undo else position_m) @ erfa.rv2m(turn_rad).T
 
 
 def orientation_turns_rad(time_ns: int) -> dict[str, Floats]:
@@ -113,13 +105,15 @@ def _design(fixes: Fixes, sample: Residuals, turn_rad: Floats) -> tuple[Floats, 
         terms.append(Term("frame_rotation", "any", _UNIT[:, TURN], PRICE + 20, least_m=0.1))
         if turn_rad.any() or np.median(norm(sample.local_m)) > 2.0:
             terms += _orientation_terms(int(np.median(sample.times_ns)))
-    if rms(np.vecdot(sample.local_m, up)) > _LEAST_GEOID_M:
+    if rms(np.vecdot(sample.local_m, up)) > LEAST_GEOID_M:
         design[..., GEOID:] = up[..., None] * geoid_heights_m(fixes, sample.rows)[:, None]
         terms += [
-            Term("geoid_height", "", multiple * _UNIT[:, [column]], PRICE + extra, _LEAST_GEOID_M, tolerance=0.05)
+            Term(
+                "geoid_height", "", multiple * _UNIT[:, [column]], PRICE + 5 * (abs(multiple) - 1), LEAST_GEOID_M, 0.05
+            )
             for column in (GEOID, SEPARATION)
             if design[..., column].any()
-            for multiple, extra in ((1, 0), (-1, 0), (2, 5), (-2, 5))
+            for multiple in FAULTS
         ]
     return design, terms
 

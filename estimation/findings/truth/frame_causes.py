@@ -42,7 +42,7 @@ def slip_cause(slip: Slip, sample: Residuals, in_truth: bool, miss_m: float) -> 
 def frame_finding(found: Estimate) -> Finding:
     best = found.selection.best
     turn_rad, form = found.parameters[TURN], best.terms["frame_rotation"].name
-    turn_rad = np.r_[turn_rad[:2], (turn_rad[2] + np.pi) % (2 * np.pi) - np.pi]
+    turn_rad = np.r_[turn_rad[:2], _wrapped(turn_rad[2])]
     size_rad = float(norm(turn_rad))
     axis = turn_rad / size_rad
     size, remedy, slip = angle(size_rad / ARCSEC_RAD), _ONE_CONVERSION, None
@@ -73,7 +73,7 @@ def _usual_turn(found: Estimate, size_rad: float) -> str:
     time_ns = int(np.median(found.sample.times_ns))
     spin_s, leap_count = size_rad / EARTH_SPIN_RAD_S, float(gps_minus_utc_ns(time_ns)) / SECOND_NS
     offset_rad = EARTH_SPIN_RAD_S * found.late_ns / SECOND_NS
-    if abs((offset_rad + np.pi) % (2 * np.pi) - np.pi - -_signed(found)) < 0.05 * size_rad:
+    if abs(_wrapped(offset_rad + found.parameters[TURN][2])) < 0.05 * size_rad:
         return ", just the Earth's spin during the time offset: the orbit was shifted in time while still inertial"
     for scale, ahead_s in (("GPS time", leap_count), ("TAI", leap_count + 19), ("TT", leap_count + 51.184)):
         if abs(spin_s - ahead_s) < 0.9:
@@ -84,8 +84,8 @@ def _usual_turn(found: Estimate, size_rad: float) -> str:
     return f", which is {seconds(spin_s)} of the Earth's spin"
 
 
-def _signed(found: Estimate) -> float:
-    return float((found.parameters[TURN][2] + np.pi) % (2 * np.pi) - np.pi)
+def _wrapped(angle_rad: float) -> float:
+    return (angle_rad + np.pi) % (2 * np.pi) - np.pi
 
 
 def _angle_arcsec(slip: Slip, time_ns: int) -> float:

@@ -3,8 +3,6 @@
 from dataclasses import replace
 from functools import partial
 
-import numpy as np
-
 from estimation.findings.causes import Cause
 from estimation.findings.truth.estimate import TURN, Estimate, unturned
 from estimation.findings.truth.frame_causes import frame_finding, slip_cause
@@ -30,10 +28,16 @@ _HOW_TO_TELL = {
 def name_causes(fixes: Fixes, found: Estimate, match: Match) -> list[Cause]:
     """In the order in which they are undone."""
     causes = time_causes(found)
-    if match.slip:
-        causes.append(slip_cause(match.slip, found.sample, match.in_truth, match.miss_m))
-    if np.any(found.parameters[TURN]):
-        causes.append(Cause((frame_finding(found),), move=partial(unturned, None, found.parameters[TURN])))
+    slip = slip_cause(match.slip, found.sample, match.in_truth, match.miss_m) if match.slip else None
+    turn_rad = found.parameters[TURN]
+    if slip and slip.kind == "frame_rotation" and turn_rad.any():
+        # One frame is one finding: whoever leaves out precession leaves out UT1 as well.
+        gross = slip.findings[0]
+        gross = replace(gross, message=f"{gross.message} Beyond that: {frame_finding(found).message}")
+        causes.append(replace(slip, findings=(gross,), move=partial(unturned, slip.move, turn_rad)))
+    else:
+        causes += [slip] if slip else []
+        causes += [Cause((frame_finding(found),), move=partial(unturned, None, turn_rad))] if turn_rad.any() else []
     return [_with_rivals(cause, found) for cause in causes + height_causes(fixes, found)]
 
 

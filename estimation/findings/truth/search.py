@@ -1,6 +1,6 @@
 """The gross part of a mismatch: which shift in time, turn about the pole and slip bring fixes and truth together."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import erfa
@@ -8,8 +8,7 @@ import numpy as np
 
 from estimation.errors import in_orbit
 from estimation.findings.log.joints import ROLLOVER_NS
-from estimation.findings.log.steps import typical_speed_m_s
-from estimation.findings.residuals import median_length, spread
+from estimation.findings.residuals import median_length, spread, typical_speed_m_s
 from estimation.findings.slips import Slip
 from tracks.arrays import Floats, Times, norm
 from tracks.constants import ARCSEC_RAD
@@ -21,6 +20,7 @@ SLOWEST_M_S = 3.0
 _CLOSE_M = 300.0
 _SETTLED_M = 30.0
 _FARTHEST_M = 10e3
+_LARGEST_SLIGHT_SLIP_M = 30e3  # all but an inertial frame leave the time plain to see
 _PROBES = 48
 _TABLE_NODES = 20_000
 _CANDIDATES = 4
@@ -53,20 +53,28 @@ def find_match(times_ns: Times, position_m: Floats, truth_itrf: Track, slips: Se
         if miss_m < _CLOSE_M:
             return Match(miss_m=miss_m)
     moving = typical_speed_m_s(truth_itrf.times_ns, truth_itrf.position_m) > SLOWEST_M_S
-    starts_ns = _starts_ns(times_ns, position_m, truth_itrf, moving)
-    sides: list[tuple[Slip | None, bool]] = [(None, False), *((slip, side) for slip in slips for side in (False, True))]
-    best = None
+    turn_options = (False, True) if in_orbit(position_m) else (False,)
+    matches: list[Match] = []
+
+    def settles(starts: Iterable[Match]) -> bool:
+        tried = (
+            _settle(times_ns, position_m, truth_itrf, each, moving, turns) for each in starts for turns in turn_options
+        )
+        matches.extend(filter(None, tried))
+        matches.sort(key=lambda match: match.cost)
+        return bool(matches) and matches[0].miss_m < _SETTLED_M
+
+    starts_ns = []
+    for start_ns in _starts_ns(times_ns, position_m, truth_itrf, moving):
+        starts_ns.append(start_ns)
+        if settles([Match(start_ns)]):
+            return matches[0]
+    if matches and matches[0].miss_m < _LARGEST_SLIGHT_SLIP_M:
+        starts_ns = [0, matches[0].late_ns]
     for start_ns in starts_ns:
-        for slip, in_truth in sides:
-            for turns in (False, True) if in_orbit(position_m) else (False,):
-                match = _settle(times_ns, position_m, truth_itrf, Match(start_ns, 0.0, slip, in_truth), moving, turns)
-                if match and (best is None or match.cost < best.cost):
-                    best = match
-            if best and best.slip is None and best.miss_m < _SETTLED_M:
-                return best
-        if best and best.miss_m < _SETTLED_M:
+        if settles(Match(start_ns, 0.0, slip, in_truth) for slip in slips for in_truth in (False, True)):
             break
-    return best if best and best.miss_m < _FARTHEST_M else None
+    return matches[0] if matches and matches[0].miss_m < _FARTHEST_M else None
 
 
 def _starts_ns(times_ns: Times, position_m: Floats, truth: Track, moving: bool) -> Iterator[int]:

@@ -50,21 +50,26 @@ class Selection:
     """For a kind chosen, other kinds that would explain the same error about as well."""
     sigma_alone: Floats
     """Each parameter's sigma if it were the only one."""
+    rest_m: float
+    """The RMS that no mix of the parameters explains, outliers aside."""
 
 
-def select(design: Floats, error_m: Floats, terms: Sequence[Term], span_s: float, memory_s: float) -> Selection:
-    """`design` is n × 3 × k and `error_m` n × 3, in time order. `memory_s` is how long an error can stay put."""
+def select(design: Floats, error_m: Floats, terms: Sequence[Term], unseen_share: float, doubt_m: float) -> Selection:
+    """`design` is n × 3 × k and `error_m` n × 3, in time order.
+
+    `unseen_share` of a slow error's variance stays constant over the run, and the model itself may be `doubt_m` out.
+    """
     scale = 1 / np.maximum(np.sqrt(np.mean(design**2, axis=(0, 1))), 1e-30)
     kept, rest_m = _inliers(design * scale, error_m)
     design, error_m = design[kept], error_m[kept]
-    weight = 1 / np.sqrt(len(rest_m) * variance_of_mean(rest_m, span_s, memory_s))
+    weight = 1 / np.sqrt(len(rest_m) * (variance_of_mean(rest_m, unseen_share) + doubt_m**2))
     weighted = np.c_[(design * weight[:, None]).reshape(-1, design.shape[2]), (error_m * weight).ravel()]
-    triangle = np.linalg.qr(weighted, mode="r")[: design.shape[2]]
+    triangle = np.asarray(np.linalg.qr(weighted, mode="r"))[: design.shape[2]]
     root, target = triangle[:, :-1], triangle[:, -1]
     sigma_alone = 1 / np.maximum(norm(root.T), 1e-30)
     nothing = Choice({}, np.zeros(len(scale)), np.zeros((len(scale),) * 2), float(target @ target))
     if not terms or nothing.score < min(term.price for term in terms):
-        return Selection(nothing, {}, sigma_alone)
+        return Selection(nothing, {}, sigma_alone, rms(norm(rest_m)))
     metric = np.einsum("nai,naj->ij", design, design) / len(design)
     kinds = dict.fromkeys(term.kind for term in terms)
     mixes = product(*([None, *(term for term in terms if term.kind == kind)] for kind in kinds))
@@ -76,10 +81,10 @@ def select(design: Floats, error_m: Floats, terms: Sequence[Term], span_s: float
         other = next(choice for choice in choices if kind not in choice.terms)
         if other.score - best.score < _UNDECIDED and (instead := [new for new in other.terms if new not in best.terms]):
             rivals[kind] = instead
-    return Selection(best, rivals, sigma_alone)
+    return Selection(best, rivals, sigma_alone, rms(norm(rest_m)))
 
 
-def variance_of_mean(rest_m: Floats, span_s: float, memory_s: float) -> Floats:
+def variance_of_mean(rest_m: Floats, unseen_share: float) -> Floats:
     """For each axis: the worst that batch means show, plus what a run of this length cannot show."""
     noise_m = rms(norm(rest_m))
     variance = np.mean(rest_m**2, axis=0) / len(rest_m)
@@ -90,7 +95,7 @@ def variance_of_mean(rest_m: Floats, span_s: float, memory_s: float) -> Floats:
             variance = np.maximum(variance, np.mean(means_m**2, axis=0) / (count - 2))
     # A short run shows a slow error as a constant. A receiver that smooths can hide a metre of it under centimetres.
     unseen_m = max(noise_m, min(1.0, 20 * noise_m)) if len(rest_m) >= 10 else max(noise_m, 5.0)
-    unseen = unseen_m**2 * max(np.exp(-span_s / memory_s), 1 / len(rest_m))
+    unseen = unseen_m**2 * max(unseen_share, 1 / len(rest_m))
     return variance + unseen + (_STEADY_SHARE * noise_m) ** 2 + _FLOOR_M**2
 
 

@@ -1,5 +1,7 @@
 """A lateness of the tags, split into week rollovers, whole seconds and the rest."""
 
+from dataclasses import replace
+
 from estimation.findings.causes import Cause
 from estimation.findings.finding import Finding
 from estimation.findings.log.joints import MOST_LEAP_SECONDS, ROLLOVER_NS
@@ -8,25 +10,38 @@ from estimation.findings.wording import metres, seconds
 from tracks.arrays import norm, rms
 from tracks.times import DAY_NS, SECOND_NS, WEEK_NS, gps_minus_utc_ns
 
+_ROUGH_TRUTH_M = 150.0
 _CHECK_SCALES = "Check the time scale of the truth (--start, --time-scale) and of the simulator's start."
 
 
 def time_causes(found: Estimate) -> list[Cause]:
-    rollover_ns = round(found.round_ns / ROLLOVER_NS) * ROLLOVER_NS
-    whole_s = (found.round_ns - rollover_ns) // SECOND_NS
-    whole_s *= abs(whole_s) <= MOST_LEAP_SECONDS
+    rollover_ns = _rollover_ns(found)
+    whole_s = whole_seconds(found)
     rest_ns = found.late_ns - rollover_ns - whole_s * SECOND_NS
     speed_m_s = rms(norm(found.sample.velocity_m_s))
     leap_count = int(gps_minus_utc_ns(found.sample.times_ns[0])) // SECOND_NS
     sigma_s = float(found.selection.best.covariance[TIME, TIME] ** 0.5 or found.selection.sigma_alone[TIME])
     causes = []
     if rollover_ns:
-        causes.append(Cause((_rollover(rollover_ns // WEEK_NS),), late_ns=rollover_ns))
+        causes.append(Cause((_rollover(round(rollover_ns / WEEK_NS)),), late_ns=rollover_ns))
     if whole_s:
         causes.append(Cause((leap_finding(whole_s, leap_count, sigma_s, speed_m_s),), late_ns=whole_s * SECOND_NS))
     if rest_ns:
-        causes.append(Cause((_offset(rest_ns, leap_count, sigma_s, speed_m_s),), late_ns=rest_ns))
+        offset = _offset(rest_ns, leap_count, sigma_s, speed_m_s)
+        if found.selection.rest_m > _ROUGH_TRUTH_M:
+            doubt = (
+                f"As {metres(found.selection.rest_m)} remain, the truth may be only approximate, as an element set is, "
+                "and its own along-track error would look the same."
+            )
+            offset = replace(offset, message=f"{offset.message} {doubt}")
+        causes.append(Cause((offset,), late_ns=rest_ns))
     return causes
+
+
+def whole_seconds(found: Estimate) -> int:
+    """The part of the lateness that a mix-up of leap seconds could explain."""
+    whole_s = (found.round_ns - _rollover_ns(found)) // SECOND_NS
+    return whole_s if abs(whole_s) <= MOST_LEAP_SECONDS else 0
 
 
 def leap_finding(whole_s: int, leap_count: int, sigma_s: float, speed_m_s: float) -> Finding:
@@ -51,6 +66,15 @@ def leap_finding(whole_s: int, leap_count: int, sigma_s: float, speed_m_s: float
         evidence=_along_track(whole_s, speed_m_s),
         remedy=remedy,
     )
+
+
+def _rollover_ns(found: Estimate) -> int:
+    """A log in UTC moves its date alone, and is then read with the leap count of the wrong year."""
+    round_ns, true_ns = found.round_ns, int(found.sample.times_ns[0])
+    exact_ns = round(round_ns / ROLLOVER_NS) * ROLLOVER_NS
+    leap_ns = int(gps_minus_utc_ns(true_ns))
+    by_date_ns = exact_ns + int(gps_minus_utc_ns(true_ns + exact_ns)) - leap_ns
+    return exact_ns if round_ns == exact_ns else by_date_ns
 
 
 def _rollover(weeks: int) -> Finding:
