@@ -10,7 +10,7 @@ from drivers.link.journal import Event
 from drivers.link.port import BLOCK_BYTES
 from estimation.errors import position_errors
 from estimation.statistics import describe_vectors
-from hil.bench.folder import ANTENNA_FILE, RunFolder, combined_source
+from hil.bench.folder import ANTENNA_FILE, RunFolder
 from hil.bench.live import SIGNAL_STARTED
 from hil.report.content import Report, Section, Table
 from hil.results import Result, plain
@@ -119,8 +119,7 @@ def _with_bench(analysis: "Analysis", run: RunFolder, playback: Result | None = 
 def _fixes_of(run: RunFolder, hints: dict[str, Any]) -> Fixes:
     from hil.inputs.fixes import read_fixes
 
-    fixes = read_fixes(run.log, **hints)
-    fixes = replace(fixes, source=combined_source([fixes.source, run.source]))
+    fixes = read_fixes(run.path, **hints)
     epochs, stale = _before_signal(run)
     if not stale:
         return fixes

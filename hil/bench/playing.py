@@ -6,14 +6,13 @@ from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
 
-from drivers.virtual.bench import VirtualBench
-
 from drivers.link.journal import Journal
 from drivers.link.port import open_port
 from drivers.link.recorder import Recorder
 from drivers.link.replay import is_replay
 from drivers.skydel.session import SkydelSession
 from drivers.skytraq.receiver import SkyTraq
+from drivers.virtual.bench import VirtualBench
 from hil.bench.devices import claim_devices, is_flat_out
 from hil.bench.folder import TRACK_FILE, Manifest
 from hil.bench.interrupts import Stopped, check_stop
@@ -28,6 +27,7 @@ from tracks.times import SECOND_NS
 from tracks.track import Track
 
 LONGEST_UNPLUG_S = 60.0
+LONGEST_STALL_S = 180.0
 _LAST_RECONNECT_S = 5.0
 _FLAT_OUT_TICK_S = 0.02
 _QUIET_S = 0.5
@@ -100,6 +100,7 @@ class _Play:
         self.receiver = SkyTraq(self.recorder)
         self._reported: tuple[str, float] = ("", 0.0)
         self._connected_s = time.monotonic()
+        self._advanced: tuple[float, float] = (-1.0, 0.0)
 
     def to_the_end(self, stop: threading.Event) -> None:
         self._set_up_simulator()
@@ -122,7 +123,13 @@ class _Play:
         bench = self.bench
         if not bench.has_virtual_device:
             return bench.simulator.url, bench.receiver.url
-        virtual = VirtualBench(bench, name=self.job.name, await_restarts=bench.receiver.hot_restart_on_loss)
+        # Unless it is standalone, the virtual simulator waits for the virtual receiver to be read.
+        virtual = VirtualBench(
+            bench,
+            name=self.job.name,
+            standalone=not bench.receiver.is_virtual,
+            await_restarts=bench.receiver.hot_restart_on_loss,
+        )
         stack.enter_context(virtual)
         return (
             virtual.simulator_url if bench.simulator.kind == "virtual" else bench.simulator.url,
@@ -164,6 +171,7 @@ class _Play:
                 return
             report_progress(f"Playing {self.job.name}".strip(), progress.elapsed_s, duration_s)
             self._check_link(LONGEST_UNPLUG_S)
+            self._check_advance(progress)
             if self.state.losses > handled:
                 handled = self.state.losses
                 self._on_lost_fix()
@@ -195,6 +203,16 @@ class _Play:
         elif time.monotonic() - self._connected_s > patience_s:
             cause = "the link to the receiver was lost, and did not come back"
             raise BenchFailure(cause, "Check its cable and power.", file=self.bench.receiver.url)
+
+    def _check_advance(self, progress: Progress) -> None:
+        elapsed_s, since_s = self._advanced
+        if progress.elapsed_s != elapsed_s or self.replayed:
+            self._advanced = progress.elapsed_s, time.monotonic()
+        elif time.monotonic() - since_s > LONGEST_STALL_S:
+            cause = (
+                f"the simulation has stood at {elapsed_s:.0f} s for {LONGEST_STALL_S:g} s, in state {progress.state}"
+            )
+            raise BenchFailure(cause, "See Skydel's status log.", file=self.bench.simulator.url)
 
     def _collect_last_bytes(self) -> None:
         deadline_s = time.monotonic() + _LAST_RECONNECT_S

@@ -39,7 +39,7 @@ def check_packages() -> Iterator[Check]:
             "packages",
             "warning",
             f"{path} shadows gnss-hil's package `{name}` wherever its folder is on Python's path. The `hil` command "
-            "and the pytest fixtures still work; calling `hil` from your own Python code does not, unless you rename it.",
+            "and the pytest fixtures still work; to call `hil` from your own Python code, rename it.",
         )
     if not shadowed and not beside:
         yield Check("packages", "ok", "Nothing shadows gnss-hil's packages.")

@@ -1,0 +1,43 @@
+import pytest
+
+from drivers.link.health import COMMON_BAUDS, BaudHunt, LinkHealth
+
+
+def troubles(flows, baud=9600, url="/dev/ttyUSB0"):
+    """`flows` holds the bytes and the valid messages of each second."""
+    health, size, messages, found = LinkHealth(url, 0.0), 0, 0, []
+    for second, (more_bytes, more_messages) in enumerate(flows, 1):
+        size, messages = size + more_bytes, messages + more_messages
+        found += [kind for kind, _ in health.check(float(second), size, messages, baud)]
+    return found + [kind for kind, _ in health.at_end(baud)]
+
+
+@pytest.mark.parametrize(
+    ("flows", "expected"),
+    [
+        ([(400, 6)] * 20, []),
+        ([(0, 0)] * 20, ["silent"]),
+        ([(0, 0)], ["silent"]),
+        (([(400, 6)] * 2 + [(0, 0)] * 5) * 2, ["silent", "silent"]),
+        ([(400, 0)] * 20, ["wrong_baud"]),
+        ([(400, 0)], ["wrong_baud"]),
+        ([(400, 6), (30, 0), *[(0, 0)] * 5, (30, 0), (400, 6)], ["silent"]),
+        ([(900, 12)] * 20, ["saturated"]),
+        ([(800, 12)] * 20, []),
+    ],
+)
+def test_each_trouble_is_named_once(flows, expected):
+    assert troubles(flows) == expected
+
+
+def test_a_network_link_is_not_held_to_a_baud_rate_that_it_plainly_lacks():
+    assert troubles([(90_000, 900)] * 9, url="socket://127.0.0.1:1") == []
+
+
+@pytest.mark.parametrize("actual", COMMON_BAUDS)
+def test_the_hunt_finds_a_receiver_that_sends_one_message_a_second(actual):
+    hunt, messages = BaudHunt(0.0), 0
+    for tick in range(1, 300):
+        messages += hunt.baud == actual and tick % 10 == 0
+        hunt.step(tick / 10, messages)
+    assert (hunt.found, hunt.baud, hunt.rounds) == (True, actual, 0)
