@@ -104,7 +104,7 @@ def _strongest(cn0_db_hz: Floats, tracked: Bools) -> Bools:
 
 def _inverse_normal(design: Floats, weight: Floats) -> Floats:
     """The tiny diagonal lets an epoch with too few satellites through, to come out with a huge DOP."""
-    return np.linalg.inv((design * weight[..., None]).swapaxes(1, 2) @ design + 1e-12 * np.eye(4))
+    return np.linalg.inv((design * weight[..., None]).swapaxes(1, 2) @ design + 1e-12 * np.eye(4)).astype(float)
 
 
 def _enu_variances(covariance: Floats, axes: Floats) -> Floats:

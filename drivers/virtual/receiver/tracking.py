@@ -39,7 +39,8 @@ class Epochs:
 
 def silent_epoch(tag_ns: int, last: Epochs | None) -> Epochs:
     """One epoch with no signal. A clock that was set in `last` runs on."""
-    shapes = {"position_itrf_m": (3,), "velocity_itrf_m_s": (3,), "sigma_enu_m": (3,), "dop": (5,)}
+    shapes: dict[str, tuple[int, ...]] = {"dop": (5,)}
+    shapes |= dict.fromkeys(("position_itrf_m", "velocity_itrf_m_s", "sigma_enu_m"), (3,))
     shapes |= dict.fromkeys(("valid", "clock_bias_m", "clock_drift_m_s"), ())
     kinds = dict.fromkeys(("valid", "tracked", "used"), bool)
     names = [column.name for column in fields(Solution)]
