@@ -13,7 +13,7 @@ from tracks.formats.element_sets.omm import read_omms
 from tracks.formats.element_sets.tle import read_tles
 from tracks.formats.ephemerides.conventions import choose_object, is_part_of_name, name_key
 from tracks.formats.ephemerides.manoeuvres import with_manoeuvre_breaks
-from tracks.formats.ephemerides.text import OrbitText
+from tracks.formats.ephemerides.text import OrbitText, without_paste_marks
 from tracks.formats.hints import Hints
 from tracks.formats.horizons import read_horizons
 from tracks.formats.oem import read_oem
@@ -32,21 +32,31 @@ _SIGNS = {
     "sp3": r"(?m)^ {0,8}#[a-dA-D ][PV ]\d{4}([ \t]+\d\d?){4}[ \t]+\d\d?\.\d",
     "cpf": r"(?im)^ {0,8}H1[ \t]+CPF\b",
     "horizons": r"\$\$SOE|Center body name *:|JPL Horizons API",
-    "tle": r"(?m)^[^\S\n]{0,20}1[^\S\n]+[\dA-Z]\d{0,4}[UCS]\s|\d\.\d{8}\s{1,4}\S?\.\d{8}\s{1,4}\S?\d{5}[^\d.,]\d\s",
 }
+_TLE_LINE = re.compile(r"^\s{0,20}1\s+[\dA-Z]\d{0,4}[UCS]\s|\d\.\d{8}\s{1,4}\S?\.\d{8}\s{1,4}\S?\d{5}[ +-]\d\s")
+_NUMBER = re.compile(r"\d+(?:\.\d+)?")
 _EPHEMERIS_READERS = {"oem": read_oem, "sp3": read_sp3, "cpf": read_cpf, "horizons": read_horizons}
 
 
 def orbit_format(file: InputFile) -> str | None:
     """The name of the file's format, or None if it is none of these."""
-    head = file.head[:_SIGNS_BYTES].decode(errors="replace").replace("\r", "\n")
+    head = without_paste_marks(file.head[:_SIGNS_BYTES].decode(errors="replace").replace("\r", "\n"))
     for name, sign in _SIGNS.items():
         if match := re.search(sign, head):
             if name == "other ccsds":
                 cause = f"it is a CCSDS {match[1]}, which is not read"
                 raise BadInput(cause, "Give an ephemeris (OEM) or mean elements (OMM).", file=file.name)
             return name
-    return None
+    return "tle" if _is_tle(head) else None
+
+
+def _is_tle(head: str) -> bool:
+    """A scenario, or a table with the set that made it in its header, holds one too."""
+    lines = [line[:250] for line in head.split("\n") if not line.lstrip().startswith(("#", "%", "//"))]
+    sets = sum(bool(_TLE_LINE.search(line)) for line in lines)
+    if not sets or re.search(r"""\btle["']? ?:""", head):
+        return False
+    return sum(len(_NUMBER.findall(line)) >= 4 for line in lines) <= 4 * sets + 3  # names may hold numbers too
 
 
 def read_orbit_file(file: InputFile, hints: Hints) -> Track | None:

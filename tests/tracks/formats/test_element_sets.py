@@ -122,3 +122,10 @@ def test_as_a_track_a_set_covers_one_day_and_says_so():
     position_m = track.in_frame("teme").at(parse_time("2000-06-28T00:50:19.733568Z"))[0][0]
     assert position_m / 1000 == pytest.approx(VANGUARD_AFTER_6_H_TEME_KM, abs=ONE_MILLIMETRE_KM)
     assert read(VANGUARD, start="2000-06-29T00:00:00Z").start_ns == parse_time("2000-06-29T00:00:00Z")
+
+
+def test_a_table_or_a_scenario_that_quotes_a_set_is_not_taken_for_it():
+    rows = "".join(f"{60 * row},7000000.0,{row}.5,0.0\n" for row in range(20))
+    assert read(f"{VANGUARD}t_s,x_m,y_m,z_m\n{rows}") is None
+    assert read("".join(f"# {line}\n" for line in VANGUARD.splitlines()) + rows[:60]) is None
+    assert read(f"orbit:\n  tle: |\n{VANGUARD}") is None

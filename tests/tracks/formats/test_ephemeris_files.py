@@ -192,3 +192,12 @@ def test_a_file_cut_anywhere_gives_only_true_states(text):
         assert np.array_equal(track.position_m, whole.position_m[: len(track)])
         assert track.velocity_m_s is None or np.array_equal(track.velocity_m_s, whole.velocity_m_s[: len(track)])
     assert read_count > 100
+
+
+def test_a_push_that_grows_slowly_as_drag_does_is_no_manoeuvre():
+    seconds = np.arange(0, 1800, 10)
+    states = states_km(seconds)
+    push_km_s2 = 1e-5 * np.exp((seconds - 1800) / 100)
+    states[:, 2] += push_km_s2 * 100**2 * 20
+    states[:, 5] += push_km_s2 * 100 * 20
+    assert read(oem(oem_segment(seconds, states))).breaks_ns == ()

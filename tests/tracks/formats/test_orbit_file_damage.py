@@ -34,6 +34,7 @@ RESAVED = {
     "blank lines": lambda text: "\n" + text.replace("\n", " \n\n"),
     "indented": lambda text: "  " + text.replace("\n", "\n  "),
     "collapsed": lambda text: re.sub(" +", " ", text),
+    "from a web page": lambda text: "```text\n" + text.replace(" ", "\xa0").replace("-", "−") + "\n```\n",
     "no last line end": str.rstrip,
 }
 SCRAPS = [

@@ -30,7 +30,6 @@ _SECOND = re.compile(
     rf"2 (?:{_NUMBER}) ({_ANGLE}) ({_ANGLE}) (\d{{7}}) ({_ANGLE}) ({_ANGLE}) (\d\d?\.\d{{8}}) ?\d{{0,6}}", re.ASCII
 )
 _FOLDED = re.compile(rf"(.*?) ?\b(1 ({_NUMBER})[A-Z] .{{30,70}}?) (2 \3 .*)", re.ASCII)
-_DASHES = str.maketrans("−–‐‑", "----")
 _PASTE_AGAIN = "Copy both lines again from their source."
 
 _Line = tuple[int, str]
@@ -50,7 +49,7 @@ def read_tles(source: OrbitText, hints: Hints) -> Catalogue:
 def _tidy_lines(source: OrbitText) -> Iterator[_Line]:
     """With single spaces, and unfolded where YAML or a web page ran a set into one line."""
     for number, line in source.lines():
-        line = " ".join(line.translate(_DASHES).split())
+        line = " ".join(line.split())
         folded = _FOLDED.fullmatch(line) if 100 < len(line) < 250 else None
         for part in folded.group(1, 2, 4) if folded else (line,):
             if part and not part.startswith("#"):

@@ -65,9 +65,9 @@ def _burns(track: Track) -> Ints:
     pushed = np.r_[False, push_m_s2 > scale * _COAST_M_S2, False]
     runs = np.flatnonzero(np.diff(pushed)).reshape(-1, 2)
     # The Moon's pull and the air's drag also grow large, but slowly.
+    strong = push_m_s2 > scale * _THRUST_M_S2
     abrupt = [
-        push_m_s2[first:last][:2].max() > scale * _THRUST_M_S2
-        or push_m_s2[first:last][-2:].max() > scale * _THRUST_M_S2
+        (first > 0 and strong[first:last][:2].any()) or (last < len(strong) and strong[first:last][-2:].any())
         for first, last in runs
     ]
     runs = runs[np.array(abrupt, bool)]

@@ -21,6 +21,16 @@ Stamp = tuple[int, int]
 """What a clock reads, in any scale: days since 1980-01-06, and nanoseconds of the day."""
 
 _DECIMAL = re.compile(r"[+-]?\d*\.(\d+(?:[Ee][+-]\d+)?)")
+_TYPESET = {"\xa0": " ", "\u202f": " ", "\ufeff": "", "\u200b": "", **dict.fromkeys("−–‐‑", "-")}
+_COLOURS_AND_FENCES = re.compile(r"\x1b\[[\d;]{0,20}[mK]|^```\w{0,20}$", re.MULTILINE)
+
+
+def without_paste_marks(text: str) -> str:
+    """Undo what a web page, a PDF or a terminal adds to text that is copied from it. Lines keep their numbers."""
+    if not text.isascii():
+        for typeset, plain in _TYPESET.items():
+            text = text.replace(typeset, plain)
+    return _COLOURS_AND_FENCES.sub("", text) if "\x1b" in text or "```" in text else text
 
 
 @dataclass
@@ -33,7 +43,7 @@ class OrbitText:
 
     @classmethod
     def of(cls, file: InputFile) -> "OrbitText":
-        return cls(file.name, file.text(MOST_FILE_BYTES))
+        return cls(file.name, without_paste_marks(file.text(MOST_FILE_BYTES)))
 
     def refuse(self, cause: str, remedy: str = DAMAGED, line: int | None = None) -> BadInput:
         return BadInput(cause, remedy, file=self.name, line=line)
