@@ -95,7 +95,7 @@ def test_a_formation_gives_each_member_a_track_for_any_window(cli):
 
 def test_a_burn_is_played_and_reported(cli):
     scenario = SCENARIO.replace("engine: two_body", "forces: {gravity_degree: 0, atmosphere: none}") + ORBIT
-    finished = cli("track", saved(scenario + "manoeuvres: [{after: 30s, dv_m_s: [0, 1, 0]}]\n"), "-o", "t.csv")
+    finished = cli("track", saved(scenario + "manoeuvres: [{after: 60s, dv_m_s: [0, 1, 0]}]\n"), "-o", "t.csv")
     assert finished.code == 0
     assert "a_km 6879.9" in finished.out  # 2 a Δv / v = 1.807 km
     assert len(read_track("t.csv").arcs) == 3

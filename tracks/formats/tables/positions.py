@@ -15,6 +15,7 @@ from tracks.formats.tables.text.numbers import last_digit, to_floats
 from tracks.frames import Frame
 from tracks.geodetic import geodetic_to_itrf
 
+_NMEA_REMEDY = "For NMEA's degrees and minutes, name the columns lat_ddmm,lon_ddmm."
 _FLAGGED_INVALID = (b"0", b"0.0", b"v", b"n", b"no", b"false", b"none", b"invalid", b"no fix")
 
 
@@ -103,7 +104,7 @@ def _geodetic(cells: Cells, header: Header) -> Positions:
     column = header.columns[role]
     height_m = cells.numbers(role) * (column.unit or 1.0)
     valid = _present(cells, np.stack([lat_deg, lon_deg, height_m], axis=1))
-    remedy = "Check the order of the columns. For NMEA's degrees and minutes, name them lat_ddmm,lon_ddmm."
+    remedy = f"Check the order of the columns. {_NMEA_REMEDY}"
     cells.refuse(valid & (np.abs(lat_deg) > 90 + 1e-9), "lat", "is not a latitude", remedy)
     cells.refuse(valid & (np.abs(lon_deg) > 360), "lon", "is not a longitude", remedy)
     notes = [] if column.unit else [f"Column '{column.label}' has no unit, and is read as metres."]
@@ -130,6 +131,9 @@ def _angle_deg(cells: Cells, header: Header, role: str, side_role: str, letters:
         negative |= np.isin(cells.text[side_role].astype("S1"), [letters[1:], letters[1:].lower()])
     values = cells.numbers(role)
     unit_deg = header.columns[role].unit or 1.0
+    if role == "lat" and unit_deg == 1:
+        padded = np.strings.startswith(cells.text[role], b"00") & (np.strings.find(cells.text[role], b".") == 4)
+        cells.refuse(padded & (values != 0), role, "is padded as NMEA's degrees and minutes are", _NMEA_REMEDY)
     if unit_deg == DEGREES_AND_MINUTES:
         degrees, minutes = np.divmod(np.abs(values), 100)
         cells.refuse(minutes > 60, role, "is not degrees and minutes", f"For decimal degrees, name it {role}_deg.")

@@ -64,6 +64,9 @@ FORMS = {
     "units said twice": with_lines(1, "-,m,m,m"),
     "row printed twice": with_lines(4, LINES[3]),
     "backward": "\n".join([HEADER, *LINES[::-1]]) + "\n",
+    "rtklib": table(
+        "% program : RTKPOST\n%  GPST  x-ecef(m)  y-ecef(m)  z-ecef(m)  Q", "{t:%Y/%m/%d %X}  {x}  {y}  {z}  5"
+    ),
     "capitals": CLEAN.upper(),
     "order and extras": table("z_m,note,y_m,Error X (m),x_m,time_gps", "{z},all ok,{y},1.5,{x},{t}"),
     "fortran": table(HEADER, lambda t, i, x, y, z: f"{t},{x:.11E},{y:.11E},{z:.11E}".replace("E", "D")),
@@ -115,6 +118,11 @@ def test_lines_are_counted_across_blocks(monkeypatch, ending, block_bytes):
 )
 def test_skydel_headers(header, row):
     assert_is_the_orbit(track_of(table(header, row), start=START))
+
+
+def test_columns_that_pandas_numbered():
+    content = "\n".join(["0,1,2,3", *LINES])
+    assert_is_the_orbit(track_of(content, columns="time_gps,x_m,y_m,z_m", frame="itrf"))
 
 
 def workbook(**sheets):

@@ -28,7 +28,8 @@ SEEDS = [
 ]
 PIECES = [
     *',;\t "\n\r\0#%-+.:/eE0T9Z°é', "", "nan", "inf", "1e308", "-1e29", "1e-400", "9" * 25, "0" * 90, "60", "24:00:00",
-    "2022-01-15", "02:00:00", "Jan", "time", "date", "x_m", "lat", "hour", "year", "mjd", "jd", "sod", "t_s", "\n\n", "1e18",
+    "2022-01-15", "02:00:00", "Jan", "time", "date", "x_m", "lat", "hour", "year", "mjd", "jd",
+    "sod", "t_s", "\n\n", "1e18",
 ]  # fmt: skip
 
 

@@ -113,6 +113,14 @@ def test_a_week_ends():
     assert np.diff(at("tow_s", 604_799, 0.5, gps_week=2192)).tolist() == [1_500_000_000]
 
 
+def test_a_long_gap_is_no_step_back_over_midnight():
+    assert np.diff(at("time_gps", "01:00:00", "23:00:00", date="2022-01-15")).tolist() == [22 * 3600 * SECOND_NS]
+
+
+def test_a_count_from_another_epoch_than_the_start_is_pointed_out():
+    assert "6.1 days" in track_of(timed("t_s", "5256{i:02}"), start=START).notes[0]
+
+
 def test_every_digit_is_kept():
     assert at("time_gps", "2022-01-15T02:00:00.123456789")[0] == START_NS + 123_456_789
     assert at("gps_s", f"{START_NS // SECOND_NS}.123456789")[0] == START_NS + 123_456_789

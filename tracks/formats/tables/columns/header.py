@@ -25,6 +25,7 @@ _STK_HEADERS = (
 """Those that Skydel's own tracks have."""
 _STATED = re.compile(r"(?i)\b(frame|coordinate system|time[ _](?:scale|system))\s*[:=]\s*([\w -]{2,30})")
 _STK_TITLE = re.compile(r"(?i)\b(\w+)\s+Position\b")
+_OTHER_FRAME = re.compile(r"(?i)eci|inertial|tod|mod|true\w*|mean\w*|b1950|teme\w*")
 _HEMISPHERES = {
     "lat": ("north_south", ("", "N", "S", "NORTH", "SOUTH")),
     "lon": ("east_west", ("", "E", "W", "EAST", "WEST")),
@@ -58,14 +59,15 @@ def read_header(lines: list[str], layout: Layout, hints: Hints, name: str) -> He
         header = _with_conventions(header, labels, layout, name)
     elif known := known_layout(layout, hints):
         header = _header(known.names, layout, name, "the table")
-        header = replace(header, frame=known.frame, scale=known.scale, notes=(known.note,))
+        header = replace(header, frame=known.frame, notes=(known.note,))
     else:
         raise unknown_layout(layout, name)
     first_row = _first_row(lines, layout, line)
-    frame, scale = _stated(lines[:first_row])
-    if frame:
-        header = replace(header, frame=frame, frame_note="")
-    return replace(header, first_row=first_row, scale=scale or header.scale)
+    frames, scales = _stated(lines[: min(first_row, MOST_TITLE_LINES)])
+    # A title that names an unknown frame, or several, also cancels what the format would mean.
+    if frames:
+        header = replace(header, frame=frames.pop() if len(frames) == 1 else None, frame_note="")
+    return replace(header, first_row=first_row, scale=scales.pop() if len(scales) == 1 else None)
 
 
 def _header_line(lines: list[str], layout: Layout) -> tuple[int, list[str]]:
@@ -120,11 +122,15 @@ def _with_units(labels: list[str], units: list[str]) -> list[str] | None:
 def _first_row(lines: list[str], layout: Layout, header_line: int) -> int:
     """Rows with cells missing or damaged may come before the first full one."""
     first = layout.first_row
+    if layout.sample[0] == [str(number) for number in range(layout.width)]:  # how pandas heads unnamed columns
+        return first + 1
     for index in range(layout.first_row - 1, header_line, -1):
-        row = split_line(lines[index], layout.delimiter)
-        if row and not is_comment(lines[index]) and sum(map(is_value, row)) >= 1 + (header_line < 0):
-            first = index if is_value(row[0]) or header_line >= 0 else first
-        if header_line < 0 and first != index and any(row):
+        row = [] if is_comment(lines[index]) else split_line(lines[index], layout.delimiter)
+        values = sum(map(is_value, row))
+        like_a_row = len(row) == layout.width and layout.delimiter != SPACES
+        if values and (header_line >= 0 or like_a_row or (values > 1 and is_value(row[0]))):
+            first = index
+        elif header_line < 0 and any(row):
             break
     return first
 
@@ -235,16 +241,17 @@ def _refuse_other_skydel_files(labels: list[str], name: str) -> None:
         raise BadInput("this is a Skydel route, which has speeds and no times", "Give a track.", file=name)
 
 
-def _stated(titles: list[str]) -> tuple[Frame | None, Scale | None]:
-    """The frame and time scale in lines such as `Reference Frame: ICRF` or STK's `J2000 Position & Velocity`."""
+def _stated(titles: list[str]) -> tuple[set[Frame | None], set[Scale | None]]:
+    """The frames and time scales in lines such as `Reference Frame: ICRF` or STK's `J2000 Position & Velocity`."""
     frames, scales = set(), set()
     for line in titles:
-        frames |= {frame_named(word) for word in _STK_TITLE.findall(line[:200])}
+        for word in _STK_TITLE.findall(line[:200]):
+            if frame_named(word) or _OTHER_FRAME.fullmatch(word):
+                frames.add(frame_named(word))
         for key, value in _STATED.findall(line[:200]):
             words = value.lower().replace("terrestrial time", "tt").split() or [""]
             if key.lower().startswith("time"):
                 scales.add(SCALE_NAMES.get(words[0]))
-            else:
-                frames.add(frame_named(value) or frame_named(words[0]))
-    frames, scales = frames - {None}, scales - {None}
-    return frames.pop() if len(frames) == 1 else None, scales.pop() if len(scales) == 1 else None
+            elif (frame := frame_named(value) or frame_named(words[0])) or _OTHER_FRAME.fullmatch(words[0]):
+                frames.add(frame)
+    return frames, scales

@@ -13,7 +13,6 @@ from tracks.formats.tables.text.numbers import decimal_marks, to_floats, to_plai
 from tracks.formats.tables.text.stamps import stamp_kind
 from tracks.frames import Frame
 from tracks.problems import BadInput
-from tracks.times import Scale
 
 _STATE = ["x_m", "y_m", "z_m", "vx_m_s", "vy_m_s", "vz_m_s"]
 _OPTION_FOR = {
@@ -29,7 +28,6 @@ class KnownLayout:
     names: list[str]
     frame: Frame | None
     note: str
-    scale: Scale | None = None
 
 
 def known_layout(layout: Layout, hints: Hints) -> KnownLayout | None:

@@ -15,6 +15,7 @@ from tracks.formats.tables.text.stamps import stamp_kind
 from tracks.problems import BadInput
 
 _WORD = re.compile(r"\n *[^\W\d]{3}")
+_IN_VALUES = b"0123456789+-.,:/ eETZ"
 _MARKS_SAMPLED = 100
 _CUT_ROWS_COMPARED = 20
 
@@ -70,18 +71,21 @@ class Cells:
         return {role: decimal_marks(cells[::step].tolist()) for role, cells in self.text.items()}
 
     def _decimal_mark(self, role: str) -> bytes:
-        """The column's own, where its cells prove it, or else that of the table."""
-        for marks in (self._marks[role], set().union(*self._marks.values())):
-            if len(marks) == 1:
-                return next(iter(marks))
-        if not self._marks[role]:
+        """The column's own, where its cells prove it; else the table's, if that leaves one reading."""
+        own, table = self._marks[role], set().union(*self._marks.values())
+        if len(own) == 1:
+            return next(iter(own))
+        mark = b"," if table == {b","} else b"."
+        other = b"." if mark == b"," else b","
+        proven = (self.text[each] for each, marks in self._marks.items() if marks == {mark})
+        if not own and other in self.text[role].tobytes() and not any(other in text.tobytes() for text in proven):
             self.refuse(
-                np.strings.count(self.text[role], b",") == 1,
+                np.strings.count(self.text[role], other) == 1,
                 role,
-                "has a comma that may mark decimals or thousands",
-                "Save the table with decimal points, and thousands not grouped.",
+                f"has a '{other.decode()}' that may mark decimals or thousands",
+                "Save the table with one decimal mark, and thousands not grouped.",
             )
-        return b"."
+        return mark
 
 
 @dataclass
@@ -104,7 +108,7 @@ class CellReader:
 
     def read(self, blocks: Iterable[list[str]]) -> Cells:
         for lines in filter(None, blocks):
-            self._take(lines)
+            self._take(lines if lines[-1] else lines[:-1])
             self.next_line += len(lines)
             self._unended = bool(lines[-1].strip())
             if sum(map(len, self._lines)) > MOST_ROWS:
@@ -147,7 +151,13 @@ class CellReader:
         if len(flat) != len(lines) * (width + 1) - 1 or set(flat[width :: width + 1]) - {"\0"}:
             return None
         del flat[width :: width + 1]
-        if re.search(r"\n[^\d\n]*\n|[A-DF-Za-df-z]", "\n".join(["", *flat[self._filled_width - 1 :: width], ""])):
+        # A header or a total among the rows has letters where the rows have none.
+        last_values = " ".join(flat[self._filled_width - 1 :: width]).encode()
+        if (
+            last_values.translate(None, _IN_VALUES)
+            or b"--" in last_values
+            or "" in flat[self._filled_width - 1 :: width]
+        ):
             return None
         return None if self._begins_with_value and _WORD.search("\n" + "\n".join(flat[::width])) else flat
 
@@ -209,11 +219,11 @@ def _is_time_alone(row: list[str]) -> bool:
 
 def _ascii(cells: list[str]) -> Text:
     """Cells trimmed, and cut to the limit with a mark that no number or date holds."""
-    if max(map(len, cells), default=0) > MOST_CELL_CHARACTERS:
+    if (longest := max(map(len, cells), default=0)) > MOST_CELL_CHARACTERS:
         cells = [cell.strip() for cell in cells]
         cells = [cell if len(cell) <= MOST_CELL_CHARACTERS else f"{cell[:40]}(too long)" for cell in cells]
     try:
-        text = np.array(cells, "S")
+        text = np.array(cells, f"S{min(longest, MOST_CELL_CHARACTERS) or 1}")
     except UnicodeEncodeError:
         text = np.array([cell.replace("°", "").encode("ascii", "replace") for cell in cells], "S")
     return np.strings.strip(text)

@@ -17,7 +17,7 @@ _GROUPED = {
 }
 """By the decimal mark."""
 _PLAIN = {mark: re.compile(rb"[-+]?(?:\d+\%b?\d*|\%b\d+)(?:e[-+]?\d+)?" % (mark, mark)) for mark in _GROUPED}
-_DIGITS_SAMPLED = 2000
+_DIGITS_SAMPLED = 300
 
 
 def decimal_marks(cells: Iterable[bytes]) -> set[bytes]:

@@ -136,6 +136,8 @@ class Clock:
             raise Lacking(_BARE_NUMBERS if from_epoch or not unit_known else needs.START)
         if not unit_known:
             self.notes.append(f"Column '{self.cells.labels[role]}' has no unit, and is read as seconds.")
+        if (late_days := np.abs(elapsed_ns).min() / DAY_NS) > 1:
+            self.notes.append(f"Its times count from --start, and begin {late_days:.1f} days away from it.")
         self.counts_from_start = True
         # TDB's second is not quite the others': counted from J2000, they part by up to 1.7 ms.
         scale: Scale = "tdb" if self.start.lower().endswith("tdb") else "gps"
@@ -273,7 +275,8 @@ class Clock:
     def _wraps(self, within_ns: Times, period_ns: int, period: str) -> Times:
         """How many times a count that starts again each day or week has done so."""
         steps_ns = np.diff(within_ns, prepend=within_ns[0])
-        wraps = -1 * (steps_ns > period_ns * 0.9) + (steps_ns < -period_ns / 2)
+        # A row may step back across the end of the period. Any other long step forward is a gap.
+        wraps = -1 * (steps_ns > period_ns - 600 * SECOND_NS) + (steps_ns < -period_ns / 2)
         if wraps.any():
             line = self.cells.lines[np.argmax(wraps != 0)]
             self.notes.append(f"The time starts again at line {line}, which is taken as a change of {period}.")
