@@ -47,7 +47,7 @@ def fit_fixes(fixes: Fixes, settings: FitSettings) -> OrbitFit:
         span = format_span(int(observations.times_ns[0]), int(observations.times_ns[-1]))
         raise NoResult(
             f"these fixes do not follow an orbit: the motion that they begin with meets the ground within {span}",
-            "Check their frame, units and times and the spacecraft's mass and area, or fit a part with --from and --to.",
+            "Check their frame, units and times, and the mass and area, or fit a part with --from and --to.",
         )
     best = len(passes) - 1 if converged else int(np.argmin([each.size_m for each in passes]))
     found = _last_solution(passes[best], observations, settings, home, converged)
@@ -113,7 +113,7 @@ def _orbit_fit(
         times_ns=observations.true_times_ns(final.offsets_s)[as_logged],
         kept=found.kept[as_logged],
         frozen=observations.frozen[as_logged],
-        sigma_rsw_m=(found.weighting.sigmas[:3] * observations.dilution)[as_logged],
+        sigma_rsw_m=found.weighting.sigmas[as_logged, :3],
         elsewhere=found.elsewhere[as_logged],
         residual_rsw_m=found.residuals[as_logged, :3],
         residual_rsw_m_s=velocities,

@@ -12,9 +12,9 @@ from tracks.arrays import Bools, Floats, Ints, Times, norm, rms
 from tracks.frames import rsw_axes
 from tracks.track import Track
 
-SCATTER_FACTOR = 10.0
-MODEL_ERROR_M = 5.0
-"""Fixes follow an orbit while their RMS is within that many times their scatter, or what a good model may leave."""
+_SCATTER_FACTOR = 10.0
+_MODEL_ERROR_M = 5.0
+_RECEIVER_BIAS_M = 25.0  # from the ionosphere, the ephemeris or a lagging filter; too slow to show as scatter
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +35,7 @@ class Coefficient:
     value: float
     sigma: float
     observable: bool
-    """If not, the value is little more than the a priori one."""
+    """If not, the value means nothing."""
 
 
 @dataclass(frozen=True)
@@ -108,7 +108,10 @@ class OrbitFit:
 
     @property
     def follows_orbit(self) -> bool:
-        return not self.rms_3d_m > np.maximum(SCATTER_FACTOR * self.scatter_3d_m, MODEL_ERROR_M)
+        """Whether the RMS is within what the scatter, a good force model or a receiver's slow errors can explain."""
+        # Scatter of centimetres is that of an orbit file, which has no receiver's errors to be allowed for.
+        slow_m = np.clip(100 * self.scatter_3d_m, _MODEL_ERROR_M, _RECEIVER_BIAS_M)
+        return not self.rms_3d_m > np.maximum(_SCATTER_FACTOR * self.scatter_3d_m, slow_m)
 
     @property
     def state_covariance(self) -> Floats:

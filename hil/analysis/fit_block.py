@@ -134,8 +134,8 @@ def fit_cautions(fit: OrbitFit) -> list[str]:
     for name, each in fit.coefficients.items():
         if not each.observable:
             cautions.append(
-                f"{name.capitalize()} is not observable from these fixes, so no value is given; the fit held it near "
-                f"its a priori {getattr(fit.settings.spacecraft, name):g}. A longer arc may show it."
+                f"{name.capitalize()} is not observable from these fixes, so no value is given. "
+                "A longer arc may show it."
             )
         elif each.value < 0:
             cautions.append(

@@ -53,7 +53,7 @@ def fit_lines(result: Result) -> Iterator[str]:
         f"{state} in {fit['iterations']} iteration{'s' * (fit['iterations'] != 1)}"
     )
     if not fit["follows_orbit"]:
-        yield f"  THESE FIXES DO NOT FOLLOW AN ORBIT: their own scatter is only {format_value(fit['scatter_3d_m'], 'm')}"
+        yield f"  THESE FIXES DO NOT FOLLOW AN ORBIT: their scatter is only {format_value(fit['scatter_3d_m'], 'm')}"
     for name, value in fit["parameters"].items():
         found = (
             "cannot be told from these fixes" if value is None else f"{value:.3f} ± {fit['parameter_sigmas'][name]:.3f}"

@@ -39,10 +39,11 @@ def residuals(fit: OrbitFit) -> "Figure":
 
 def iterations(fit: OrbitFit) -> "Figure":
     figure, (axes,) = new_figure(row_height_in=3.0)
+    floor_m = max(fit.rms_3d_m / 30, _SMALLEST_DRAWN_M)
     for number, each in enumerate(fit.history):
         x, x_label = elapsed(each.times_ns[each.kept], fit.track.start_ns)
         label = f"{number or 'start'}: {format_value(each.rms_3d_m, 'm')} RMS{', kept' * (number == fit.best)}"
-        size_m = np.maximum(norm(each.residual_rsw_m[each.kept]), _SMALLEST_DRAWN_M)
+        size_m = np.maximum(norm(each.residual_rsw_m[each.kept]), floor_m)
         draw_series(axes, x, size_m, dots=True, label=label, zorder=2 + (number == fit.best))
     axes.set(xlabel=x_label, ylabel="3D residual (m)", yscale="log")
     axes.legend(title="Iteration", markerscale=3, **_BESIDE)

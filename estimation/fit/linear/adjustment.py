@@ -10,7 +10,7 @@ from estimation.fit.linear.partials import EMPIRICAL, FORCES
 from estimation.fit.linear.problem import LinearProblem, Prior
 from estimation.fit.linear.weighting import SMALLEST_SIGMA, Weighting, judges_of, weigh
 from estimation.fit.settings import COEFFICIENTS, FitSettings
-from tracks.arrays import Bools, Floats, norm
+from tracks.arrays import Bools, Floats, norm, rms
 from tracks.model import Spacecraft
 
 _FREE_STATE = [1e7] * 3 + [1e5] * 3
@@ -19,6 +19,7 @@ _FREE_OFFSET_S = 1e3
 _EMPIRICAL_RANGE_M_S2 = (1e-9, 1e-4)
 _FIRST_EMPIRICAL_M_S2 = 2e-7
 _ANOTHER_ORBIT_M = 300e3
+_WORTHWHILE_GAIN = 0.01
 _MOST_ROUNDS = 10
 
 
@@ -61,11 +62,14 @@ def adjust(problem: LinearProblem, settings: FitSettings, flown: Spacecraft, hom
     found = _settle(problem, values, residuals, elsewhere, prior, settings)
     weak = _unobservable(found, settings)
     if loose := [name for name in weak if getattr(settings, f"{name}_sigma") is None]:
-        # Left free, such a coefficient would take up noise and spoil any prediction.
+        # Left free, such a coefficient takes any value for the sake of noise. It stays free only if that pays.
         sigma = found.prior.sigma.copy()
         for name in loose:
             sigma[FORCES.start + COEFFICIENTS.index(name)] = max(getattr(settings.spacecraft, name), 1.0) / 2
-        found = _settle(problem, found.values, found.residuals, elsewhere, Prior(prior.mean, sigma), settings)
+        held = _settle(problem, found.values, found.residuals, elsewhere, Prior(prior.mean, sigma), settings)
+        gain = _WORTHWHILE_GAIN + 1 / found.kept.sum()
+        if rms(held.residuals[found.kept, :3]) <= (1 + gain) * rms(found.residuals[found.kept, :3]):
+            found = held
     return replace(found, unobservable=tuple(weak)) if weak else found
 
 

@@ -23,7 +23,7 @@ def solve_chain(equations: Sequence[Floats], back: Floats, own: int, prior: Floa
     for rows, to_start in zip(equations, back, strict=True):
         stack = np.vstack([prior[:own], known, rows])
         stack[:, :size] = stack[:, :size] @ to_start
-        triangle = np.linalg.qr(stack, mode="r")[:size]
+        triangle = np.asarray(np.linalg.qr(stack, mode="r"))[:size]
         eliminated.append(triangle[:own])
         known = triangle[own:]
     root = np.linalg.inv(known[:, own:size])

@@ -2,13 +2,14 @@
 
 import numpy as np
 
-from tracks.arrays import Bools, Floats, Times, norm
+from tracks.arrays import Bools, Floats, Times, norm, unit
 from tracks.times import SECOND_NS
 
 _FEWEST_BLOCKS = 8
 _FITTED_PER_AXIS = 2
 _SMOOTH_RATIO = 10
 _SCATTER_LAG_NS = 30 * SECOND_NS
+_MOST_SCATTERED = 20_000
 _MEDIAN_TO_RMS = 1.13  # of the length of a normal vector in three dimensions
 
 
@@ -54,26 +55,31 @@ def inflation(normalised: Floats) -> Floats:
         for level in range(len(blocks))
         if np.all(np.mean(levels[:level] / levels[level], axis=1) <= chance[:level])
     ]
-    # A test this coarse misses a slow rise, so unless the fixes themselves pass, go one length further.
-    level = agreed[-1] if agreed[-1] == len(blocks) - 1 else max(agreed[-1] - 1, 0)
-    return levels[level] * (1 + 6 / freedom[level])
+    if agreed[-1] == len(blocks) - 1:
+        return levels[-1] * (1 + 6 / freedom[-1])
+    # A test this coarse misses a slow rise. So go one length further, and allow for as much rise again as there was
+    # from blocks a quarter as long: the "lugsail" correction.
+    level = max(agreed[-1] - 1, 0)
+    rise = max(0.0, 1 - np.mean(levels[min(level + 2, len(blocks) - 1)] / levels[level]))
+    return levels[level] * (1 + rise) * (1 + 6 / freedom[level])
 
 
 def scatter_3d_m(times_ns: Times, residuals_m: Floats) -> float:
-    """How far fixes stray from the line between their neighbours, which no error of the orbit can cause.
+    """How far fixes stray from the cubic through four neighbours, which no error of the orbit can cause.
 
-    The neighbours are half a minute away, as a receiver's own filter makes nearer fixes agree.
+    The neighbours are half a minute apart, as a receiver's own filter makes nearer fixes agree.
     """
-    lag_ns = max(1, min(_SCATTER_LAG_NS, int(times_ns[-1] - times_ns[0]) // 8))
-    before = np.searchsorted(times_ns, times_ns - lag_ns, side="right") - 1
-    after = np.searchsorted(times_ns, times_ns + lag_ns)
-    rows = np.flatnonzero((before >= 0) & (after < len(times_ns)))
-    if not len(rows):
+    lag_ns = max(1, min(_SCATTER_LAG_NS, int(times_ns[-1] - times_ns[0]) // 10))
+    following = np.r_[np.searchsorted(times_ns, times_ns + lag_ns), len(times_ns)]
+    chain = [np.arange(0, len(times_ns), 1 + len(times_ns) // _MOST_SCATTERED)]
+    for _ in range(4):
+        chain.append(following[chain[-1]])
+    fives = np.stack(chain, axis=1)[chain[-1] < len(times_ns)]
+    if not len(fives):
         return float("nan")
-    before, after = before[rows], after[rows]
-    share = (times_ns[rows] - times_ns[before]) / (times_ns[after] - times_ns[before])
-    line_m = residuals_m[before] + share[:, None] * (residuals_m[after] - residuals_m[before])
-    return typical_size(norm(residuals_m[rows] - line_m) / np.sqrt(1 + share**2 + (1 - share) ** 2))
+    at = (times_ns[fives] - times_ns[fives[:, :1]]) / lag_ns
+    fourth_difference = unit(1 / np.prod(at[:, :, None] - at[:, None, :] + np.eye(5), axis=2))
+    return typical_size(norm(np.einsum("ni,nij->nj", fourth_difference, residuals_m[fives])))
 
 
 def typical_size(lengths: Floats) -> float:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from estimation.fit.linear.noise import axis_sigmas, inflation, is_smooth, within_threshold
+from estimation.fit.linear.noise import axis_sigmas, inflation, is_smooth, scatter_3d_m, typical_size, within_threshold
 from estimation.fit.linear.problem import LinearProblem
 from estimation.fit.observations import FEWEST_FIXES, Observations
 from tracks.arrays import Bools, Floats, norm
@@ -13,6 +13,7 @@ SMALLEST_SIGMA = (1e-4, 1e-7)  # m and m/s: the integrator's own error
 _SMALLEST_OUTLIER = (0.5, 0.005)  # m and m/s: below these, a residual is the model's fault, not the fix's
 _SMOOTH_ALLOWANCE = 3.0  # a model's error peaks at the ends of an arc, and those fixes are as good as the rest
 _REVOLUTIONS_TO_SEE_BIAS = 2
+_NOISE_PER_SCATTER = 3.0  # a receiver's errors are partly too slow to show as scatter
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,16 +22,20 @@ class Weighting:
 
     kept: Bools
     """One column for position, and one for velocity."""
-    weights: Floats
     sigmas: Floats
-    """For each column, at the usual DOP, times the mean widening for correlation."""
+    """For each fix and column, widened for the mean correlation."""
     shares: Floats
     """For each column, its own inflation of variance over the mean."""
     widening: float
     """The mean widening of the position sigmas."""
 
+    @property
+    def weights(self) -> Floats:
+        return np.repeat(self.kept, 3, axis=1) / self.sigmas**2
+
     def is_like(self, other: "Weighting") -> bool:
-        return bool(np.mean(self.kept != other.kept) < 1e-4 and np.allclose(self.sigmas, other.sigmas, 0.05, 0))
+        alike = np.allclose(self.sigmas.mean(axis=0), other.sigmas.mean(axis=0), rtol=0.05, atol=0)
+        return bool(alike and np.mean(self.kept != other.kept) < 1e-4)
 
 
 def judges_of(observations: Observations, elsewhere: Bools) -> Bools:
@@ -43,8 +48,9 @@ def weigh(problem: LinearProblem, residuals: Floats, elsewhere: Bools, threshold
     observations, kinds = problem.observations, problem.width // 3
     kept, sigmas, inflations = np.zeros((len(residuals), kinds), bool), np.ones((kinds, 3)), np.ones((kinds, 3))
     usable, judges = ~elsewhere & ~observations.frozen, judges_of(observations, elsewhere)
+    dilution = _dilution(observations, residuals[:, :3], judges)
     for kind in range(kinds):
-        undiluted = residuals[:, 3 * kind : 3 * kind + 3] / observations.dilution
+        undiluted = residuals[:, 3 * kind : 3 * kind + 3] / dilution
         lengths = norm(undiluted)
         known = np.isfinite(lengths)
         usable, judges = usable & known, judges & known
@@ -61,6 +67,15 @@ def weigh(problem: LinearProblem, residuals: Floats, elsewhere: Bools, threshold
             inflations[kind] = inflation(normalised)
     mean = inflations.mean(axis=1, keepdims=True)
     widening = np.sqrt(np.maximum(mean, 1.0))
-    sigmas = (sigmas * widening).ravel()
-    weights = np.repeat(kept, 3, axis=1) / (sigmas * np.tile(observations.dilution, kinds)) ** 2
-    return Weighting(kept, weights, sigmas, (inflations / mean).ravel(), float(widening[0, 0]))
+    by_fix = (sigmas * widening).ravel() * np.tile(dilution, kinds)
+    return Weighting(kept, by_fix, (inflations / mean).ravel(), float(widening[0, 0]))
+
+
+def _dilution(observations: Observations, residuals_m: Floats, judges: Bools) -> Floats:
+    """Geometry dilutes a receiver's noise, but not a fault of the track or the model that stands far above it."""
+    if np.all(observations.dilution == 1):
+        return observations.dilution
+    noise_m = _NOISE_PER_SCATTER * scatter_3d_m(observations.times_ns[judges], residuals_m[judges])
+    size_m = typical_size(norm(residuals_m[judges]))
+    share = (noise_m / size_m) ** 2 if noise_m < size_m else 1.0
+    return np.sqrt(1 + share * (observations.dilution**2 - 1))

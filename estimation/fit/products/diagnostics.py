@@ -8,7 +8,7 @@ import numpy as np
 from estimation.fit.linear.partials import swept_revolutions
 from estimation.fit.orbit_fit import OrbitFit
 from tracks.arrays import Floats, Times
-from tracks.times import SECOND_NS
+from tracks.times import SECOND_NS, seconds_since
 
 _MOST_SLOTS = 2**17
 _FEWEST_PAIRS = 8
@@ -36,7 +36,7 @@ def autocorrelation(times_ns: Times, residuals: Floats) -> tuple[Floats, Floats]
     products = np.fft.irfft(np.abs(np.fft.rfft(series, size, axis=0)) ** 2, axis=0)[: len(series) // 2 + 1]
     lags = np.flatnonzero(products[:, 3] > min(_FEWEST_PAIRS, len(slots)) - 0.5)
     covariances = products[lags, :3] / products[lags, 3:]
-    return lags * (slot_ns / SECOND_NS), covariances / np.where(covariances[0] > 0, covariances[0], np.nan)
+    return seconds_since(lags * slot_ns, 0), covariances / np.where(covariances[0] > 0, covariances[0], np.nan)
 
 
 def correlation_times_s(lags_s: Floats, correlations: Floats) -> Floats:

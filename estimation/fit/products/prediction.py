@@ -28,14 +28,15 @@ class Prediction:
 
 
 def flight_after(fit: OrbitFit) -> Flight:
-    """The state at the end of the fit, with the Cd and Cr that were found."""
+    """The state at the end of the fit, with Cd and Cr as found, or as given where they could not be."""
     flight, (position_m, velocity_m_s) = fit.dynamics.flight, fit.track.at(fit.track.end_ns)
+    found = {name: each.value for name, each in fit.coefficients.items() if each.observable}
     return replace(
         flight,
         epoch_ns=fit.track.end_ns,
         position_gcrf_m=position_m[0],
         velocity_gcrf_m_s=velocity_m_s[0],
-        spacecraft=flight.spacecraft.model_copy(update={name: each.value for name, each in fit.coefficients.items()}),
+        spacecraft=fit.settings.spacecraft.model_copy(update=found),
     )
 
 
