@@ -121,7 +121,9 @@ def read_events(folder: Path, position: int = 0) -> tuple[list[Event], int]:
     for line in _whole_lines(folder / EVENTS_FILE, position):
         position += len(line)
         with suppress(ValueError, TypeError, RecursionError):
-            events.append(Event(**json.loads(line)))
+            event = Event(**json.loads(line))
+            if tuple(map(type, (event.offset, event.kind, event.details))) == (int, str, dict):
+                events.append(event)
     return events, position
 
 

@@ -14,7 +14,7 @@ from drivers.link.port import BLOCK_BYTES, LinkLost, Port, open_port
 from tracks.problems import Problem
 
 _POLL_S = 0.05
-_LONGEST_RETRY_S = 0.5
+_FIRST_RETRY_S, _LONGEST_RETRY_S = 0.01, 0.5
 _LAST_READS = 64
 
 
@@ -34,6 +34,7 @@ class Recorder:
         self._ending = threading.Event()
         self._changed = threading.Condition()
         self._reply_offset = 0
+        self._size_when_lost = -1
         self._thread = threading.Thread(target=self._record, name=f"recorder {port.url}", daemon=True)
         self.finished = False
 
@@ -125,7 +126,9 @@ class Recorder:
         return len(data)
 
     def _reopen(self) -> Port | None:
-        lost_s, pause_s = time.monotonic(), 0.01
+        # A server that hangs up on every call is not called a hundred times a second.
+        pause_s = _FIRST_RETRY_S if self.journal.size != self._size_when_lost else _LONGEST_RETRY_S
+        lost_s, self._size_when_lost = time.monotonic(), self.journal.size
         self.journal.note("link_lost", f"The link to {self.url} was lost. Trying to reconnect.", warning=True)
         while not self._ending.wait(pause_s):
             with suppress(Problem):

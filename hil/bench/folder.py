@@ -30,7 +30,8 @@ _MOST_MANIFEST_BYTES = 1 << 20
 _PACKAGES = ("gnss-hil", "numpy", "scipy", "brahe", "sgp4", "pyerfa", "astropy-iers-data", "pyserial")
 _OUR_FILES = (
     *(MANIFEST_FILE, RAW_FILE, ARRIVALS_FILE, EVENTS_FILE, SCENARIO_FILE, TRACK_FILE, f"{TRACK_FILE}.json"),
-    *(ANTENNA_FILE, "result.json", "junit.xml", "report.html", "errors.csv", "figures/*.png"),
+    *(ANTENNA_FILE, "result.json", "junit.xml", "report.html", "figures/*.png"),
+    *("errors.csv", "fit_residuals.csv", "relative_errors.csv", "relative_orbit.csv"),
 )
 
 

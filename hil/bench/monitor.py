@@ -54,7 +54,6 @@ class Monitor:
         if self._health:
             self._health.advance(time.monotonic(), self.recorder.journal.size, self.state.messages)
             self._warn(self._health.at_end(self.recorder.baud))
-        self._show(self.follower.poll())
 
     def _show(self, events: list[Event]) -> None:
         if self.state.virtual:

@@ -35,7 +35,7 @@ def examine_run(
     runs = run.members or {"": run}
     if truths and len(truths) != len(runs):
         raise BadInput(f"this run holds {len(runs)} logs", "Give --truth once for each, or leave it out.")
-    given = list(truths) or [None] * len(runs)
+    given: Sequence[Track | None] = truths or [None] * len(runs)
     members = {
         name: (_fixes_of(each, hints or {}), truth or run_truth(each))
         for (name, each), truth in zip(runs.items(), given, strict=True)

@@ -83,10 +83,9 @@ class _Play:
             self.simulator = ManualSimulator(self.bench.simulator, job.folder / TRACK_FILE, operator, self.state)
         else:
             self.simulator = SkydelSession(simulator_url, self.bench.simulator)
-        radio = ExitStack()
-        stack.push(radio)
-        if isinstance(self.simulator, SkydelSession):
-            radio.enter_context(self.simulator)
+        stack.callback(self._pass_on_notes)
+        radio = stack.enter_context(ExitStack())
+        radio.enter_context(self.simulator)
         port = stack.enter_context(open_port(receiver_url, self.bench.receiver.baud))
         self.replayed = is_replay(receiver_url)
         manifest.label("virtual" if self.simulator.is_virtual else "replay" if self.replayed else "hardware")
@@ -114,7 +113,6 @@ class _Play:
             self.monitor.expect_bytes()
         self._follow_signal(stop)
         self.simulator.stop()
-        self._pass_on_notes()
         self.manifest.update(simulator=self.simulator.record())
         self.journal.note("signal_ended", "The signal has ended.")
         self._collect_last_bytes()

@@ -59,7 +59,7 @@ def run(
         stack.enter_context(begin_folder(folder))
         manifests = _write_plan(scenario, jobs, folder, stack)
         try:
-            _play_all(jobs, manifests, stop, watch, operator, truth and Path(truth))
+            _play_all(jobs, manifests, stop, watch, operator, Path(truth) if truth else None)
             analysis = examine_run(_opened(folder))
         except (Exception, KeyboardInterrupt) as error:
             error.result = _write_failure(folder, error, rules, report) | extra  # type: ignore[union-attr]

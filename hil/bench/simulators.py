@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, Protocol, TypeAlias
+from typing import Any, Protocol, Self, TypeAlias
 
 from drivers.skydel.manual import manual_instructions
 from drivers.skydel.settings import SimulatorSettings
@@ -43,6 +43,7 @@ class ManualSimulator:
     operator: Operator | None
     live: LiveState
     is_virtual: bool = False
+    on_air: bool = False
     notes: list[str] = field(default_factory=list)
 
     def set_up(self, nodes: Track) -> None:
@@ -53,6 +54,7 @@ class ManualSimulator:
         return {"url": "manual", "instructions": self._instructions}
 
     def start(self) -> None:
+        self.on_air = True
         if self.operator:
             self.operator(self._instructions)
         self._origin_s, self._grace_s = time.monotonic(), _LATE_START_S
@@ -67,4 +69,12 @@ class ManualSimulator:
         return _Estimate(elapsed_s < duration_s + self._grace_s, min(elapsed_s, duration_s))
 
     def stop(self) -> None:
-        """Only the operator can."""
+        """The track has ended, and the simulation with it."""
+        self.on_air = False
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self.on_air:
+            self.notes.append("The radio may still be transmitting: press Stop in Skydel.")

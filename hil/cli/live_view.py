@@ -20,9 +20,9 @@ _REDRAW_S = 0.25
 _LINE_S = 1.0
 _LINES_BEFORE_SLOWING = 10
 _SLOW_LINE_S = 10.0
-_FULL_BAR_DB_HZ, _BAR_WIDTH = 55.0, 12
+_FULL_BAR_DB_HZ, _BAR_WIDTH = 55.0, 8
 _SKY_ROWS = 12
-_QUIET_KINDS = ("simulator", "error", "interrupted", "note")
+_QUIET_KINDS = ("simulator", "error", "interrupted")
 """Shown in the panel, or said at the end."""
 
 
@@ -30,7 +30,6 @@ class LiveView:
     """A `Watch` that draws on standard error. The benches of a formation may call it from two threads."""
 
     def __init__(self) -> None:
-        self.warned: set[str] = set()
         self._console = Console(stderr=True)
         self._live: Live | None = None
         self._panels: dict[str, RenderableType] = {}
@@ -68,7 +67,6 @@ class LiveView:
         if event.kind in _QUIET_KINDS:
             return
         if event.warning:
-            self.warned.add(prefix + event.message)
             warn(prefix + event.message)
         else:
             say(prefix + event.message, sys.stderr)
@@ -83,7 +81,17 @@ class LiveView:
 
 def plain_line(state: LiveState) -> str:
     facts = dict(_facts(state))
-    names = ("Fix", "Latitude", "Longitude", "Ellipsoidal height", "Speed", "PDOP", "First fix after", *_axes(state))
+    names = (
+        "Fix",
+        "Latitude",
+        "Longitude",
+        "Ellipsoidal height",
+        "Speed",
+        "Course",
+        "PDOP",
+        "First fix after",
+        *_axes(state),
+    )
     parts = [
         f"{name[0].lower() if name != 'PDOP' else 'P'}{name[1:]} {facts[name]}" for name in names if facts[name] != "–"
     ]

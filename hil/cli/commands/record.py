@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 from typer import Argument, Option
 
 from hil.cli.options import Force, Json, Limits, with_hints
-from hil.cli.terminal import conclude, say
+from hil.cli.terminal import conclude, say, warn
 from hil.limits import judge, parse_limit
 from hil.results import Result, unused_path
 from tracks.durations import parse_duration
@@ -53,8 +53,10 @@ def command(
     try:
         return conclude(recorded, summary, as_json)
     except KeyboardInterrupt as interrupt:
-        for line in summary(interrupt.result) if hasattr(interrupt, "result") and not as_json else ():
-            say(line)
+        if (result := getattr(interrupt, "result", None)) and not as_json:
+            for warning in result["warnings"]:
+                warn(warning)
+            say(next(summary(result)))
         raise
 
 

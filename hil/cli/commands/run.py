@@ -76,4 +76,11 @@ def run_and_show(
             result = run(scenario, folder, limits=limits, force=force, truth=truth, watch=view, operator=ask_operator)
         return result if output else {**result, "folder": str(folder)}
 
-    return conclude(ran, lambda result: analysis_lines(result, folder), as_json)
+    try:
+        return conclude(ran, lambda result: analysis_lines(result, folder), as_json)
+    except KeyboardInterrupt as interrupt:
+        if result := getattr(interrupt, "result", None):
+            for warning in result["warnings"]:
+                warn(warning)
+            say(f"For what was recorded: hil analyze {folder}", sys.stderr)
+        raise

@@ -78,7 +78,9 @@ def test_a_run_folder_and_a_packed_log_replay_too(minute, tmp_path):
 
 
 @needs_signals
-@pytest.mark.parametrize(("number", "code"), [("SIGKILL", -9), ("SIGINT", 130), ("SIGTERM", 130)])
+@pytest.mark.parametrize(
+    ("number", "code"), [("SIGKILL", -9), ("SIGINT", 130), pytest.param("SIGTERM", 130, marks=pytest.mark.slow)]
+)
 def test_all_that_was_read_outlives_the_process_and_analyses(number, code, leo, cli, tmp_path):
     data = first_epochs(leo, 120) + b"$GPRMC,0202"
     with (

@@ -185,7 +185,8 @@ def test_a_receiver_that_does_not_come_back_stops_the_radio(lab, tmp_path, monke
 
 
 @needs_signals
-@pytest.mark.parametrize("name", ["SIGTERM", pytest.param("SIGINT", marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["SIGTERM", "SIGINT"])
 def test_a_signal_stops_the_radio(name, lab, tmp_path):
     file = saved(tmp_path, duration="1h", step="10s", bench=lab)
     with hil_process("run", file, "-o", tmp_path / "run", "--json") as process:
@@ -213,6 +214,14 @@ def test_an_operator_is_told_what_to_enter_and_is_waited_for(tmp_path, monkeypat
     assert "2022-01-01 02:00:00 GPS" in "\n".join(told)
     assert str(tmp_path / "track.csv") in "\n".join(told)
     assert (result["verdict"], result["source"], result["fixes"]["availability"]) == ("pass", "virtual", 1.0)
+
+
+def test_an_operator_is_told_to_stop_the_radio_that_we_cannot(tmp_path):
+    stop = threading.Event()
+    by_hand = scenario(bench={"simulator": "manual", "receiver": {"url": "loop://", "configure": False}})
+    with pytest.raises(BenchFailure, match="stopped") as failure:
+        run(by_hand, tmp_path, report=False, stop=stop, operator=lambda _: stop.set())
+    assert any("press Stop in Skydel" in warning for warning in failure.value.result["warnings"])
 
 
 def test_a_replay_can_stand_in_for_the_receiver(leo, cli, tmp_path, monkeypatch, no_figures):
