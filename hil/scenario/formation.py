@@ -31,6 +31,8 @@ def controlled_formation(scenario: Scenario, end_ns: int, navigator: "Navigator 
     control, pair = scenario.control or Control(), member_flights(scenario)
     if control.mode != "none" and scenario.forces.atmosphere == "none":
         raise BadInput("control by drag needs air", "Choose a forces.atmosphere other than none.")
+    if control.mode != "none" and not all(flight.spacecraft.area_m2 * flight.spacecraft.cd for flight in pair):
+        raise BadInput("control by drag needs drag", "Give each spacecraft an area_m2 and a cd above zero.")
     return fly_formation(pair, control, end_ns, navigator or formation_navigator(scenario))
 
 

@@ -1,6 +1,6 @@
 # How long a PocketQube stays up from 500 km, with the area that holding formation gives it on average.
 
-start: 2024-06-01T00:00:00Z      # solar activity is as measured from here, then as predicted
+start: 2026-01-01T00:00:00Z      # solar activity is as measured while the table lasts, then as predicted
 orbit:
   elements: {a_km: 6878.14, e: 1.0e-6, i_deg: 97.4, raan_deg: 0, argp_deg: 0, true_anomaly_deg: 0}
 spacecraft: {mass_kg: 0.545, area_m2: 0.01047, cd: 2.2}

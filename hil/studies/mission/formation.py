@@ -23,6 +23,7 @@ from tracks.missions.formation.summary import (
     effective_area_m2,
     flown_extent,
     member_areas_m2,
+    passes,
     true_drift,
 )
 from tracks.missions.formation.sweep import Trial, try_factor
@@ -58,6 +59,10 @@ def compute(settings: FormationStudy, _folder: Path | None) -> Outcome:
         },
         "action_count": len(formation.actions),
         "actions": _actions(formation, names),
+        "passes": [
+            {"day": (time_ns - formation.clock.start_ns) / DAY_NS, "distance_m": distance_m}
+            for time_ns, distance_m in zip(*passes(formation, approaches), strict=True)
+        ],
         "missed": {
             "closest_m": min((miss.closest_m for miss in misses), default=None),
             "clearance_m": min((miss.clearance_m for miss in misses), default=None),

@@ -43,6 +43,8 @@ def formation_report(formation: Formation, names: list[str], numbers: dict[str, 
         Plot("relative_elements", f"Mean, {names[1]} less {names[0]}.", lambda: _draw_relative(formation)),
     ]
     sections = [Section("Distance and relative velocity", motion), Section("Elements", elements)]
+    if passes := numbers["passes"]:
+        sections.append(Section("Passes", [Table(("day", "closest, m"), [tuple(row.values()) for row in passes])]))
     if missed := numbers["missed"]["trials"]:
         text = (
             "The panels stay as they were until the two have passed. The clearance is the least radial and "

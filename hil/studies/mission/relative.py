@@ -16,6 +16,7 @@ from hil.scenario.model import Scenario
 from hil.studies.mission.relative_report import relative_report
 from hil.studies.shell import Outcome, Study
 from tracks.arrays import Floats, Times, norm
+from tracks.elements import mean_motion_rad_s
 from tracks.engines.flight import Flight
 from tracks.engines.sampling import node_times
 from tracks.frames import convert_states
@@ -35,7 +36,8 @@ from tracks.track import Track
 MOST_SAMPLES = 20_000_000
 _STEP_NS = 30 * SECOND_NS
 _FEWEST_STEPS = 50
-Offset = Annotated[float, Field(ge=-50_000, le=50_000)]
+_NEAR_M = 50_000
+Offset = Annotated[float, Field(ge=-_NEAR_M, le=_NEAR_M)]
 
 
 class RelativeElements(Settings):
@@ -98,14 +100,19 @@ def compute(settings: RelativeStudy, _folder: Path | None) -> Outcome:
     }
     arrays = {"time_gps_ns": times_ns, "elements/true_m": true_m, "elements/model_m": modelled_m}
     arrays |= {f"error_rsw_m/{name}": error_m for name, error_m in errors.items()}
-    unused = {"elements", "area_factor", "separations_km"} & options.model_fields_set if settings.formation else ()
-    return Outcome(
-        numbers,
-        relative_report(numbers, times_ns, errors, true_m, modelled_m, fit_end_ns),
-        arrays,
-        tracks,
-        [f"relative.{key} is not used, since the formation has its own deputy." for key in sorted(unused)],
-    )
+    report = relative_report(numbers, times_ns, errors, true_m, modelled_m, fit_end_ns)
+    return Outcome(numbers, report, arrays, tracks, _warnings(settings, fitted, fit_end_ns))
+
+
+def _warnings(settings: RelativeStudy, model: prediction.ElementModel, fit_end_ns: int) -> list[str]:
+    given = settings.relative.model_dump(exclude_defaults=True) if settings.formation else {}
+    unused = [key for key in ("elements", "area_factor", "separations_km") if key in given]
+    notes = [f"relative.{key} is not used, since the formation has its own deputy." for key in unused]
+    if (fit_end_ns - settings.start_ns) / SECOND_NS * mean_motion_rad_s(model.chief.a_m) < 2 * np.pi:
+        notes.append("The predicting model saw less than an orbit, which is too little to tell its drag terms apart.")
+    if np.abs(np.delete(model.first_m, 1)).max() > _NEAR_M:
+        notes.append(f"The two orbits differ by over {_NEAR_M / 1000:g} km, and these models are for neighbours.")
+    return notes
 
 
 def _check(settings: RelativeStudy, fit_end_ns: int) -> None:

@@ -76,6 +76,7 @@ def navigated(**navigation):
     return run_study("formation", scenario("2.5d", THICK_AIR, control=control, trials={"missed_actions": 0}))
 
 
+@pytest.mark.slow
 def test_a_good_receiver_keeps_the_pair_safe_and_a_bad_one_does_not():
     good, bad = navigated(), navigated(range_noise_m=3000, listen="1min", density_error=-0.6)
     assert good["distance"]["holds_limits"]
@@ -83,6 +84,13 @@ def test_a_good_receiver_keeps_the_pair_safe_and_a_bad_one_does_not():
     assert 0.05 < good["navigation"]["window"]["along_track_rms_m"] < 10
     assert good["navigation"]["duty_cycle_percent"] == pytest.approx(100 / 48)
     assert not bad["distance"]["holds_limits"]
+
+
+def test_the_receivers_tell_the_separation_to_a_few_metres():
+    settings = scenario("3h", THICK_AIR, control={"navigation": {"every": "1h"}}, trials={"area_factors": []})
+    navigation = run_study("formation", settings)["navigation"]
+    assert (navigation["windows"], navigation["failed_windows"]) == (4, 0)
+    assert 0.05 < navigation["window"]["along_track_rms_m"] < 10
 
 
 def test_twice_the_area_halves_the_lifetime_within_a_band():
@@ -146,6 +154,7 @@ def test_the_example_formation_parts_at_the_speed_of_its_spring():
         ("formation", {"control": {"navigation": {"listen": "2h", "every": "1h"}}}, "longer than every"),
         ("formation", {"forces": THICK_AIR, "engine": "two_body"}, "cannot vary drag"),
         ("formation", {"forces": THICK_AIR, "control": {"separation": {"true_anomaly_deg": 350}}}, "after the end"),
+        ("formation", {"forces": THICK_AIR, "spacecraft": {"area_m2": 0}}, "needs drag"),
         ("separation", {"formation": {"a": {}, "b": {}, "c": {}}}, "two spacecraft"),
         ("separation", {"separation": {"azimut_deg": 3}}, "azimuth_deg"),
         ("lifetime", {}, "no air"),

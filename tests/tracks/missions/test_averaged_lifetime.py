@@ -40,8 +40,8 @@ def numerical_days(start):
 @pytest.mark.parametrize(
     "orbit",
     [
-        {"a_km": 6678.137},
-        {"a_km": 6728, "e": 0.02, "i_deg": 10, "argp_deg": 58},
+        pytest.param({"a_km": 6678.137}, marks=pytest.mark.slow),
+        pytest.param({"a_km": 6728, "e": 0.02, "i_deg": 10, "argp_deg": 58}, marks=pytest.mark.slow),
         {"a_km": 6650, "e": 0.004, "i_deg": 63.4},
     ],
 )

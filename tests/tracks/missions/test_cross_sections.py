@@ -85,6 +85,12 @@ def test_a_mesh_in_millimetres_is_the_same_as_the_shape(tmp_path, kind):
     assert projected_area_m2(solids(part), some) == pytest.approx(projected_area_m2(solids(BOX), some))
 
 
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_a_text_mesh_as_windows_saves_it_loses_no_vertex(tmp_path, encoding):
+    (tmp_path / "a.obj").write_bytes("v 0 0 0\r\n  v\t2 0 0\r\nv 0 1 0\r\nv 9 9 0\r\nf 1 2 3".encode(encoding))
+    assert area(Z, {"shape": "mesh", "file": tmp_path / "a.obj", "unit": "m"}) == pytest.approx(1)
+
+
 def test_a_mesh_keeps_its_holes(tmp_path):
     ring = mesh_part(tmp_path, trimesh.creation.annulus(1, 2, 0.5, sections=128))
     assert [area(Z, ring), area(X, ring)] == pytest.approx([3 * pi, 2], rel=HALF_A_PERCENT)
@@ -115,6 +121,8 @@ def test_a_flat_mesh_seen_edge_on_has_no_area(tmp_path):
         ("a.stl", b"\x00\xff" * 200, "0 triangles|cannot read"),
         ("a.obj", b"v 0 0 0\nv 1 0 0\nv nan 1 0\nf 1 2 3\n", "not a number"),
         ("a.obj", b"v 0 0 0\nf 1 2 3\n", "0 triangles|cannot read"),
+        ("a.off", b"OFF\n3 2 0\n0 0 0\n1 0 0\n0 1 0\n3 0 1 2\n", "cut short"),
+        ("a.ply", b"ply\nformat ascii 1.0\nelement vertex 3\nelement face 1\nend_header\n0 0 0\n", "cut short"),
         ("a.step", b"ISO-10303-21;", "not a mesh format"),
     ],
 )

@@ -9,7 +9,7 @@ from tracks.missions.control_settings import Control
 from tracks.missions.formation.drift import DriftFilter, Sighting
 from tracks.missions.formation.flight import fly_formation
 from tracks.missions.formation.missed import missed_actions
-from tracks.missions.formation.summary import duty, flown_extent, member_areas_m2, true_drift
+from tracks.missions.formation.summary import duty, flown_extent, member_areas_m2, passes, true_drift
 from tracks.missions.formation.sweep import try_factor
 from tracks.problems import NoResult
 from tracks.times import DAY_NS, SECOND_NS
@@ -76,8 +76,9 @@ def test_passing_through_turns_on_both_sides():
     along_m = true_drift(formation)[1]
     assert [action.push for action in formation.actions] == [-1, 0, 1, 0]
     assert -12_000 < along_m.min() < -10_000
-    extent = flown_extent(formation)[0]
-    assert extent.min_m < 500
+    extent, approaches = flown_extent(formation)
+    assert len(passed_m := passes(formation, approaches).distance_m) == 2
+    assert extent.min_m == passed_m.min() < 500
     assert not extent.breaches
 
 

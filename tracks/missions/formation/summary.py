@@ -16,6 +16,8 @@ from tracks.missions.formation.drift import Sighting, sight
 from tracks.missions.formation.flight import Formation, orbit_samples
 from tracks.times import DAY_NS
 
+_PASS_ORBITS = 5
+
 
 @dataclass(frozen=True)
 class Duty:
@@ -100,6 +102,17 @@ def true_drift(formation: Formation) -> tuple[Times, Floats, Floats]:
     seen = [sighting for sighting in formation.sightings if sighting.time_ns <= formation.end_ns]
     along_m, drift_m_s = np.array([(sighting.along_m, sighting.drift_m_s) for sighting in seen]).T
     return np.array([sighting.time_ns for sighting in seen]), along_m, drift_m_s
+
+
+def passes(formation: Formation, approaches: Turns) -> Turns:
+    """The closest approach of each time that one overtakes the other."""
+    times_ns, along_m, _ = true_drift(formation)
+    crossed = np.flatnonzero(along_m[1:-1] * along_m[2:] < 0) + 1  # the first sighting may be the parting itself
+    rows = []
+    for time_ns in times_ns[crossed]:
+        near = np.flatnonzero(np.abs(approaches.times_ns - time_ns) < _PASS_ORBITS * formation.clock.orbit_ns)
+        rows += [near[approaches.distance_m[near].argmin()]] if len(near) else []
+    return Turns(approaches.times_ns[rows], approaches.distance_m[rows])
 
 
 def belief_errors(formation: Formation, beliefs: Sequence[Action | Sighting]) -> Floats:

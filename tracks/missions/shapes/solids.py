@@ -1,5 +1,7 @@
 """Parts as vertices and faces in the body's frame."""
 
+import io
+import re
 from dataclasses import dataclass, replace
 from importlib import import_module
 from itertools import product
@@ -9,12 +11,14 @@ from typing import Any
 import numpy as np
 
 from tracks.arrays import Floats, Ints, unit
+from tracks.formats.source import open_input
 from tracks.missions.shapes.parts import METRES_PER_UNIT, Hinge, Part
 from tracks.problems import BadInput, missing_extra
 
 MESH_TYPES = ("stl", "obj", "ply", "off", "glb")
 MOST_MESH_BYTES = 64 << 20
 MOST_TRIANGLES = 200_000
+_COUNTING_HEADERS = {"ply": r"(?s)ply\n.*?\nend_header\n", "off": r"OFF\s(\d{1,9}) (\d{1,9}).*\n"}
 _SIDES = 96
 _RIM_RAD = 2 * np.pi * np.arange(_SIDES) / _SIDES
 CIRCLE = np.stack([np.cos(_RIM_RAD), np.sin(_RIM_RAD)], axis=-1) / np.sqrt(np.sinc(2 / _SIDES))
@@ -76,8 +80,9 @@ def _read_mesh(path: Path, metres_per_unit: float) -> tuple[Floats, Ints]:
         raise BadInput(f"'.{kind}' is not a mesh format that can be read", remedy, file=path)
     if path.stat().st_size > MOST_MESH_BYTES:
         raise BadInput(f"the mesh is over the limit of {MOST_MESH_BYTES >> 20} MB", remedy, file=path)
+    content = io.BytesIO(_mesh_bytes(path, kind))
     try:
-        mesh = trimesh.load(str(path), kind, force="mesh", process=False, skip_materials=True)
+        mesh = trimesh.load(content, kind, force="mesh", process=False, skip_materials=True)
         corners = np.asarray(mesh.vertices, np.float64)[np.asarray(mesh.faces, np.int64)].reshape(-1, 3)
     except Exception as error:  # trimesh's readers let through whatever a damaged file causes
         raise BadInput(f"cannot read this as {kind.upper()} ({error!s:.100})", remedy, file=path) from error
@@ -87,3 +92,18 @@ def _read_mesh(path: Path, metres_per_unit: float) -> tuple[Floats, Ints]:
         raise BadInput("a vertex is not a number, or is over 10 km away", "Check the mesh and its unit.", file=path)
     vertices, faces = np.unique(corners + 0.0, axis=0, return_inverse=True)  # the sum turns -0 into 0
     return vertices * metres_per_unit, faces.reshape(-1, 3)
+
+
+def _mesh_bytes(path: Path, kind: str) -> bytes:
+    """Text is tidied first: trimesh passes over a line that is indented, or that follows a byte-order mark."""
+    raw = path.read_bytes()
+    binary_stl = kind == "stl" and len(raw) == 84 + 50 * int.from_bytes(raw[80:84], "little")
+    if binary_stl or kind == "glb" or (kind == "ply" and b"format binary" in raw[:100]):
+        return raw
+    lines = (" ".join(line.split()) for line in open_input(path).text(MOST_MESH_BYTES).split("\n"))
+    text = "".join(f"{line}\n" for line in lines if line)
+    if (header := _COUNTING_HEADERS.get(kind)) and (found := re.match(header, text)):
+        counts = re.findall(r"\nelement \S+ (\d{1,9})", found[0]) or found.groups()
+        if text.count("\n", found.end()) < sum(map(int, counts)):
+            raise BadInput("it has fewer lines than its header says: it is cut short", "Copy it again.", file=path)
+    return text.encode()
