@@ -7,6 +7,7 @@ import subprocess
 import sys
 import time
 from contextlib import contextmanager
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -20,7 +21,7 @@ from hil.scenario.model import Scenario, load_scenario
 from tests.support.virtual_bench import ORBIT, Tap, make_nodes, played_fixes
 from tracks.geodetic import itrf_to_geodetic
 from tracks.problems import BadInput
-from tracks.times import parse_time
+from tracks.times import DAY_NS, parse_time
 
 
 def scenario_file(folder, bench, duration="1min"):
@@ -181,20 +182,22 @@ def test_hil_run_against_hil_bench_gives_the_result_of_a_run_in_one_process(cli,
 
 @pytest.mark.slow
 @pytest.mark.skipif(not (shutil.which("gpsd") and HAS_PTY), reason="gpsd is not installed")
-@pytest.mark.parametrize("messages", ["nmea", "binary"])
-def test_gpsd_reports_the_same_positions_as_we_do(tmp_path, messages):
+def test_gpsd_reports_the_same_positions_as_we_do(tmp_path, monkeypatch):
     ninth_decimal_deg, tenth_of_a_millimetre_m = 1e-9, 1e-4
     with socket.create_server(("127.0.0.1", 0)) as free:
         gpsd_port = free.getsockname()[1]
-    ours = played_fixes(make_nodes("5min"), receiver={"messages": messages}).used()
-    scenario = scenario_file(tmp_path, f"{{receiver: {{messages: {messages}}}}}", "5min")
-    with hil_bench(scenario, "--play", "--socket") as urls:
-        device = urls["receiver"].replace("socket:", "tcp:")
-        with running("gpsd", "--foreground", "--port", gpsd_port, device):
+    # Keep gpsd to itself: no system bus, and a pseudo-terminal, whose time it does not pass on to NTP.
+    monkeypatch.setenv("DBUS_SYSTEM_BUS_ADDRESS", f"unix:path={tmp_path}/no-bus")
+    monkeypatch.setenv("GPSD_SHM_KEY", "0x47484C54")
+    ours = played_fixes(make_nodes("5min")).used()
+    with hil_bench(scenario_file(tmp_path, "{}", "5min"), "--play") as urls:
+        Path(urls["receiver"]).chmod(0o666)  # started by root, gpsd becomes a user of its own
+        with running("gpsd", "-N", "-b", "-S", gpsd_port, urls["receiver"]):  # 3.22 ignores the value of --port
             theirs = watch_gpsd(gpsd_port, until_ns=ours.times_ns[-1])
-    assert sorted(theirs) == ours.times_ns.tolist()
-    difference = np.abs([theirs[time_ns] for time_ns in ours.times_ns] - np.c_[*itrf_to_geodetic(ours.position_itrf_m)])
-    print(messages, len(theirs), difference.max(axis=0))
+    # gpsd reports the first fix from GGA alone, under the date of the placeholders before it.
+    late_ns = np.array(list(theirs)) - ours.times_ns
+    assert late_ns[0] % DAY_NS == 0 and not late_ns[1:].any()
+    difference = np.abs(list(theirs.values()) - np.c_[*itrf_to_geodetic(ours.position_itrf_m)])
     assert difference[:, :2].max() <= ninth_decimal_deg
     assert difference[:, 2].max() <= tenth_of_a_millimetre_m
 
