@@ -82,6 +82,20 @@ def test_an_element_set_for_any_window(cli):
     assert track.model == {"engine": "sgp4"}
 
 
+def test_a_scenario_with_an_element_set_in_it(cli):
+    scenario = "start: 2000-06-28T00:00:00Z\nduration: 1min\norbit:\n  tle: |\n" + "".join(
+        f"    {line}\n" for line in TLE
+    )
+    assert cli("track", saved(scenario), "-o", "t.csv", "--json").json["track"]["model"] == {"engine": "sgp4"}
+
+
+def test_a_table_with_a_scenarios_keys_in_its_title(cli, leo):
+    table = "start: 02:00\nduration: 1h\n" + (leo / "truth.csv").read_text(encoding="utf-8")
+    assert (
+        cli("track", saved(table, "a.txt"), "-o", "t.csv", "--format", "table", "--json").json["track"]["rows"] == 3601
+    )
+
+
 def test_a_formation_gives_each_member_a_track_for_any_window(cli):
     window = ("--from", gps("03:00:00"), "--to", gps("03:01:00"))
     result = cli("track", saved(SCENARIO + FORMATION), "-o", "t.csv", *window, "--json").json

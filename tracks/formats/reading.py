@@ -18,7 +18,7 @@ _OPENING_BYTES = 1 << 16
 _SCENARIO_KEY = re.compile(
     rb"(?:^|[\r\n{,])[ \t\"']{0,20}(start|duration|orbit|site|formation|forces|spacecraft|bench|step)[ \t\"']{0,20}:"
 )
-_ROW_OF_NUMBERS = re.compile(rb"(?m)^[ \t]{0,20}[-\d][-+\d.,;:/ \tTZeE]{15,}\r?$")
+_NUMBER = re.compile(rb"\d[\d.]*")
 _RECEIVER_OUTPUT = re.compile(
     rb"\$(?:G[A-Z]|BD)(?:GGA|RMC|GNS|GLL|GSA|GSV|ZDA),|\xa0\xa1\x00.[\xa8\xdc\xdf]|(?i:^a0 ?a1 ?00)", re.M | re.S
 )
@@ -50,9 +50,20 @@ def is_scenario(file: InputFile) -> bool:
     """Whether it has a scenario's keys, however wrong the rest. A table's title lines may have some too."""
     opening = file.head[:_OPENING_BYTES]
     keys = set(_SCENARIO_KEY.findall(opening))
-    if not keys or _ROW_OF_NUMBERS.search(opening) or b'"gnss-hil track"' in opening:
+    if not keys or b'"gnss-hil track"' in opening or _has_rows(opening):
         return False
     return len(keys) > 1 or file.name.lower().endswith((".yaml", ".yml"))
+
+
+def _has_rows(opening: bytes) -> bool:
+    """Three lines in a row of numbers alone. A scenario's element set or list has fewer, or fewer on a line."""
+    run = 0
+    for line in opening.splitlines():
+        numeric = not line.translate(None, b"0123456789+-.,;:/| \tTZeE") and len(_NUMBER.findall(line)) >= 4
+        run = run + 1 if numeric else 0
+        if run == 3:
+            return True
+    return False
 
 
 def _refuse_other_kinds(file: InputFile, needed: str) -> None:
