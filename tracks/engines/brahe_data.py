@@ -78,6 +78,9 @@ def _table(path: Path | None) -> brahe.FileSpaceWeatherProvider:
     if path is None:
         return brahe.FileSpaceWeatherProvider.from_default_file()
     try:
-        return brahe.FileSpaceWeatherProvider.from_file(str(path), "Hold")
+        table = brahe.FileSpaceWeatherProvider.from_file(str(path), "Hold")
     except (OSError, RuntimeError, ValueError, brahe.BraheError) as error:
         raise BadInput(f"cannot read space weather: {error}", "Give a table in CSSI text format.", file=path) from error
+    if not table.len():
+        raise BadInput("it holds no space weather", "Give a table in CSSI text format.", file=path)
+    return table

@@ -28,15 +28,15 @@ def coast(position_m: Floats, velocity_m_s: Floats, duration_s: Floats) -> Float
     """Where each trial arrives under J2, by Runge-Kutta-Nyström steps for all trials at once."""
     h = duration_s[:, None] / _STEPS
     for _ in range(_STEPS):
-        first = _gravity(position_m)
-        middle = _gravity(position_m + h / 2 * velocity_m_s + h**2 / 8 * first)
-        last = _gravity(position_m + h * velocity_m_s + h**2 / 2 * middle)
+        first = j2_gravity_m_s2(position_m)
+        middle = j2_gravity_m_s2(position_m + h / 2 * velocity_m_s + h**2 / 8 * first)
+        last = j2_gravity_m_s2(position_m + h * velocity_m_s + h**2 / 2 * middle)
         position_m = position_m + h * velocity_m_s + h**2 / 6 * (first + 2 * middle)
         velocity_m_s = velocity_m_s + h / 6 * (first + 4 * middle + last)
     return position_m
 
 
-def _gravity(position_m: Floats) -> Floats:
+def j2_gravity_m_s2(position_m: Floats) -> Floats:
     radius_m = norm(position_m)[..., None]
     bulge = 1.5 * EARTH_J2 * (EARTH_RADIUS_M / radius_m) ** 2
     shape = np.array([1.0, 1.0, 3.0]) - 5 * (position_m[..., 2:] / radius_m) ** 2

@@ -1,20 +1,24 @@
 """SGP4, for element sets."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 from sgp4.api import SGP4_ERRORS, Satrec
 
 from tracks.arrays import Floats, Times
-from tracks.engines.flight import Flight
 from tracks.engines.sampling import ANALYTIC_STEP_NS, node_times, until_stop_height
 from tracks.interpolation import LAGRANGE_NODES
 from tracks.problems import BadInput
 from tracks.times import DAY_NS, GPS_EPOCH_MJD, format_time, from_day, julian_date
 from tracks.track import Track
 
+if TYPE_CHECKING:  # readers of element sets come here, and need no settings models
+    from tracks.engines.flight import Flight
+
 _STALE_DAYS = 14
 
 
-def advance(flight: Flight, end_ns: int) -> Track:
+def advance(flight: "Flight", end_ns: int) -> Track:
     if flight.element_set is None:
         raise BadInput("the sgp4 engine needs an element set", "Give the orbit as a TLE, or choose another engine.")
     times_ns = np.sort(node_times(flight.epoch_ns, end_ns, ANALYTIC_STEP_NS, LAGRANGE_NODES))

@@ -6,8 +6,9 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from tracks.arrays import Floats, Ints, Times, norm
-from tracks.constants import EARTH_GM_M3_S2, EARTH_J2, EARTH_RADIUS_M, EARTH_SPIN_RAD_S
+from tracks.constants import EARTH_SPIN_RAD_S
 from tracks.elements import mean_motion_rad_s
+from tracks.engines.coasting import j2_gravity_m_s2
 from tracks.times import SECOND_NS, format_span, format_time
 from tracks.track import Track
 
@@ -95,8 +96,5 @@ def _unexplained_acceleration(track: Track) -> Floats:
 
 
 def _coasting_acceleration(position_m: Floats, velocity_m_s: Floats, spin_rad_s: Floats) -> Floats:
-    radius_m = norm(position_m)[:, None]
-    oblateness = 1.5 * EARTH_J2 * (EARTH_RADIUS_M / radius_m) ** 2
-    shape = 1 + oblateness * (np.array([1, 1, 3]) - 5 * (position_m[:, 2:] / radius_m) ** 2)
     turning_m_s2 = np.cross(spin_rad_s, 2 * velocity_m_s + np.cross(spin_rad_s, position_m))
-    return -EARTH_GM_M3_S2 / radius_m**3 * position_m * shape - turning_m_s2
+    return j2_gravity_m_s2(position_m) - turning_m_s2
