@@ -10,11 +10,12 @@ from tracks.times import DAY_NS, NO_TIME, SECOND_NS, format_time
 
 def epoch_step_ns(fixes: Fixes) -> int | None:
     """The log's usual time between epochs, or None if it has too few to tell."""
-    for rows in (fixes.valid, fixes.times_ns != NO_TIME):
-        # Neighbouring rows first: a receiver that often has no fix still keeps its rate.
-        for steps_ns in (np.diff(fixes.times_ns)[rows[1:] & rows[:-1]], np.diff(fixes.times_ns[rows])):
-            if len(steps_ns := steps_ns[steps_ns > 0]):
-                return int(np.sort(steps_ns)[(len(steps_ns) - 1) // 2])
+    timed = fixes.times_ns != NO_TIME
+    # Neighbouring fixes first, then any neighbours: a receiver that seldom has a fix still keeps its rate.
+    neighbours_ns = (np.diff(fixes.times_ns)[rows[1:] & rows[:-1]] for rows in (fixes.valid, timed))
+    for steps_ns in (*neighbours_ns, np.diff(fixes.times_ns[timed])):
+        if len(steps_ns := steps_ns[steps_ns > 0]):
+            return int(np.sort(steps_ns)[(len(steps_ns) - 1) // 2])
     return None
 
 

@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from hil.bench.runner import run
     from hil.inputs.fixes import read_fixes
     from hil.inputs.tracks import read_track
+    from hil.playback import write_track
     from hil.scenario.model import Scenario, load_scenario
     from hil.scenario.truth import propagate
     from hil.studies.shell import run_study
@@ -37,6 +38,7 @@ __all__ = [
     "read_track",
     "run",
     "run_study",
+    "write_track",
 ]
 
 _HOMES = {
@@ -44,6 +46,7 @@ _HOMES = {
     "hil.bench.runner": ("run",),
     "hil.inputs.fixes": ("read_fixes",),
     "hil.inputs.tracks": ("read_track",),
+    "hil.playback": ("write_track",),
     "hil.scenario.model": ("Scenario", "load_scenario"),
     "hil.scenario.truth": ("propagate",),
     "hil.studies.shell": ("run_study",),

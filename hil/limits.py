@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from estimation.findings.finding import UNIT_BY_KIND
@@ -54,9 +54,8 @@ def parse_limit(text: "str | Limit") -> Limit:
 
 def check_path(path: str) -> None:
     """A misspelt kind would count zero findings for ever, and pass."""
-    part, _, rest = path.partition(".")
-    kind = rest.partition(".")[0]
-    if part == "findings" and kind not in (*UNIT_BY_KIND, "count"):
+    kind = f".{path}".partition(".findings.")[2].partition(".")[0]
+    if kind and kind not in (*UNIT_BY_KIND, "count"):
         raise BadInput(f"'{kind}' in limit '{path}' is not a kind of finding", did_you_mean(kind, UNIT_BY_KIND))
 
 
@@ -87,9 +86,16 @@ def _by_kind(findings: list[dict[str, Any]]) -> dict[str, Any]:
 def judge(result: dict[str, Any], limits: Iterable[str | Limit]) -> dict[str, Any]:
     """The result with `limits`, a row for each, and `verdict`. A verdict of `error` stands."""
     numbers = numbers_by_path(result)
-    rows = [_row(parse_limit(limit), numbers) for limit in limits]
+    rows = [_row(each, numbers) for limit in limits for each in _for_each_member(parse_limit(limit), result)]
     verdict = None if not rows else "pass" if all(row["passed"] for row in rows) else "fail"
     return {**result, "limits": rows, "verdict": "error" if result.get("verdict") == "error" else verdict}
+
+
+def _for_each_member(limit: Limit, result: dict[str, Any]) -> list[Limit]:
+    """In a formation's result, a limit on one receiver's figures holds for each of them."""
+    if "members" not in result or limit.path.partition(".")[0] in (*result, "relative"):
+        return [limit]
+    return [replace(limit, path=f"members.{name}.{limit.path}") for name in result["members"]]
 
 
 def _row(limit: Limit, numbers: dict[str, float | None]) -> dict[str, Any]:

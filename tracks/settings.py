@@ -14,6 +14,7 @@ from pydantic import (
     ValidationInfo,
     WithJsonSchema,
     model_serializer,
+    model_validator,
 )
 
 from tracks.durations import format_duration, parse_duration
@@ -31,6 +32,17 @@ class Settings(BaseModel):
         serialize_by_alias=True,
         use_attribute_docstrings=True,
     )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _as_typed(cls, data: Any) -> Any:
+        """A heading with nothing under it means the defaults, and `yes` must not pass for the number 1."""
+        if not isinstance(data, dict):
+            return {} if data is None else data
+        for key, value in data.items():
+            if isinstance(value, bool) and key in cls.model_fields and cls.model_fields[key].annotation in (int, float):
+                raise ValueError(f"{key} needs a number, not {str(value).lower()}")
+        return data
 
     def to_plain(self) -> dict[str, Any]:
         return self.model_dump(mode="json", exclude_none=True)

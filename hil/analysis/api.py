@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import fields
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any, TypeAlias, TypeVar
@@ -88,10 +89,13 @@ def _examine_one(
             raise BadInput("--align moves a truth onto the log", "Add --truth.")
         start_ns = parse_time(hints["start"]) if hints.get("start") else None
         return examine(_fixes(log, hints), None, start_ns=start_ns, **settings)
-    fixes = _as_described(_fixes, log, hints)
-    if align and fixes.valid.any():
-        return examine(fixes, _aligned(fixes, truth, hints), **settings)
-    return examine(fixes, _as_described(_track, truth, hints), **settings)
+    # The table options are the truth's, unless the log cannot be read without them.
+    if (fixes := _without_table_hints(_fixes, log, hints)) is not None:
+        read_truth = partial(_track, truth)
+    else:
+        fixes, read_truth = _fixes(log, hints), partial(_as_described, _track, truth)
+    track = _aligned(fixes, read_truth, hints) if align and fixes.valid.any() else read_truth(hints)
+    return examine(fixes, track, **settings)
 
 
 def _examine_two(log: Log, truths: list[Truth], hints: dict[str, Any], settings: dict[str, Any]) -> Analysis:
@@ -106,26 +110,36 @@ def _examine_two(log: Log, truths: list[Truth], hints: dict[str, Any], settings:
     return examine_pair({name: (fixes, track) for name, fixes, track in members}, **settings)
 
 
-def _aligned(fixes: Fixes, truth: Truth, hints: dict[str, Any]) -> Track:
+def _aligned(fixes: Fixes, read_truth: Callable[[dict[str, Any]], Track], hints: dict[str, Any]) -> Track:
     from estimation.findings.alignment import align_track
 
     try:
-        track = _as_described(_track, truth, hints)
+        track = read_truth(hints)
     except UnknownStart:
         anywhere_ns = int(fixes.times_ns[fixes.valid][0]) // SECOND_NS * SECOND_NS
-        track = _as_described(_track, truth, hints | {"start": format_time(anywhere_ns, "gps")})
+        track = read_truth(hints | {"start": format_time(anywhere_ns, "gps")})
     return align_track(fixes, track).noting(_ALIGNED)
 
 
 def _as_described(read: Callable[[Any, dict[str, Any]], Read], source: Any, hints: dict[str, Any]) -> Read:
     """Two files share one set of options, which are for whichever does not describe itself."""
+    content = _without_table_hints(read, source, hints)
+    return read(source, hints) if content is None else content
+
+
+def _without_table_hints(
+    read: Callable[[Any, dict[str, Any]], Read], source: Any, hints: dict[str, Any]
+) -> Read | None:
+    """None if the file needs them, or is standard input, which can be read only once."""
     general = {name: value for name, value in hints.items() if name not in _TABLE_HINTS}
-    if general != hints and str(source) != "-":
-        try:
-            return read(source, general)
-        except BadInput:
-            pass
-    return read(source, hints)
+    if general == hints:
+        return read(source, hints)
+    if "-" in map(str, source if isinstance(source, list | tuple) else [source]):
+        return None
+    try:
+        return read(source, general)
+    except BadInput:
+        return None
 
 
 def _fixes(log: Log, hints: dict[str, Any]) -> Fixes:

@@ -55,6 +55,8 @@ def explain(error: ValidationError, model: type[BaseModel]) -> list[tuple[KeyPat
 
 
 def _cause(fault: Any, model: type[BaseModel]) -> str:
+    if fault["type"] == "invalid_key" or (fault["type"] == "extra_forbidden" and str(fault["loc"][-1])[:1].isdigit()):
+        return "a number stands where a key should. If that is a decimal comma, write a point."
     if fault["type"] == "extra_forbidden":
         return f"unknown key. {did_you_mean(str(fault['loc'][-1]), _keys_at(model, fault['loc'][:-1]))}"
     if fault["type"] == "missing":

@@ -81,6 +81,13 @@ class Scenario(Settings):
             for name, member in (self.formation or {}).items()
         }
 
+    @field_validator("format", mode="before")
+    @classmethod
+    def _known_format(cls, number: Any) -> Any:
+        if number != 1:
+            raise ValueError(f"format {number} is that of a newer release. Upgrade gnss-hil")
+        return number
+
     @field_validator("limits", mode="before")
     @classmethod
     def _known_paths(cls, limits: Any) -> Any:
