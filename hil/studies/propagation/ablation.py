@@ -120,7 +120,12 @@ def _fitted(flight: Flight, reference: Track, options: StartingFit) -> tuple[Fli
         reference.end_ns, *ends_ns, flight.epoch_ns + options.span_ns if options.span_ns else reference.end_ns
     )
     settings = FitSettings(
-        flight.spacecraft, flight.forces, flight.integrator, options.estimate, last_ns=last_ns, outlier_threshold=0
+        flight.spacecraft,
+        flight.forces,
+        flight.integrator,
+        estimate=options.estimate,
+        last_ns=last_ns,
+        outlier_threshold=0,
     )
     fit = fit_fixes(fixes_of_track(reference), settings)
     if not fit.converged:
