@@ -61,6 +61,11 @@ def test_sgp4_meets_its_published_verification_case():
     assert norm(track.in_frame("teme").at(epoch_ns + 6 * HOUR_NS)[0][0] - published_m) < MILLIMETRE_M
 
 
+def test_a_flight_of_too_many_steps_is_refused_at_once():
+    with pytest.raises(BadInput, match="over the limit"):
+        final_m(flight(), START_NS + 10**6 * HOUR_NS)
+
+
 def test_sgp4_without_an_element_set_is_refused():
     with pytest.raises(BadInput, match="needs an element set"):
         final_m(flight(engine="sgp4"))
