@@ -32,7 +32,7 @@ def finding_sections(diagnosis: Diagnosis) -> list[Section]:
 def _outlier_text(budget: Budget) -> Iterator[str]:
     count, without_m = budget.outliers
     if count and without_m is not None:
-        yield f"Outliers, ten times worse than the usual fix: {count}. Without them, {metres(without_m)} is unexplained."
+        yield f"Outliers, ten times the usual error: {count}. Without them, {metres(without_m)} is unexplained."
 
 
 def _budget_blocks(budget: Budget, findings: Sequence[Finding]) -> Iterator[str | Table | Plot]:
@@ -97,9 +97,11 @@ def _draw_budget(budget: Budget) -> "Figure":
         times, label = elapsed(budget.times_ns[shown])
         for name, error_m, colour in curves:
             if np.isfinite(error_m).any():
-                draw_series(series, times, np.maximum(error_m[shown], 1e-4), dots=True, label=name, color=colour)
+                # The corrected errors mostly lie under the last curve, and show as its rim.
+                rim = {"markersize": 6} if name == "as corrected" and name != curves[-1][0] else {}
+                draw_series(series, times, np.maximum(error_m[shown], 1e-4), True, label=name, color=colour, **rim)
         series.set(yscale="log" if logarithmic else "linear", xlabel=label, ylabel="3D error (m)")
-        series.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, markerscale=3)
+        series.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, markerscale=2)
     return figure
 
 

@@ -173,3 +173,14 @@ def iau_earth(elapsed_s, position_m):
     meridian = np.radians(190.147 + 360.9856235 * days)[:, None]
     x_axis = node * np.cos(meridian) + np.cross(pole, node) * np.sin(meridian)
     return _apply(np.stack([x_axis, np.cross(pole, x_axis), pole], axis=1), inertial(elapsed_s, position_m))
+
+
+def sizes(diagnosis):
+    """Each kind's value. The example has five outages of its own, of 2 s each, which are left out."""
+    found = [finding for finding in diagnosis.findings if (finding.kind, finding.value) != ("outage", 2)]
+    assert len({finding.kind for finding in found}) == len(found), found
+    return {finding.kind: finding.value for finding in found}
+
+
+def no_fit(_):
+    return None

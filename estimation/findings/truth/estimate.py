@@ -21,6 +21,8 @@ from tracks.track import Track
 
 TIME, TURN, BIAS, GEOID, SEPARATION = 0, slice(1, 4), 4, 5, 6
 """The parameters: seconds late, a rotation vector in ITRF, metres high, and multiples of our geoid and the log's."""
+ROUGH_TRUTH_M = 150.0
+"""With more than this unexplained, the truth's own along-track error may pass for any offset."""
 _UNIT = np.eye(7)
 _NEARLY_WHOLE_S = 0.1
 _ORBIT_MEMORY_S, _GROUND_MEMORY_S = 300.0, 1200.0
@@ -63,6 +65,7 @@ def estimate(fixes: Fixes, rows: Ints, truth_itrf: Track, match: Match) -> Estim
         selection = select(design, sample.local_m + design @ state, terms, np.exp(-span_s / memory_s), doubt_m)
         found = Estimate(round_ns, selection, sample)
         sigma_s = float(found.selection.sigma_alone[TIME]) if design[..., TIME].any() else 0.0
+        sigma_s = np.inf if selection.rest_m > ROUGH_TRUTH_M else sigma_s
         moved_m = rms(norm(design[..., :BIAS] @ (found.parameters - state)[:BIAS]))
         late_ns, turn_rad = found.late_ns, found.parameters[TURN]
         if moved_m < 1.0 and _round_part_ns(late_ns, sigma_s) == round_ns:
@@ -87,7 +90,7 @@ def orientation_turns_rad(time_ns: int) -> dict[str, Floats]:
 def _round_part_ns(late_ns: int, sigma_s: float) -> int:
     rollover_ns = round(late_ns / ROLLOVER_NS) * ROLLOVER_NS
     rest_s = (late_ns - rollover_ns) / SECOND_NS
-    is_whole = abs(rest_s - round(rest_s)) < _NEARLY_WHOLE_S and sigma_s < _NEARLY_WHOLE_S / 2
+    is_whole = abs(rest_s - round(rest_s)) < _NEARLY_WHOLE_S and sigma_s < 1.5 * _NEARLY_WHOLE_S
     return rollover_ns + round(rest_s) * SECOND_NS * (is_whole or abs(rest_s) > MOST_LEAP_SECONDS)
 
 
@@ -102,7 +105,8 @@ def _design(fixes: Fixes, sample: Residuals, turn_rad: Floats) -> tuple[Floats, 
     if in_orbit(sample.position_m):
         design[..., TURN] = np.cross(sample.position_m[:, None], sample.to_local)
         terms.append(Term("frame_rotation", "pole", _UNIT[:, [3]], PRICE + 3, least_m=0.1))
-        terms.append(Term("frame_rotation", "any", _UNIT[:, TURN], PRICE + 20, least_m=0.1))
+        # A tilt about just the orbit's normal mimics a time offset, but no known slip gives one: it costs two causes.
+        terms.append(Term("frame_rotation", "any", _UNIT[:, TURN], 2 * PRICE + 15, least_m=0.1))
         if turn_rad.any() or np.median(norm(sample.local_m)) > 2.0:
             terms += _orientation_terms(int(np.median(sample.times_ns)))
     if rms(np.vecdot(sample.local_m, up)) > LEAST_GEOID_M:

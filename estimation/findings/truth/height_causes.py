@@ -1,6 +1,5 @@
 """The geoid and a radial bias, in words."""
 
-
 from estimation.findings.causes import Cause
 from estimation.findings.finding import Finding
 from estimation.findings.geoid import geoid_cause

@@ -42,14 +42,19 @@ def name_causes(fixes: Fixes, found: Estimate, match: Match) -> list[Cause]:
 
 
 def _with_rivals(cause: Cause, found: Estimate) -> Cause:
-    if not (rivals := found.selection.rivals.get(cause.kind)):
-        return cause
     finding = cause.findings[0]
-    doubt = f"These data cannot tell it from {' with '.join(_RIVALS[kind] for kind in rivals)}."
-    finding = replace(
-        finding,
-        message=f"{finding.message} {doubt}",
-        evidence=f"{finding.evidence} {_HOW_TO_TELL[cause.kind]}",
-        details=finding.details | {"cannot_tell_from": rivals},
-    )
+    if rivals := found.selection.rivals.get(cause.kind):
+        finding = replace(
+            finding,
+            message=f"{finding.message} These data cannot tell it from {_in_words(rivals)}.",
+            evidence=f"{finding.evidence} {_HOW_TO_TELL[cause.kind]}",
+            details=finding.details | {"cannot_tell_from": rivals},
+        )
+    elif remote := found.selection.remote_rivals.get(cause.kind):
+        doubt = f"The data would also allow {_in_words(remote)}, but only by coincidence."
+        finding = replace(finding, evidence=f"{finding.evidence} {doubt}")
     return replace(cause, findings=(finding,))
+
+
+def _in_words(kinds: list[str]) -> str:
+    return " with ".join(_RIVALS[kind] for kind in kinds)

@@ -40,7 +40,11 @@ class Choice:
     terms: dict[str, Term]
     parameters: Floats
     covariance: Floats
-    score: float
+    chi_square: float
+
+    @property
+    def score(self) -> float:
+        return self.chi_square + sum(term.price for term in self.terms.values())
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +52,8 @@ class Selection:
     best: Choice
     rivals: dict[str, list[str]]
     """For a kind chosen, other kinds that would explain the same error about as well."""
+    remote_rivals: dict[str, list[str]]
+    """The same, of explanations that fit as well but are far less likely."""
     sigma_alone: Floats
     """Each parameter's sigma if it were the only one."""
     rest_m: float
@@ -69,19 +75,25 @@ def select(design: Floats, error_m: Floats, terms: Sequence[Term], unseen_share:
     sigma_alone = 1 / np.maximum(norm(root.T), 1e-30)
     nothing = Choice({}, np.zeros(len(scale)), np.zeros((len(scale),) * 2), float(target @ target))
     if not terms or nothing.score < min(term.price for term in terms):
-        return Selection(nothing, {}, sigma_alone, rms(norm(rest_m)))
+        return Selection(nothing, {}, {}, sigma_alone, rms(norm(rest_m)))
     metric = np.einsum("nai,naj->ij", design, design) / len(design)
     kinds = dict.fromkeys(term.kind for term in terms)
     mixes = product(*([None, *(term for term in terms if term.kind == kind)] for kind in kinds))
     solved = (_solve([term for term in mix if term], root, target, metric) for mix in mixes if any(mix))
     choices = sorted([nothing, *filter(None, solved)], key=lambda choice: choice.score)
     best = choices[0]
+    rivals = _rivals(best, [choice for choice in choices if choice.score - best.score < _UNDECIDED])
+    remote = _rivals(best, [choice for choice in choices if choice.chi_square - best.chi_square < _UNDECIDED])
+    return Selection(best, rivals, remote, sigma_alone, rms(norm(rest_m)))
+
+
+def _rivals(best: Choice, close: list[Choice]) -> dict[str, list[str]]:
+    """For each kind chosen, what takes its place in the best close choice that does without it."""
     rivals = {}
     for kind in best.terms:
-        other = next(choice for choice in choices if kind not in choice.terms)
-        if other.score - best.score < _UNDECIDED and (instead := [new for new in other.terms if new not in best.terms]):
-            rivals[kind] = instead
-    return Selection(best, rivals, sigma_alone, rms(norm(rest_m)))
+        if other := next((choice for choice in close if kind not in choice.terms), None):
+            rivals[kind] = [new for new, term in other.terms.items() if term is not best.terms.get(new)]
+    return {kind: instead for kind, instead in rivals.items() if instead}
 
 
 def variance_of_mean(rest_m: Floats, unseen_share: float) -> Floats:
@@ -124,5 +136,5 @@ def _solve(terms: list[Term], root: Floats, target: Floats, metric: Floats) -> C
         own = basis @ (values * (owner == index))
         if own @ metric @ own < term.least_m**2:
             return None
-    score = float(np.sum((wanted - system @ values) ** 2)) + sum(term.price for term in terms)
-    return Choice({term.kind: term for term in terms}, basis @ values, basis @ inverse @ (basis @ inverse).T, score)
+    misfit = float(np.sum((wanted - system @ values) ** 2))
+    return Choice({term.kind: term for term in terms}, basis @ values, basis @ inverse @ (basis @ inverse).T, misfit)

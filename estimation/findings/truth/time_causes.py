@@ -5,12 +5,11 @@ from dataclasses import replace
 from estimation.findings.causes import Cause
 from estimation.findings.finding import Finding
 from estimation.findings.log.joints import MOST_LEAP_SECONDS, ROLLOVER_NS
-from estimation.findings.truth.estimate import TIME, Estimate
+from estimation.findings.truth.estimate import ROUGH_TRUTH_M, TIME, Estimate
 from estimation.findings.wording import metres, seconds
 from tracks.arrays import norm, rms
 from tracks.times import DAY_NS, SECOND_NS, WEEK_NS, gps_minus_utc_ns
 
-_ROUGH_TRUTH_M = 150.0
 _CHECK_SCALES = "Check the time scale of the truth (--start, --time-scale) and of the simulator's start."
 
 
@@ -28,7 +27,7 @@ def time_causes(found: Estimate) -> list[Cause]:
         causes.append(Cause((leap_finding(whole_s, leap_count, sigma_s, speed_m_s),), late_ns=whole_s * SECOND_NS))
     if rest_ns:
         offset = _offset(rest_ns, leap_count, sigma_s, speed_m_s)
-        if found.selection.rest_m > _ROUGH_TRUTH_M:
+        if found.selection.rest_m > ROUGH_TRUTH_M:
             doubt = (
                 f"As {metres(found.selection.rest_m)} remain, the truth may be only approximate, as an element set is, "
                 "and its own along-track error would look the same."
