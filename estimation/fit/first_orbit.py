@@ -9,6 +9,7 @@ from tracks.problems import NoResult
 from tracks.times import SECOND_NS, seconds_since
 
 _TRIALS = 48
+_FEWEST_IN_A_PIECE = 10
 _SPACING_NS = 90 * SECOND_NS
 
 
@@ -18,6 +19,8 @@ def first_state(observations: Observations) -> tuple[int, Floats]:
     Each trial joins two fixes by an orbit and is judged by how far it misses a third. The earliest good one wins.
     """
     usable = np.flatnonzero(observations.in_main_run & ~observations.frozen)
+    largest = usable[observations.piece[usable] == np.bincount(observations.piece[usable]).argmax()]
+    usable = largest if len(largest) >= _FEWEST_IN_A_PIECE else usable
     times_ns, distinct = np.unique(observations.times_ns[usable], return_index=True)
     if len(times_ns) < FEWEST_FIXES:
         raise NoResult(f"no run in these fixes has {FEWEST_FIXES} different ones", "Record for longer.")

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, fields, replace
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from estimation.fit.settings import FitSettings
 from tracks.arrays import Bools, Floats, Ints, Times
@@ -47,6 +48,10 @@ class Observations:
 
     def thinned(self, most: int) -> "Observations":
         return self if len(self) <= most else self.select(np.linspace(0, len(self) - 1, most).astype(int))
+
+    def offset_segments(self) -> list[Ints]:
+        """The indices of each segment that has a time offset."""
+        return [np.flatnonzero(self.segment == number) for number in np.unique(self.segment[self.segment > 0])]
 
     def true_times_ns(self, offsets_s: Floats) -> Times:
         return self.times_ns - to_ns(np.r_[0.0, offsets_s])[self.segment]
@@ -93,6 +98,10 @@ def _rows_in_reach(fixes: Fixes, settings: FitSettings) -> tuple[Ints, list[str]
     rows = np.flatnonzero(fixes.valid & np.isfinite(fixes.position_itrf_m).all(axis=1))
     if not len(rows):
         raise NoResult("there is no valid fix to fit an orbit to")
+    notes = []
+    if (stray := _stray_tags(fixes.times_ns[rows])).any():
+        notes.append(f"The fit leaves out {_fixes(stray.sum())} dated far from those just before and after in the log.")
+    rows = rows[~stray]
     times_ns = fixes.times_ns[rows]
     first_ns, last_ns = int(times_ns.min()), int(times_ns.max())
     inside = times_ns >= (first_ns if settings.first_ns is None else settings.first_ns)
@@ -107,13 +116,25 @@ def _rows_in_reach(fixes: Fixes, settings: FitSettings) -> tuple[Ints, list[str]
             f"the fixes span {span}, and one fit covers {LONGEST_SPAN_NS // DAY_NS} days at most",
             "Choose a part with --from and --to.",
         )
-    notes = []
     if left_out := len(rising_ns) - len(group_ns):
         notes.append(
-            f"The fit covers {span}. It leaves out {left_out} fixes that are over {LONGEST_GAP_NS // DAY_NS} days "
+            f"The fit covers {span}. It leaves out {_fixes(left_out)} over {LONGEST_GAP_NS // DAY_NS} days "
             "from these; choose them with --from and --to."
         )
     return rows[(times_ns >= group_ns[0]) & (times_ns <= group_ns[-1])], notes
+
+
+def _stray_tags(times_ns: Times) -> Bools:
+    """Up to three fixes in a row whose time leaps away and comes back."""
+    steps_ns = np.diff(times_ns)
+    if np.all(steps_ns > -_PIECE_GAP_NS):
+        return np.zeros(len(times_ns), bool)
+    middle_ns = np.sort(sliding_window_view(np.pad(times_ns, 3, mode="edge"), 7), axis=1)[:, 3]
+    return np.abs(times_ns - middle_ns) > max(_PIECE_GAP_NS, 10 * np.median(np.abs(steps_ns)))
+
+
+def _fixes(count: int) -> str:
+    return "1 fix" if count == 1 else f"{count} fixes"
 
 
 def _dilution(fixes: Fixes, rows: Ints) -> Floats:

@@ -8,7 +8,7 @@ import numpy as np
 from estimation.fit.linear.noise import typical_size
 from estimation.fit.linear.partials import EMPIRICAL, FORCES
 from estimation.fit.linear.problem import LinearProblem, Prior
-from estimation.fit.linear.weighting import SMALLEST_SIGMA, Weighting, judges_of, weigh
+from estimation.fit.linear.weighting import FEWEST_TO_REJECT, SMALLEST_SIGMA, Weighting, judges_of, weigh
 from estimation.fit.settings import COEFFICIENTS, FitSettings
 from tracks.arrays import Bools, Floats, norm, rms
 from tracks.model import Spacecraft
@@ -61,16 +61,26 @@ def adjust(problem: LinearProblem, settings: FitSettings, flown: Spacecraft, hom
     values, residuals = _approach(problem, prior, elsewhere, settings)
     found = _settle(problem, values, residuals, elsewhere, prior, settings)
     weak = _unobservable(found, settings)
-    if loose := [name for name in weak if getattr(settings, f"{name}_sigma") is None]:
+    given = {name: sigma for name in COEFFICIENTS if (sigma := getattr(settings, f"{name}_sigma"))}
+    if given:
+        found = _constrained(found, given)
+    if loose := {name: max(getattr(settings.spacecraft, name), 1.0) / 2 for name in weak if name not in given}:
         # Left free, such a coefficient takes any value for the sake of noise. It stays free only if that pays.
-        sigma = found.prior.sigma.copy()
-        for name in loose:
-            sigma[FORCES.start + COEFFICIENTS.index(name)] = max(getattr(settings.spacecraft, name), 1.0) / 2
-        held = _settle(problem, found.values, found.residuals, elsewhere, Prior(prior.mean, sigma), settings)
+        held = _constrained(found, loose)
         gain = _WORTHWHILE_GAIN + 1 / found.kept.sum()
         if rms(held.residuals[found.kept, :3]) <= (1 + gain) * rms(found.residuals[found.kept, :3]):
             found = held
     return replace(found, unobservable=tuple(weak)) if weak else found
+
+
+def _constrained(found: Adjustment, sigmas: dict[str, float]) -> Adjustment:
+    """The weights stay: judged again, fixes that disagree with an a priori value would lose their say."""
+    sigma = found.prior.sigma.copy()
+    for index, name in enumerate(COEFFICIENTS, FORCES.start):
+        sigma[index] = min(sigma[index], sigmas.get(name, np.inf))
+    prior = Prior(found.prior.mean, sigma)
+    values, formal = found.problem.solve(found.values, found.residuals, found.weighting.weights, prior)
+    return replace(found, values=values, residuals=found.problem.residuals(values), prior=prior, formal=formal)
 
 
 def _prior(size: int, settings: FitSettings, flown: Spacecraft, empirical: bool) -> Prior:
@@ -78,7 +88,7 @@ def _prior(size: int, settings: FitSettings, flown: Spacecraft, empirical: bool)
     sigma[: FORCES.start] = [empirical * (settings.empirical_sigma_m_s2 or _FIRST_EMPIRICAL_M_S2)] * 3 + _FREE_STATE
     for index, name in enumerate(COEFFICIENTS, FORCES.start):
         mean[index] = getattr(settings.spacecraft, name) - getattr(flown, name)
-        sigma[index] = (name in settings.estimate) * (getattr(settings, f"{name}_sigma") or _FREE_COEFFICIENT)
+        sigma[index] = (name in settings.estimate) * _FREE_COEFFICIENT
     return Prior(mean, sigma)
 
 
@@ -95,13 +105,18 @@ def _approach(problem: LinearProblem, prior: Prior, elsewhere: Bools, settings: 
     """Close in on the majority of the fixes, with weights that fade with distance, before any is judged."""
     values, residuals = np.zeros((problem.arc.cells, problem.size)), problem.before
     judges, last_m = judges_of(problem.observations, elsewhere), np.inf
-    for _ in range(_MOST_ROUNDS if settings.outlier_threshold else 1):
+    heard = judges | ((problem.observations.segment > 0) & ~elsewhere)
+    robust = settings.outlier_threshold and len(judges) >= FEWEST_TO_REJECT
+    for _ in range(_MOST_ROUNDS if robust else 1):
         distance_m = norm(residuals[:, :3])
         size_m = max(typical_size(distance_m[judges]), SMALLEST_SIGMA[0])
         if size_m > 0.8 * last_m:
             break
+        scale_m = np.full(len(judges), size_m)
+        for rows in problem.observations.offset_segments():
+            scale_m[rows] = max(size_m, typical_size(distance_m[rows]))
         weights = np.zeros_like(residuals)
-        weights[:, :3] = (judges / (size_m**2 + distance_m**2 / 4))[:, None]
+        weights[:, :3] = (heard / (scale_m**2 + distance_m**2 / 4))[:, None]
         values, _ = problem.solve(values, residuals, weights, prior)
         residuals, last_m = problem.residuals(values), size_m
     return values, residuals
@@ -136,7 +151,7 @@ def _with_empirical_size(found: Adjustment) -> Prior:
 
 
 def _unobservable(found: Adjustment, settings: FitSettings) -> list[str]:
-    """Coefficients that the data tell neither from zero nor better than was known before."""
+    """Coefficients that the data cannot give to within half of their size."""
     names: list[str] = []
     if not found.prior.sigma[FORCES].any():
         return names
@@ -144,6 +159,6 @@ def _unobservable(found: Adjustment, settings: FitSettings) -> list[str]:
     for index, name in enumerate(COEFFICIENTS, FORCES.start):
         before = getattr(settings.spacecraft, name)
         value, sigma = before + found.values[0, index] - found.prior.mean[index], np.sqrt(abs(variances[index]))
-        if name in settings.estimate and sigma > min(max(abs(value), before) / 2, 0.9 * found.prior.sigma[index]):
+        if name in settings.estimate and sigma > max(abs(value), before) / 2:
             names.append(name)
     return names

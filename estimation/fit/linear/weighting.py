@@ -9,6 +9,7 @@ from estimation.fit.linear.problem import LinearProblem
 from estimation.fit.observations import FEWEST_FIXES, Observations
 from tracks.arrays import Bools, Floats, norm
 
+FEWEST_TO_REJECT = 6
 SMALLEST_SIGMA = (1e-4, 1e-7)  # m and m/s: the integrator's own error
 _SMALLEST_OUTLIER = (0.5, 0.005)  # m and m/s: below these, a residual is the model's fault, not the fix's
 _SMOOTH_ALLOWANCE = 3.0  # a model's error peaks at the ends of an arc, and those fixes are as good as the rest
@@ -54,9 +55,13 @@ def weigh(problem: LinearProblem, residuals: Floats, elsewhere: Bools, threshold
         lengths = norm(undiluted)
         known = np.isfinite(lengths)
         usable, judges = usable & known, judges & known
-        if threshold and judges.any():
+        if threshold and judges.sum() >= FEWEST_TO_REJECT:
             allowed = threshold * (_SMOOTH_ALLOWANCE if is_smooth(undiluted[judges]) else 1)
-            usable &= within_threshold(lengths, judges, allowed, _SMALLEST_OUTLIER[kind])
+            within = within_threshold(lengths, judges, allowed, _SMALLEST_OUTLIER[kind])
+            for rows in observations.offset_segments():  # until its offset is found, a whole segment stands out
+                if known[rows].any():
+                    within[rows] |= within_threshold(lengths[rows], known[rows], allowed, 0.0)
+            usable &= within
         kept[:, kind] = usable
         if usable.any():
             sigmas[kind] = np.maximum(axis_sigmas(undiluted[usable]), SMALLEST_SIGMA[kind])

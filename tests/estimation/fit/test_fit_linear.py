@@ -1,0 +1,85 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from estimation.fit.linear.information import solve_chain
+from estimation.fit.linear.noise import inflation, scatter_3d_m, within_threshold
+from estimation.fit.linear.partials import CD, CR, SIZE, linearise
+from estimation.fit.linear.problem import Arc
+from tests.support.orbit_fixes import START_NS
+from tracks.arrays import norm
+from tracks.engines.flight import Flight
+from tracks.engines.propagation import propagate_flight
+from tracks.frames import rsw_axes
+from tracks.model import Forces, Spacecraft
+from tracks.orbit import Elements
+from tracks.times import SECOND_NS
+
+END_NS = START_NS + 3 * 3600 * SECOND_NS
+
+
+@pytest.fixture(scope="module")
+def arc():
+    flight = Flight(START_NS, *Elements(a_km=6800, e=0.002, i_deg=51.6).state_gcrf(), forces=Forces(gravity_degree=12))
+    return Arc(linearise(flight, propagate_flight(flight, END_NS)))
+
+
+def push_along_track(_time_ns, state):
+    return 1e-7 * rsw_axes(state[:3], state[3:])[1]
+
+
+@pytest.mark.parametrize(
+    ("part", "size", "change", "share"),
+    [
+        (3, 1.0, lambda flight: {"position_gcrf_m": flight.position_gcrf_m + np.array([1, 0, 0])}, 1e-3),
+        (8, 1e-3, lambda flight: {"velocity_gcrf_m_s": flight.velocity_gcrf_m_s + np.array([0, 0, 1e-3])}, 1e-3),
+        (1, 1e-7, lambda _: {"extra_acceleration": push_along_track}, 1e-3),
+        (CD, 0.1, lambda _: {"spacecraft": Spacecraft(cd=2.3)}, 3e-3),
+        (CR, 5.0, lambda _: {"spacecraft": Spacecraft(cr=6.2)}, 3e-2),
+    ],
+)
+def test_partials_match_a_second_propagation_of_the_full_model(arc, part, size, change, share):
+    flight = arc.dynamics.flight
+    moved = propagate_flight(replace(flight, **change(flight)), END_NS)
+    true_m = moved.at(arc.nodes_ns)[0] - arc.dynamics.reference.at(arc.nodes_ns)[0]
+    linear_m = arc.deviations(size * np.eye(SIZE)[[part]])[:, :3]
+    assert norm(linear_m - true_m).max() < share * norm(true_m).max()
+
+
+def test_the_chain_gives_what_one_dense_solution_gives():
+    random = np.random.default_rng(1)
+    cells, own, shared = 4, 2, 3
+    size, total = own + shared, cells * own + shared
+    forward = np.tile(np.eye(size), (cells, 1, 1))
+    forward[:, own:] += 0.3 * random.normal(size=(cells, shared, size))
+    equations = [random.normal(size=(count, size + 1)) for count in (6, 0, 2, 5)]
+    maps, carried = [], np.eye(total)[-shared:]
+    for cell in range(cells):
+        maps.append(np.vstack([np.eye(total)[cell * own : (cell + 1) * own], carried]))
+        carried = (forward[cell] @ maps[-1])[own:]
+    design = np.vstack([np.eye(total), *(rows[:, :-1] @ each for rows, each in zip(equations, maps, strict=True))])
+    observed = np.concatenate([np.zeros(total), *(rows[:, -1] for rows in equations)])
+    covariance = np.linalg.inv(design.T @ design)
+
+    values, covariances = solve_chain(equations, np.linalg.inv(forward), own, np.eye(size, size + 1))
+    for cell, each in enumerate(maps):
+        assert values[cell] == pytest.approx(each @ covariance @ design.T @ observed, abs=1e-10)
+        assert covariances[cell] == pytest.approx(each @ covariance @ each.T, abs=1e-10)
+
+
+def test_repeating_each_residual_inflates_the_variance_as_many_times():
+    white = np.random.default_rng(2).normal(size=(2000, 3))
+    assert inflation(white).mean() == pytest.approx(1, abs=0.15)
+    assert 20 * 0.9 < inflation(np.repeat(white, 20, axis=0)).mean() < 20 * 1.6
+
+
+def test_scatter_ignores_a_large_smooth_error():
+    seconds = np.arange(0, 20_000, 30)
+    residuals_m = np.random.default_rng(3).normal(size=(len(seconds), 3)) + 1e4 * np.sin(seconds / 450)[:, None]
+    assert scatter_3d_m(seconds * SECOND_NS, residuals_m) == pytest.approx(np.sqrt(3), rel=0.1)
+
+
+def test_a_third_of_gross_outliers_does_not_hide_itself():
+    lengths = np.r_[norm(np.random.default_rng(4).normal(size=(200, 3))), np.full(100, 50.0)]
+    assert within_threshold(lengths, np.ones(300, bool), 4.0, 0.0).tolist() == [True] * 200 + [False] * 100
