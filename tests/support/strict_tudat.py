@@ -42,6 +42,9 @@ def _environment(seen):
         assert seen.kernels_loaded
         return BodyList(bodies, base_frame_origin, base_frame_orientation)
 
+    def cannonball_radiation_target(reference_area, radiation_pressure_coefficient, per_source_occulting_bodies=None):
+        return reference_area, radiation_pressure_coefficient, per_source_occulting_bodies
+
     def create_system_of_bodies(body_settings):
         earth = body_settings.get("Earth")
         if earth.rotation_model_settings:
@@ -74,13 +77,7 @@ def _environment(seen):
         aerodynamic_coefficients=Space(
             constant=lambda reference_area, constant_force_coefficient: (reference_area, constant_force_coefficient)
         ),
-        radiation_pressure=Space(
-            cannonball_radiation_target=lambda reference_area, radiation_pressure_coefficient, per_source_occulting_bodies=None: (
-                reference_area,
-                radiation_pressure_coefficient,
-                per_source_occulting_bodies,
-            )
-        ),
+        radiation_pressure=Space(cannonball_radiation_target=cannonball_radiation_target),
     )
 
 

@@ -120,9 +120,8 @@ def _fitted(flight: Flight, reference: Track, options: StartingFit) -> tuple[Fli
         reference.end_ns, *ends_ns, flight.epoch_ns + options.span_ns if options.span_ns else reference.end_ns
     )
     settings = FitSettings(
-        flight.spacecraft,
-        flight.forces,
-        flight.integrator,
+        spacecraft=flight.spacecraft,
+        forces=flight.forces,
         estimate=options.estimate,
         last_ns=last_ns,
         outlier_threshold=0,
