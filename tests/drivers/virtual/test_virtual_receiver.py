@@ -88,9 +88,9 @@ def test_the_seed_fixes_every_byte_however_the_reader_dawdles(nodes, clean):
 
 
 def test_real_time_keeps_the_clock_and_gives_the_same_sentences():
-    nodes, began_s = make_nodes("2s", "100ms"), time.monotonic()
+    nodes, began_s = make_nodes("4s", "100ms"), time.monotonic()
     paced = [line for line in sentences(play(nodes, real_time=True).heard) if "GSV" in line]
-    assert time.monotonic() - began_s >= 2
+    assert time.monotonic() - began_s >= 4
     assert paced == [line for line in sentences(play(nodes).heard) if "GSV" in line] != []
 
 
