@@ -7,6 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from drivers.skydel.iq import read_iq_metadata
     from hil.analysis.api import analyze, fit_orbit
     from hil.bench.runner import run
     from hil.inputs.fixes import read_fixes
@@ -35,6 +36,7 @@ __all__ = [
     "parse_time",
     "propagate",
     "read_fixes",
+    "read_iq_metadata",
     "read_track",
     "run",
     "run_study",
@@ -42,6 +44,7 @@ __all__ = [
 ]
 
 _HOMES = {
+    "drivers.skydel.iq": ("read_iq_metadata",),
     "hil.analysis.api": ("analyze", "fit_orbit"),
     "hil.bench.runner": ("run",),
     "hil.inputs.fixes": ("read_fixes",),
