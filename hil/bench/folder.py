@@ -48,6 +48,13 @@ class RunFolder:
         return self.path / RAW_FILE
 
     @property
+    def has_bytes(self) -> bool:
+        """Whether every receiver has sent something."""
+        if self.members:
+            return all(member.has_bytes for member in self.members.values())
+        return self.log.is_file() and self.log.stat().st_size > 0
+
+    @property
     def track(self) -> Path | None:
         """What the simulator was given to play."""
         return self.path / TRACK_FILE if (self.path / TRACK_FILE).is_file() else None

@@ -18,7 +18,7 @@ from tracks.track import Track
 
 SIGNAL_STARTED = "signal_started"
 _EVENTS_KEPT = 200
-_BLOCK_BYTES = 1 << 18
+_BLOCK_BYTES = 1 << 20
 
 
 @dataclass(frozen=True)
@@ -150,6 +150,7 @@ class Follower:
 
     def __init__(self, folder: Path, state: LiveState) -> None:
         self.folder, self.state = folder, state
+        self.block_bytes = _BLOCK_BYTES
         self.behind = False
         """Whether the last `poll` left bytes for the next."""
         self._events_position = 0
@@ -160,7 +161,7 @@ class Follower:
         events, self._events_position = read_events(self.folder, self._events_position)
         self._waiting.extend(events)
         data = self._read()
-        self.behind = len(data) == _BLOCK_BYTES
+        self.behind = len(data) == self.block_bytes
         passed = []
         while self._waiting and (ahead := max(self._waiting[0].offset - self.state.size, 0)) <= len(data):
             if ahead:
@@ -174,6 +175,7 @@ class Follower:
 
     def finish(self) -> list[Event]:
         """Take in all the rest of a recording that has ended."""
+        self.block_bytes = _BLOCK_BYTES
         passed = self.poll()
         while self.behind:
             passed += self.poll()
@@ -184,7 +186,7 @@ class Follower:
         try:
             with (self.folder / RAW_FILE).open("rb") as raw:
                 raw.seek(self.state.size)
-                return raw.read(_BLOCK_BYTES)
+                return raw.read(self.block_bytes)
         except FileNotFoundError:  # not begun yet
             return b""
 

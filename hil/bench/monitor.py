@@ -15,6 +15,8 @@ Watch: TypeAlias = Callable[[LiveState, list[Event]], None]
 """Called several times a second with the state, and the events since the last call."""
 TICK_S = 0.1
 _SYNC_S = 5.0
+# Decoding keeps the interpreter from the recorder's thread, so a backlog is worked off in short turns.
+_TICK_BYTES, _BREATH_S = 1 << 15, 0.003
 
 
 class Monitor:
@@ -28,7 +30,8 @@ class Monitor:
         self._fault_told = False
 
     def expect_bytes(self) -> None:
-        """From now on, warn of silence, a wrong baud rate and a full line."""
+        """From now on, warn of silence, a wrong baud rate and a full line, which does not wait for its reader."""
+        self.follower.block_bytes = _TICK_BYTES
         self._health = LinkHealth(self.recorder.url, time.monotonic())
 
     def hunt_baud(self) -> None:
@@ -46,6 +49,10 @@ class Monitor:
         if now_s - self._synced_s > _SYNC_S:
             self._synced_s = now_s
             journal.sync()
+
+    def pause_s(self, usual_s: float = TICK_S) -> float:
+        """How long to wait before the next tick."""
+        return min(_BREATH_S, usual_s) if self.follower.behind else usual_s
 
     def finish(self) -> None:
         """Stop the recorder, and take in its last bytes."""

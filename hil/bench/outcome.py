@@ -154,7 +154,8 @@ def _ending_notes(run: RunFolder) -> list[str]:
     state = run.manifest.get("state")
     if state == "running":
         return ["The recording is still going on." if run.running else "The recording was killed before its end."]
-    return [] if state == "finished" else ["The recording ended early, so this covers only a part of it."]
+    ended_early = state != "finished" and run.has_bytes
+    return ["The recording ended early, so this covers only a part of it."] if ended_early else []
 
 
 def _bench_tables(run: RunFolder) -> list[Table]:

@@ -173,7 +173,7 @@ class _Play:
             if self.state.losses > handled:
                 handled = self.state.losses
                 self._on_lost_fix()
-            stop.wait(0 if self.monitor.follower.behind else tick_s)
+            stop.wait(self.monitor.pause_s(tick_s))
             check_stop(stop)
 
     def _note_progress(self, progress: Progress) -> None:

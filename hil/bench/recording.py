@@ -12,7 +12,7 @@ from drivers.link.replay import is_replay
 from hil.bench.folder import TRACK_FILE, Manifest, begin_folder
 from hil.bench.interrupts import signals_interrupt
 from hil.bench.live import LiveState
-from hil.bench.monitor import TICK_S, Monitor, Watch
+from hil.bench.monitor import Monitor, Watch
 from hil.bench.outcome import event_warnings, link_counts
 from hil.results import PathName, Result, claim_folder, new_result
 from tracks.formats.tables.sidecar import write_sidecar
@@ -50,6 +50,8 @@ def record(
                     _keep_truth(folder, truth)
                 _listen(monitor, baud == "auto", duration_s, stop or threading.Event())
             except (Problem, KeyboardInterrupt) as ending:
+                if isinstance(ending, Problem):
+                    journal.note("error", str(ending))
                 # Ctrl-C is how a recording of no set length ends.
                 ending.result = _close(monitor, "error" if isinstance(ending, Problem) else "finished")  # type: ignore[union-attr]
                 raise
@@ -75,7 +77,7 @@ def _listen(monitor: Monitor, hunt: bool, duration_s: float | None, stop: thread
     if hunt:
         monitor.hunt_baud()
     while not (stop.is_set() or monitor.recorder.finished or time.monotonic() >= deadline_s):
-        stop.wait(0 if monitor.follower.behind else min(TICK_S, deadline_s - time.monotonic()))
+        stop.wait(min(monitor.pause_s(), deadline_s - time.monotonic()))
         monitor.tick()
     monitor.recorder.stop()
     monitor.recorder.check()

@@ -8,8 +8,8 @@ from contextlib import ExitStack, suppress
 from contextvars import copy_context
 from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from hil.analysis.pipeline import Analysis, deliver
 from hil.bench.devices import device_names
 from hil.bench.folder import ANTENNA_FILE, TRACK_FILE, Manifest, RunFolder, begin_folder, open_run, write_scenario
 from hil.bench.interrupts import Stopped, check_stop, signals_interrupt
@@ -27,6 +27,9 @@ from hil.scenario.truth import propagate
 from tracks.playback.files import write_skydel_track
 from tracks.playback.nodes import check_playback_window, playback_track
 from tracks.problems import BadInput, BenchFailure, NoResult, Problem
+
+if TYPE_CHECKING:
+    from hil.analysis.pipeline import Analysis
 
 
 def run(
@@ -191,7 +194,9 @@ def _opened(folder: Path) -> RunFolder:
     return opened
 
 
-def _deliver(analysis: Analysis, folder: Path, rules: list[Limit], report: bool) -> Result:
+def _deliver(analysis: "Analysis", folder: Path, rules: list[Limit], report: bool) -> Result:
+    from hil.analysis.pipeline import deliver
+
     if report:
         return deliver(analysis, folder, rules)
     analysis.write_tables(folder)
@@ -209,7 +214,7 @@ def _write_failure(folder: Path, error: BaseException, rules: list[Limit], repor
     opened = _opened(folder)
     computed = new_result(source=opened.source, **bench_parts(opened))
     content = Report("GNSS receiver report", sections=bench_sections(opened))
-    if isinstance(error, BenchFailure) and not isinstance(error, Stopped):
+    if opened.has_bytes and isinstance(error, BenchFailure) and not isinstance(error, Stopped):
         with suppress(Problem, OSError):
             if not (partial := examine_run(opened)).problem:
                 computed, content = partial.result, partial.report() if report else content

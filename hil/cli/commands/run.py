@@ -70,9 +70,10 @@ def run_and_show(
 
     def ran() -> Result:
         with ExitStack() as stack:
+            if view:
+                stack.enter_context(view)
             if view and sys.stderr.isatty():  # the panel shows the progress
                 stack.enter_context(watch_progress(None))
-                stack.enter_context(view)
             result = run(scenario, folder, limits=limits, force=force, truth=truth, watch=view, operator=ask_operator)
         return result if output else {**result, "folder": str(folder)}
 

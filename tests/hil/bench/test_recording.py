@@ -48,7 +48,9 @@ def record_bytes(data, folder, **options):
         return results[0]
 
 
-@pytest.mark.parametrize("socket", [pytest.param(False, marks=needs_pty), True], ids=["pty", "socket"])
+@pytest.mark.parametrize(
+    "socket", [pytest.param(False, marks=needs_pty), pytest.param(True, marks=pytest.mark.slow)], ids=["pty", "socket"]
+)
 def test_recording_a_replay_gives_the_same_bytes_and_fixes(socket, leo, cli, tmp_path):
     log = leo / "gnss-sdr_leo.nmea"
     with hil_process("replay", log, "--speed", "max", "--json", *["--port", "0"] * socket) as replay:

@@ -278,6 +278,7 @@ def test_a_formation_plays_together_on_two_benches_with_noise_of_their_own(tmp_p
     assert analyze(opened.members["b"].path)["error"] == result["members"]["b"]["error"]
 
 
+@pytest.mark.slow
 def test_a_formation_plays_in_turn_on_one_bench(tmp_path, no_figures):
     with VirtualBench(scenario().bench) as bench:
         shared = {"simulator": bench.simulator_url, "receiver": bench.receiver_url}
@@ -309,6 +310,7 @@ def test_nothing_is_overwritten_by_a_scenario_that_is_refused_or_a_folder_that_i
     assert [path.read_text() for path in tmp_path.iterdir()] == ["# mine"]
 
 
+@pytest.mark.slow
 def test_a_run_opens_after_the_files_that_it_names_have_gone(leo, tmp_path):
     (tmp_path / "orbit.csv").write_bytes((leo / "truth.csv").read_bytes())
     result = run(scenario(orbit={"file": str(tmp_path / "orbit.csv")}), tmp_path / "run", report=False)
