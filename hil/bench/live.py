@@ -18,7 +18,7 @@ from tracks.track import Track
 
 SIGNAL_STARTED = "signal_started"
 _EVENTS_KEPT = 200
-_BLOCK_BYTES = 1 << 20
+_BLOCK_BYTES = 1 << 18
 
 
 @dataclass(frozen=True)
@@ -150,7 +150,6 @@ class Follower:
 
     def __init__(self, folder: Path, state: LiveState) -> None:
         self.folder, self.state = folder, state
-        self.block_bytes = _BLOCK_BYTES
         self.behind = False
         """Whether the last `poll` left bytes for the next."""
         self._events_position = 0
@@ -161,7 +160,7 @@ class Follower:
         events, self._events_position = read_events(self.folder, self._events_position)
         self._waiting.extend(events)
         data = self._read()
-        self.behind = len(data) == self.block_bytes
+        self.behind = len(data) == _BLOCK_BYTES
         passed = []
         while self._waiting and (ahead := max(self._waiting[0].offset - self.state.size, 0)) <= len(data):
             if ahead:
@@ -175,7 +174,6 @@ class Follower:
 
     def finish(self) -> list[Event]:
         """Take in all the rest of a recording that has ended."""
-        self.block_bytes = _BLOCK_BYTES
         passed = self.poll()
         while self.behind:
             passed += self.poll()
@@ -186,7 +184,7 @@ class Follower:
         try:
             with (self.folder / RAW_FILE).open("rb") as raw:
                 raw.seek(self.state.size)
-                return raw.read(self.block_bytes)
+                return raw.read(_BLOCK_BYTES)
         except FileNotFoundError:  # not begun yet
             return b""
 

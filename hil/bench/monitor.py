@@ -15,8 +15,8 @@ Watch: TypeAlias = Callable[[LiveState, list[Event]], None]
 """Called several times a second with the state, and the events since the last call."""
 TICK_S = 0.1
 _SYNC_S = 5.0
-# Decoding keeps the interpreter from the recorder's thread, so a backlog is worked off in short turns.
-_TICK_BYTES, _BREATH_S = 1 << 15, 0.003
+# Decoding keeps the interpreter from the recorder's thread, so a backlog is worked off with pauses.
+_BREATH_S = 0.005
 
 
 class Monitor:
@@ -30,8 +30,7 @@ class Monitor:
         self._fault_told = False
 
     def expect_bytes(self) -> None:
-        """From now on, warn of silence, a wrong baud rate and a full line, which does not wait for its reader."""
-        self.follower.block_bytes = _TICK_BYTES
+        """From now on, warn of silence, a wrong baud rate and a full line."""
         self._health = LinkHealth(self.recorder.url, time.monotonic())
 
     def hunt_baud(self) -> None:
