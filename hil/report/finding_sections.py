@@ -9,7 +9,7 @@ import numpy as np
 from estimation.findings.budget import Budget
 from estimation.findings.diagnosis import Diagnosis
 from estimation.findings.finding import Finding
-from estimation.findings.wording import metres
+from estimation.findings.wording import metres, seconds
 from hil.report.content import Callout, Plot, Section, Table, format_value
 from hil.report.plotting import COLOURS, draw_series, elapsed, new_figure
 
@@ -31,7 +31,7 @@ def finding_sections(diagnosis: Diagnosis) -> list[Section]:
 
 def _outlier_text(budget: Budget) -> Iterator[str]:
     count, without_m = budget.outliers
-    if count and without_m is not None:
+    if count and without_m is not None and without_m < 0.9 * (budget.unexplained_m or 0):
         yield f"Outliers, ten times the usual error: {count}. Without them, {metres(without_m)} is unexplained."
 
 
@@ -94,7 +94,7 @@ def _draw_budget(budget: Budget) -> "Figure":
         curves.append(("every cause undone", budget.unexplained_error_m, COLOURS[0]))
     shown = np.any([np.isfinite(error_m) for _, error_m, _ in curves], axis=0)
     if shown.any():
-        times, label = elapsed(budget.times_ns[shown])
+        times, label = elapsed(budget.times_ns[shown], round(int(budget.times_ns[shown].min()), -9))
         for name, error_m, colour in curves:
             if np.isfinite(error_m).any():
                 # The corrected errors mostly lie under the last curve, and show as its rim.
@@ -145,5 +145,7 @@ def _name(kind: str) -> str:
 def _size(finding: Finding) -> str:
     if finding.value is None:
         return "never a fix"
+    if finding.unit == "s":
+        return seconds(finding.value) + (f" ± {seconds(finding.uncertainty)}" if finding.uncertainty else "")
     sigma = f" ± {finding.uncertainty:.2g}" if finding.uncertainty else ""
     return f"{format_value(finding.value)}{sigma} {finding.unit}"

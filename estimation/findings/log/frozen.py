@@ -43,13 +43,17 @@ def frozen_fixes(fixes: Fixes, truth_itrf: Track | None) -> list[Cause]:
         count,
         f"{count} {'fix' if count == 1 else 'fixes'} flagged valid repeat{'s' * (count == 1)} "
         "the previous position under a new time.",
-        evidence=f"Spells: {len(firsts)}, the first at {first}, the longest {seconds(longest_s)}."
-        + (f" Ending in a loss of fix: {before_loss}." if before_loss else ""),
+        evidence=f"The position is held {_times(len(firsts))}, first at {first}, for up to {seconds(longest_s)}."
+        + (f" A loss of fix follows {_times(before_loss)}." if before_loss else ""),
         remedy="The receiver holds its last position, usually as it loses lock, without lowering its flag. "
         "Turn off position hold or pinning, and have flight software reject a position equal to the one before.",
         details={"spells": len(firsts), "first_utc": first, "longest_s": longest_s},
     )
     return [Cause((finding,), drop=drop)]
+
+
+def _times(count: int) -> str:
+    return {1: "once", 2: "twice"}.get(count, f"{count} times")
 
 
 def _should_have_moved(times_ns: Times, moved_m: Floats, repeats: Bools, truth_itrf: Track | None) -> Bools:

@@ -26,7 +26,7 @@ _EXPORT_REMEDY = (
 
 
 def outages(fixes: Fixes, run_starts: Sequence[int], step_ns: int, to_the_end: bool) -> list[Finding]:
-    """Each spell of two or more missed epochs after the first fix. `fixes` has no steps left in its tags."""
+    """Each spell of two or more missed epochs after the first fix, the longest first. No steps are left in the tags."""
     rows = np.flatnonzero(fixes.valid)
     times_ns = fixes.times_ns[rows]
     # Counted from the latest time so far, a stray early tag opens no gap.
@@ -41,7 +41,7 @@ def outages(fixes: Fixes, run_starts: Sequence[int], step_ns: int, to_the_end: b
     ]
     if to_the_end and (lost_ns := _tail_ns(fixes, step_ns)) > (GAP_FACTOR - 1) * step_ns:
         found.append(_outage(int(times_ns[-1]), lost_ns, step_ns, slice(rows[-1] + 1, len(fixes)), tracked, False))
-    return found
+    return sorted(found, key=lambda outage: -(outage.value or 0))
 
 
 def export_limit(

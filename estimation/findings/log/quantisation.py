@@ -24,7 +24,7 @@ def quantisation(fixes: Fixes, left: Residuals | None, orbital: bool, tooth_s: f
     parts_m = _position_parts_m(fixes)
     if left is not None and tooth_s:
         sawtooth_m = tooth_s * rms(norm(left.velocity_m_s)) * _UNIFORM_RMS
-        parts_m[f"time too coarsely to show its clock's steps of {seconds(tooth_s)}"] = sawtooth_m
+        parts_m[f"time tags that hide a sawtooth of {seconds(tooth_s)} in the receiver's clock"] = sawtooth_m
     elif left is not None and orbital and fixes.resolution.time_s and (time_m := _time_part_m(fixes, left)):
         parts_m[f"time to {seconds(fixes.resolution.time_s)}"] = time_m
     size_m = float(np.hypot.reduce([0.0, *parts_m.values()]))

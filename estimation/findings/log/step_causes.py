@@ -11,6 +11,9 @@ from estimation.findings.wording import metres, seconds
 from tracks.fixes import Fixes
 from tracks.times import SECOND_NS, WEEK_NS, format_time
 
+_SHOWN = " The tags leave their rhythm there by just this much."
+_UNSHOWN = " The tags keep their rhythm, so it is the moment of the solution that has moved under them."
+
 
 def trusted_stretch(steps: Sequence[Step], fixes: Fixes) -> int:
     """With no truth: the stretch after the last leap-second update, or else the longest. Stretch k follows k steps."""
@@ -52,8 +55,8 @@ def _finding(step: Step, fixes: Fixes, speed_m_s: float) -> Finding:
             "Log a message with the full solution time, and look for clock steps in the firmware."
         )
     if step.sigma_s:
-        evidence = f"The positions go smoothly on, so against their tags they jump {metres(abs(size_s) * speed_m_s)}."
-        evidence += " The tags leave their rhythm there by just this much." * step.in_tags
+        evidence = f"Against their tags, the positions jump {metres(abs(size_s) * speed_m_s)} along the track."
+        evidence += _SHOWN if step.in_tags else _UNSHOWN
     else:
         evidence = "Seen in the tags alone: out of orbit, the positions cannot confirm it."
     return Finding(

@@ -19,6 +19,7 @@ _UNDECIDED = 9.0
 _BATCHES = (5, 10, 20, 40)
 _STEADY_SHARE = 0.08
 _FLOOR_M = 1e-3
+_UNKNOWN_RECEIVER_M = 5.0  # with too few fixes to measure its noise
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,17 +99,20 @@ def _rivals(best: Choice, close: list[Choice]) -> dict[str, list[str]]:
 
 def variance_of_mean(rest_m: Floats, unseen_share: float) -> Floats:
     """For each axis: the worst that batch means show, plus what a run of this length cannot show."""
-    noise_m = rms(norm(rest_m))
-    variance = np.mean(rest_m**2, axis=0) / len(rest_m)
-    for count in _BATCHES:
-        if len(rest_m) >= count:
-            edges = np.arange(count + 1) * len(rest_m) // count
-            means_m = np.add.reduceat(rest_m, edges[:-1]) / np.diff(edges)[:, None]
-            variance = np.maximum(variance, np.mean(means_m**2, axis=0) / (count - 2))
-    # A short run shows a slow error as a constant. A receiver that smooths can hide a metre of it under centimetres.
-    unseen_m = max(noise_m, min(1.0, 20 * noise_m)) if len(rest_m) >= 10 else max(noise_m, 5.0)
-    unseen = unseen_m**2 * max(unseen_share, 1 / len(rest_m))
-    return variance + unseen + (_STEADY_SHARE * noise_m) ** 2 + _FLOOR_M**2
+    noise_m, scatter = rms(norm(rest_m)), np.mean(rest_m**2, axis=0)
+    if len(rest_m) < 2 * _BATCHES[0]:
+        return np.full(3, max(noise_m, _UNKNOWN_RECEIVER_M) ** 2)
+    wander = {count: _batch_variance(rest_m, count) for count in _BATCHES if count <= len(rest_m)}
+    seen = np.max([scatter / len(rest_m), *(variance / (count - 2) for count, variance in wander.items())], axis=0)
+    # A short run shows a slow error as a constant, and only its wander hints at the size. A receiver that smooths
+    # can hide a metre of it under centimetres of noise.
+    slow = np.maximum(np.maximum(scatter / 4, 9 * wander[_BATCHES[0]]), min(1.0, 20 * noise_m) ** 2)
+    return seen + slow * unseen_share + (_STEADY_SHARE * noise_m) ** 2 + _FLOOR_M**2
+
+
+def _batch_variance(rest_m: Floats, count: int) -> Floats:
+    edges = np.arange(count + 1) * len(rest_m) // count
+    return np.mean((np.add.reduceat(rest_m, edges[:-1]) / np.diff(edges)[:, None]) ** 2, axis=0)
 
 
 def _inliers(design: Floats, error_m: Floats) -> tuple[Bools, Floats]:

@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from estimation.findings.causes import Cause
 from estimation.findings.finding import Finding
 from estimation.findings.log.joints import MOST_LEAP_SECONDS, ROLLOVER_NS
@@ -18,7 +20,7 @@ def time_causes(found: Estimate) -> list[Cause]:
     whole_s = whole_seconds(found)
     rest_ns = found.late_ns - rollover_ns - whole_s * SECOND_NS
     speed_m_s = rms(norm(found.sample.velocity_m_s))
-    leap_count = int(gps_minus_utc_ns(found.sample.times_ns[0])) // SECOND_NS
+    leap_count = _leap_count(found)
     sigma_s = float(found.selection.best.covariance[TIME, TIME] ** 0.5 or found.selection.sigma_alone[TIME])
     causes = []
     if rollover_ns:
@@ -68,12 +70,23 @@ def leap_finding(whole_s: int, leap_count: int, sigma_s: float, speed_m_s: float
 
 
 def _rollover_ns(found: Estimate) -> int:
-    """A log in UTC moves its date alone, and is then read with the leap count of the wrong year."""
-    round_ns, true_ns = found.round_ns, int(found.sample.times_ns[0])
-    exact_ns = round(round_ns / ROLLOVER_NS) * ROLLOVER_NS
-    leap_ns = int(gps_minus_utc_ns(true_ns))
-    by_date_ns = exact_ns + int(gps_minus_utc_ns(true_ns + exact_ns)) - leap_ns
-    return exact_ns if round_ns == exact_ns else by_date_ns
+    """A log in UTC moves its date alone, and is then read with the leap count of the wrong year.
+
+    Of that and an exact rollover, this is the one that leaves the likelier number of seconds.
+    """
+    exact_ns = round(found.round_ns / ROLLOVER_NS) * ROLLOVER_NS
+    true_count_ns, logged_count_ns = gps_minus_utc_ns(found.sample.times_ns[0] + np.array([0, exact_ns])).tolist()
+
+    def unlikeliness(rollover_ns: int) -> float:
+        left_ns = abs(found.round_ns - rollover_ns)
+        return SECOND_NS / 2 if left_ns == _leap_count(found) * SECOND_NS else left_ns
+
+    return min(exact_ns, exact_ns + logged_count_ns - true_count_ns, key=unlikeliness)
+
+
+def _leap_count(found: Estimate) -> int:
+    """Of the later of the two dates, since after a rollover either may be the real one."""
+    return int(gps_minus_utc_ns(found.sample.times_ns[0] + max(found.round_ns, 0))) // SECOND_NS
 
 
 def _rollover(weeks: int) -> Finding:

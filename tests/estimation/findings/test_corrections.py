@@ -11,7 +11,7 @@ from estimation.findings.diagnosis import diagnose
 from hil.inputs.fixes import read_fixes
 from hil.inputs.tracks import read_track
 from tests.support.clean_runs import START_NS, fixes_along, orbit
-from tests.support.faults import no_fit
+from tests.support.faults import no_fit, sizes
 from tracks.problems import BadInput, NoResult
 from tracks.times import DAY_NS, SECOND_NS
 
@@ -52,6 +52,14 @@ def test_a_correction_that_cannot_be_made_says_so(recording, diagnosed):
     )
     with pytest.raises(BadInput, match="Did you mean 'geoid_height'"):
         diagnosed(short, correct=["geoid"])
+
+
+@pytest.mark.parametrize("seconds", [0, 1, 18])
+def test_a_truth_dated_a_rollover_early_brings_no_leap_seconds_of_its_own(leo, seconds):
+    fixes, truth = read_fixes(leo / "gnss-sdr_leo.nmea").select(slice(300)), read_track(leo / "truth.csv")
+    early = replace(truth, times_ns=truth.times_ns - 7168 * DAY_NS - seconds * SECOND_NS)
+    found = sizes(diagnose(fixes, early, no_fit))
+    assert (found["week_rollover"], found.get("leap_seconds", 0)) == (1024, seconds)
 
 
 @pytest.mark.parametrize("wrong_by_ns", [43 * SECOND_NS, -400 * DAY_NS])

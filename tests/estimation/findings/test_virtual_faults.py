@@ -25,7 +25,6 @@ def found(nodes, **bench):
         ({"week_rollover": True}, {"week_rollover": -1024}),
         ({"frozen": {"duration": "10s"}}, {"frozen_fixes": 10}),
         ({"outage": {"duration": "60s"}}, {"outage": 60}),
-        ({"export_limits": True}, {"export_limit": None}),
     ],
 )
 def test_fault_in_orbit(faults, expected):
@@ -38,6 +37,11 @@ def test_geoid_mixup(site):
     fixes, values = found(make_nodes("10min", site=site), faults={"geoid_mixup": True})
     geoid_m = geoid_height_m(*itrf_to_geodetic(fixes.used().position_itrf_m)[:2])
     assert values == pytest.approx({"geoid_height": (geoid_m**2).mean() ** 0.5}, rel=0.1)
+
+
+@pytest.mark.slow
+def test_export_limits():
+    assert found(make_nodes("2min"), faults={"export_limits": True})[1] == {"export_limit": None}
 
 
 @pytest.mark.slow
