@@ -27,6 +27,7 @@ from hil.scenario.truth import propagate
 from tracks.playback.files import write_skydel_track
 from tracks.playback.nodes import check_playback_window, playback_track
 from tracks.problems import BadInput, BenchFailure, NoResult, Problem
+from tracks.progress import watch_progress
 
 if TYPE_CHECKING:
     from hil.analysis.pipeline import Analysis
@@ -65,7 +66,8 @@ def run(
             _play_all(jobs, manifests, stop, watch, operator, Path(truth) if truth else None)
             analysis = examine_run(_opened(folder))
         except (Exception, KeyboardInterrupt) as error:
-            error.result = _write_failure(folder, error, rules, report) | extra  # type: ignore[union-attr]
+            with watch_progress(None):  # a watcher that cancels must not keep the verdict from being written
+                error.result = _write_failure(folder, error, rules, report) | extra  # type: ignore[union-attr]
             raise
         return _deliver(replace(analysis, result=analysis.result | extra), folder, rules, report)
 
