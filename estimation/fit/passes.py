@@ -6,20 +6,20 @@ import numpy as np
 
 from estimation.fit.linear.adjustment import Adjustment, adjust
 from estimation.fit.linear.noise import typical_size
-from estimation.fit.linear.partials import FORCES, SIZE, STATE, linearise
+from estimation.fit.linear.partials import FORCES, POSITION, SIZE, VELOCITY, linearise
 from estimation.fit.linear.problem import Arc, LinearProblem
 from estimation.fit.observations import Observations
 from estimation.fit.orbit_fit import Iteration
 from estimation.fit.settings import FitSettings
-from tracks.arrays import Floats, norm, rms
-from tracks.constants import EARTH_RADIUS_M
+from tracks.arrays import Floats, norm, rms, unit
+from tracks.constants import EARTH_GM_M3_S2, EARTH_RADIUS_M
 from tracks.engines.flight import Flight
 from tracks.engines.propagation import propagate_flight
 from tracks.problems import NoResult
 from tracks.times import SECOND_NS
 from tracks.track import Track
 
-_PARTIALS_ERROR = 1e-3
+_PARTIALS_ERROR = 2e-3
 _NEGLIGIBLE_SHARE, _NEGLIGIBLE_M = 0.02, 2e-4
 _ROUGH_M = 30.0
 _MOST_HALVINGS = 3
@@ -52,10 +52,11 @@ class Pass:
     def corrected(self, share: float = 1.0) -> Guess:
         flight, change = self.guess.flight, share * self.found.values[0]
         cd, cr = (change[FORCES] + [flight.spacecraft.cd, flight.spacecraft.cr]).tolist()
+        position_m, velocity_m_s = _moved(flight.position_gcrf_m, flight.velocity_gcrf_m_s, change)
         moved = replace(
             flight,
-            position_gcrf_m=flight.position_gcrf_m + change[STATE][:3],
-            velocity_gcrf_m_s=flight.velocity_gcrf_m_s + change[STATE][3:],
+            position_gcrf_m=position_m,
+            velocity_gcrf_m_s=velocity_m_s,
             # Not validated: a negative coefficient is a result, and tells the user of a fault.
             spacecraft=flight.spacecraft.model_copy(update={"cd": cd, "cr": cr}),
         )
@@ -94,6 +95,19 @@ def iterate(
             break
         guess = passes[-1].corrected()
     return passes, False
+
+
+def _moved(position_m: Floats, velocity_m_s: Floats, change: Floats) -> tuple[Floats, Floats]:
+    """The changed state, with the change of energy that the linear solution meant.
+
+    A long step along the tangent also raises the orbit, and that alone would spoil a fit over days.
+    """
+    new_m, new_m_s = position_m + change[POSITION], velocity_m_s + change[VELOCITY]
+    radius_m = norm(position_m)
+    climb_m = position_m @ change[POSITION] / radius_m
+    speed_squared = velocity_m_s @ (velocity_m_s + 2 * change[VELOCITY])
+    speed_squared += 2 * EARTH_GM_M3_S2 * (1 / norm(new_m) - 1 / radius_m + climb_m / radius_m**2)
+    return new_m, unit(new_m_s) * np.sqrt(speed_squared) if speed_squared > 0 else new_m_s
 
 
 def _fly(guess: Guess, observations: Observations) -> tuple[Flight, Track] | None:

@@ -115,7 +115,7 @@ def _remedy(fit: OrbitFit) -> str:
         return advice
     return (
         f"{advice} If those are right, the force model is not: look for a manoeuvre, give --mass-kg and --area-m2, "
-        "or try --estimate cd,cr,empirical."
+        "match --degree to a simulated track's, or try --estimate cd,cr,empirical."
     )
 
 

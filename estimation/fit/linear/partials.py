@@ -1,7 +1,7 @@
 """How a small change moves an orbit.
 
 The full model gives the reference orbit, and so every residual. Its partials need far less: the gradient of J2
-gravity and of drag along that orbit is within about 0.1 % over a day, and takes no further propagation.
+gravity and of drag along that orbit is within about 0.2 % over a day, and takes no further propagation.
 """
 
 from dataclasses import dataclass
