@@ -10,13 +10,21 @@ from tracks.problems import BenchFailure
 
 _GRACE_S = 10.0
 """A second Ctrl-C this soon must not break into the stopping of the radio."""
+_heard = threading.local()
 
 
 class Stopped(BenchFailure):
     """The caller's `stop` was set before the run had ended."""
 
 
+def check_signals() -> None:
+    """Python discards what a handler raises inside a finaliser, so loops that must end ask again."""
+    if getattr(_heard, "times_s", None):
+        raise KeyboardInterrupt
+
+
 def check_stop(stop: threading.Event) -> None:
+    check_signals()
     if stop.is_set():
         raise Stopped("the run was stopped before its end")
 
@@ -25,6 +33,7 @@ def check_stop(stop: threading.Event) -> None:
 def signals_interrupt() -> Iterator[None]:
     """It leaves alone every thread but the main one, and the handlers that a host program has set."""
     heard_s: list[float] = []
+    _heard.times_s = heard_s
 
     def interrupt(*_: object) -> None:
         if not heard_s or time.monotonic() - heard_s[-1] > _GRACE_S:
@@ -37,6 +46,7 @@ def signals_interrupt() -> Iterator[None]:
     try:
         yield
     finally:
+        _heard.times_s = None
         for number, handler in before.items():
             signal.signal(number, handler)
 

@@ -10,7 +10,7 @@ from drivers.link.port import DEFAULT_BAUD, Port, open_port, other_users
 from drivers.link.recorder import Recorder
 from drivers.link.replay import is_replay
 from hil.bench.folder import TRACK_FILE, Manifest, begin_folder
-from hil.bench.interrupts import signals_interrupt
+from hil.bench.interrupts import check_signals, signals_interrupt
 from hil.bench.live import LiveState
 from hil.bench.monitor import Monitor, Watch
 from hil.bench.outcome import event_warnings, link_counts
@@ -78,6 +78,7 @@ def _listen(monitor: Monitor, hunt: bool, duration_s: float | None, stop: thread
         monitor.hunt_baud()
     while not (stop.is_set() or monitor.recorder.finished or time.monotonic() >= deadline_s):
         stop.wait(min(monitor.pause_s(), deadline_s - time.monotonic()))
+        check_signals()
         monitor.tick()
     monitor.recorder.stop()
     monitor.recorder.check()

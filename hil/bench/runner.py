@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 
 from hil.bench.devices import device_names
 from hil.bench.folder import ANTENNA_FILE, TRACK_FILE, Manifest, RunFolder, begin_folder, open_run, write_scenario
-from hil.bench.interrupts import Stopped, check_stop, signals_interrupt
+from hil.bench.interrupts import Stopped, check_signals, check_stop, signals_interrupt
 from hil.bench.monitor import TICK_S, Watch
 from hil.bench.outcome import bench_parts, bench_sections, examine_run
 from hil.bench.playing import Job, play
@@ -165,6 +165,7 @@ def _play_together(jobs: list[Job], manifests: dict[str, Manifest], stop: thread
         try:
             plays = [pool.submit(copy_context().run, play, job, manifests[job.name], halt, watch, None) for job in jobs]
             while not (stop.is_set() or all(each.done() for each in plays)):
+                check_signals()
                 if any(each.exception() for each in wait(plays, TICK_S, FIRST_EXCEPTION).done):
                     break
         finally:

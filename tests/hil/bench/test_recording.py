@@ -2,6 +2,7 @@ import gzip
 import json
 import signal
 import threading
+from contextlib import suppress
 
 import numpy as np
 import pytest
@@ -101,6 +102,17 @@ def test_all_that_was_read_outlives_the_process_and_analyses(number, code, leo, 
     assert (result["fixes"]["used"], result["source"]) == (120, "hardware")
     assert result["error"]["rms_3d_m"] < 10
     assert any("killed" in warning for warning in result["warnings"]) == (number == "SIGKILL")
+
+
+@needs_signals
+def test_a_signal_whose_exception_is_discarded_still_ends_the_recording(tmp_path):
+    def discard_a_signal(*_):
+        with suppress(KeyboardInterrupt):
+            signal.raise_signal(signal.SIGTERM)
+
+    with pytest.raises(KeyboardInterrupt):
+        record("loop://", tmp_path, duration_s=PATIENCE_S, watch=discard_a_signal)
+    assert signal.getsignal(signal.SIGTERM) == signal.SIG_DFL
 
 
 def test_a_fault_of_the_decoder_or_the_view_costs_no_byte(minute, tmp_path, monkeypatch):
