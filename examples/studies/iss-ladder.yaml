@@ -12,4 +12,4 @@ ablation:
   mode: add
   reference: *nasa
   fit: {estimate: [cd]}          # up to the reboost
-  tolerance_m: 2000
+  tolerance_m: 5000

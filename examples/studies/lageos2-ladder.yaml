@@ -10,7 +10,7 @@ forces:
   third_bodies: [sun, moon, venus, jupiter]
   relativity: true
   solid_tides: true
-integrator: {step_s: 240}
+integrator: {step_s: 120}
 ablation:
   mode: add
   reference: *precise

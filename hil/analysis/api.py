@@ -7,12 +7,15 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, TypeAlias, TypeVar
 
+from estimation.findings.finding import check_kinds
+from hil.analysis.fit_choices import FitOptions
 from hil.analysis.pipeline import Analysis, deliver, examine
 from hil.bench.folder import RunFolder, open_run
 from hil.inputs.fixes import read_fixes
 from hil.inputs.tracks import read_track
 from hil.limits import Limit, parse_limit
 from hil.results import PathName, Result, claim_folder
+from hil.scenario.loading import check_settings
 from tracks.fixes import Fixes, fixes_of_track
 from tracks.formats.hints import Hints
 from tracks.formats.reading import UnknownStart
@@ -47,11 +50,10 @@ def analyze(
     `options` are that command's other options, such as `start`, `columns` or `mass_kg`. Several logs are one
     recording in parts, unless there are two truths or `pair` is set: then they are the two spacecraft of a formation.
     """
-    hints, fit_options = _split(options)
+    hints, settings = _checked(options, correct, output)
     rules = [parse_limit(limit) for limit in limits]
     folder = None if output is None else claim_folder(output, force)
     truths = [] if truth is None else [truth] if isinstance(truth, str | PathLike | Track) else list(truth)
-    settings: dict[str, Any] = {"correct": _kinds(correct), "fit_options": fit_options}
     if run := _run_of(log):
         from hil.bench.outcome import examine_run
 
@@ -74,10 +76,10 @@ def fit_orbit(
     **options: Any,
 ) -> Result:
     """Fit an orbit to a log, a table or an orbit file, as `hil fit` does. `options` are that command's others."""
-    hints, fit_options = _split(options)
+    hints, settings = _checked(options, correct, output)
     rules = [parse_limit(limit) for limit in limits]
     folder = None if output is None else claim_folder(output, force)
-    analysis = examine(_fixes(log, hints), None, correct=_kinds(correct), fit_options=fit_options, needs_fit=True)
+    analysis = examine(_fixes(log, hints), None, needs_fit=True, **settings)
     return deliver(analysis, folder, rules)
 
 
@@ -157,14 +159,17 @@ def _run_of(log: Log) -> RunFolder | None:
     return open_run(path) if isinstance(path, str | PathLike) else None
 
 
-def _split(options: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
-    """Into what describes the files, and what steers the fit."""
+def _checked(
+    options: dict[str, Any], correct: Collection[str], output: PathName | None
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    """What describes the files, and what `examine` takes. A bad value is refused before any file is read."""
     names = {field.name for field in fields(Hints)}
     hints = {name: value for name, value in options.items() if name in names}
-    Hints(**hints)  # a bad value is refused even where no file needs it
-    return hints, {name: value for name, value in options.items() if name not in names}
-
-
-def _kinds(correct: Collection[str]) -> list[str]:
+    Hints(**hints)
+    fit_options = {name: value for name, value in options.items() if name not in names}
+    if {"oem", "sp3"} & set(check_settings(fit_options, FitOptions).export) and output is None:
+        raise BadInput("--export writes into the folder of results", "Add -o DIR.")
     words = [correct] if isinstance(correct, str) else correct
-    return [kind.strip() for word in words for kind in word.split(",") if kind.strip()]
+    kinds = [kind.strip() for word in words for kind in word.split(",") if kind.strip()]
+    check_kinds(kinds)
+    return hints, {"correct": kinds, "fit_options": fit_options}

@@ -32,7 +32,8 @@ def _save_figures(folder: Path, plots: list[Plot]) -> dict[str, str]:
     """Each figure as a file, and in base64 for the page."""
     from hil.report.plotting import house_style, save_png
 
-    folder.mkdir(exist_ok=True)
+    if plots:
+        folder.mkdir(exist_ok=True)
     images = {}
     for index, plot in enumerate(plots):
         report_progress("Drawing figures", index, len(plots))

@@ -160,7 +160,8 @@ def _report(differences: dict[str, Difference], numbers: dict[str, Any], full: T
     drawn = {name: each for name, each in differences.items() if each.distance_m.max() > 0} or differences
     blocks: list[Any] = [
         divergence.difference_table("Model", differences, f"Each model minus {against}, in metres."),
-        *divergence.difference_plots("models", f"Each model minus {against}", drawn),
+        divergence.log_plot("models", f"Each model minus {against}", drawn),
+        divergence.linear_plot("models", f"Each model minus {against}", drawn),
     ]
     if fit := numbers.get("starting_fit"):
         fitted = "".join(f", {name.capitalize()} {value:.3f}" for name, value in fit["parameters"].items())

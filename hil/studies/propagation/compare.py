@@ -55,9 +55,12 @@ def compute(settings: CompareSettings, _folder: Path | None) -> Outcome:
     times_ns = comparison_times(settings.start_ns, settings.end_ns)
     differences = {name: difference(flown[name][0], flown[reference][0], times_ns) for name in others}
     table = divergence.difference_table("Case", differences, f"Each case minus {reference}, in metres.")
-    sections = [
-        Section("Divergence", [table, *divergence.difference_plots("divergence", f"Minus {reference}", differences)])
+    plots = [divergence.log_plot("divergence", f"Each case minus {reference}", differences)]
+    plots += [
+        divergence.linear_plot(f"case_{name}", f"{name} minus {reference}", {name: differences[name]})
+        for name in others
     ]
+    sections = [Section("Divergence", [table, *plots])]
     numbers: dict[str, Any] = {
         "reference": reference,
         "cases": {name: each.figures() for name, each in differences.items()},
@@ -131,11 +134,11 @@ def _follower_section(offsets: dict[str, Difference], figures: dict[str, Any], r
     ]
     blocks: list[Any] = [
         Table(header, rows, "The Δv undoes the free drift at each correction; no control is simulated."),
-        divergence.difference_plots("follower", "Follower minus leader", offsets)[1],
+        divergence.linear_plot("follower", "Follower minus leader", offsets),
     ]
     if reference in offsets and len(offsets) > 1:
         against = {name: _minus(each, offsets[reference]) for name, each in offsets.items() if name != reference}
-        blocks += divergence.difference_plots("relative", f"The follower's place, minus that of {reference}", against)
+        blocks.append(divergence.log_plot("relative", f"The follower's place, minus that of {reference}", against))
     return Section("Leader and follower", blocks)
 
 

@@ -1,6 +1,6 @@
 """How the propagation studies show tracks drawing apart."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -8,6 +8,7 @@ import numpy as np
 
 from hil.report.content import Plot, Section, Table
 from hil.report.plotting import COLOURS, as_label, draw_series, elapsed, new_figure
+from tracks.arrays import Floats
 from tracks.experiments.comparison import Difference
 from tracks.times import seconds_since
 from tracks.track import Track
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _ELEMENTS = {"a_km": "a (km)", "e": "e", "i_deg": "i (°)", "raan_deg": "node (°)", "argp_deg": "perigee (°)"}
+_AXES = ("radial", "along", "cross")
 _COLUMNS = ("RMS 3D", "Largest", "At the end", "Radial RMS", "Along RMS", "Cross RMS")
 
 
@@ -24,11 +26,16 @@ def difference_table(first_column: str, differences: Mapping[str, Difference], c
     return Table((first_column, *_COLUMNS), rows, caption)
 
 
-def difference_plots(name: str, subject: str, differences: Mapping[str, Difference]) -> list[Plot]:
-    return [
-        Plot(f"{name}_log", f"{subject}: distance, on a logarithmic axis.", partial(_distance, differences)),
-        Plot(f"{name}_rsw", f"{subject}, in RSW, on linear axes.", partial(_components, differences)),
-    ]
+def log_plot(name: str, subject: str, differences: Mapping[str, Difference]) -> Plot:
+    return Plot(
+        f"{name}_log",
+        f"{subject}: the distance, and the largest size so far on each axis, on logarithmic axes.",
+        partial(_logarithmic, differences),
+    )
+
+
+def linear_plot(name: str, subject: str, differences: Mapping[str, Difference]) -> Plot:
+    return Plot(f"{name}_rsw", f"{subject}, on linear axes.", partial(_linear, differences))
 
 
 def difference_arrays(group: str, differences: Mapping[str, Difference], start_ns: int) -> dict[str, Any]:
@@ -57,14 +64,16 @@ def _style(index: int) -> dict[str, Any]:
     return {"color": COLOURS[index % len(COLOURS)], "linestyle": ("-", "--", ":")[index // len(COLOURS) % 3]}
 
 
-def _draw(differences: Mapping[str, Difference], labels: list[str], height_in: float) -> tuple["Figure", list[Any]]:
-    figure, panels = new_figure(len(labels), row_height_in=height_in, sharex=True)
+def _draw(
+    differences: Mapping[str, Difference], labels: list[str], columns: Callable[[Difference], Iterable[Floats]]
+) -> tuple["Figure", list[Any]]:
+    figure, panels = new_figure(len(labels), row_height_in=1.7, sharex=True)
     all_ns = np.unique(np.concatenate([each.times_ns for each in differences.values()]))
     all_x, x_label = elapsed(all_ns)
     for index, (name, each) in enumerate(differences.items()):
         x = all_x[np.searchsorted(all_ns, each.times_ns)]
-        for axes, values_m in zip(panels, each.rsw_m.T if len(panels) > 1 else [each.distance_m], strict=True):
-            draw_series(axes, x, values_m, label=as_label(name) if axes is panels[0] else None, **_style(index))
+        for axes, values in zip(panels, columns(each), strict=True):
+            draw_series(axes, x, values, label=as_label(name) if axes is panels[0] else None, **_style(index))
     for axes, label in zip(panels, labels, strict=True):
         axes.set_ylabel(label)
     panels[-1].set_xlabel(x_label)
@@ -72,13 +81,19 @@ def _draw(differences: Mapping[str, Difference], labels: list[str], height_in: f
     return figure, panels
 
 
-def _components(differences: Mapping[str, Difference]) -> "Figure":
-    return _draw(differences, ["radial (m)", "along track (m)", "cross track (m)"], 1.7)[0]
+def _linear(differences: Mapping[str, Difference]) -> "Figure":
+    unit, size_m = ("km", 1000) if max(each.distance_m.max() for each in differences.values()) > 5000 else ("m", 1)
+    return _draw(differences, [f"{axis} ({unit})" for axis in _AXES], lambda each: each.rsw_m.T / size_m)[0]
 
 
-def _distance(differences: Mapping[str, Difference]) -> "Figure":
-    figure, (axes,) = _draw(differences, ["distance (m)"], 4.2)
-    peaks_m = [max(float(each.distance_m.max()), 1e-6) for each in differences.values()]
-    axes.set_ylim(min(peaks_m) / 1000, max(peaks_m) * 2)
-    axes.set_yscale("log")
+def _logarithmic(differences: Mapping[str, Difference]) -> "Figure":
+    def envelopes_m(each: Difference) -> list[Floats]:
+        """The largest size so far: a component passes through zero twice an orbit, which would fill a log plot."""
+        return [each.distance_m, *np.maximum.accumulate(np.abs(each.rsw_m)).T]
+
+    figure, panels = _draw(differences, ["distance (m)", *(f"peak {axis} (m)" for axis in _AXES)], envelopes_m)
+    peaks_m = np.maximum([np.max(envelopes_m(each), axis=1) for each in differences.values()], 1e-6)
+    for axes, column_m in zip(panels, peaks_m.T, strict=True):
+        axes.set_ylim(column_m.min() / 300, column_m.max() * 3)
+        axes.set_yscale("log")
     return figure

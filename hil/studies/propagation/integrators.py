@@ -90,7 +90,7 @@ def _report(trials: dict[str, Trial], numbers: dict[str, Any], span: str) -> Rep
         ),
         "RK4's order is measured over the first 20 minutes. Over many orbits its slow loss of energy, which goes as "
         "the fifth power of the step, takes over, and the slope nears 5.",
-        divergence.difference_plots("error", "Each integrator minus the reference", differences)[0],
+        divergence.log_plot("error", "Each integrator minus the reference", differences),
     ]
     return Report("Integrators", keys, [Section("Error against cost", blocks)], span)
 

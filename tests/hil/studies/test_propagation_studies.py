@@ -147,6 +147,7 @@ def test_the_ellipsoid_lengthens_a_polar_decay():
 def ladder(pytestconfig, tmp_path, name, orbit_file, saved_as, **changes):
     shutil.copy(orbit_file, tmp_path / saved_as)
     settings = parse_yaml((pytestconfig.rootpath / "examples" / "studies" / name).read_text(), name).data
+    settings["ablation"]["tolerance_m"] = 1e-3  # no model meets it, which spares the search for the cheapest
     (tmp_path / name).write_text(dump_yaml(settings | changes))
     return hil.run_study("ablation", tmp_path / name)
 
