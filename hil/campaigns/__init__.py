@@ -1,0 +1,1 @@
+"""Many runs with one summary, and the comparison of two runs or campaigns."""

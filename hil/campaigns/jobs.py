@@ -1,0 +1,121 @@
+"""One run of a campaign as plain data, which can be sent to any process, and how it is performed."""
+
+import json
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any, Literal
+
+from hil.limits import Limit
+from hil.results import Result, new_result, write_result
+from tracks.problems import BadInput, BenchFailure, NoResult
+
+Ending = Literal["done", "no_result", "bad_input", "bench_failure", "lost", "fault"]
+FINAL_ENDINGS = ("done", "no_result")
+"""These say something of the receiver. A run that ended otherwise is tried again when its campaign is resumed."""
+_ENDING_OF: dict[type, Ending] = {
+    NoResult: "no_result",
+    BadInput: "bad_input",
+    OSError: "bad_input",
+    BenchFailure: "bench_failure",
+}
+
+
+@dataclass(frozen=True)
+class Job:
+    kind: Literal["scenario", "study", "logs", "report"]
+    """`report` draws the report of a run on the bench that has ended."""
+    name: str
+    settings: dict[str, Any]
+    """A scenario's, a study's, or the arguments of `hil.analyze`. Every path in them is absolute."""
+    values: dict[str, Any] = field(default_factory=dict)
+    """Of the swept keys."""
+    seed: int | None = None
+    study: str = ""
+    files: list[str] = field(default_factory=list)
+    """The files and folders that the settings name."""
+    hardware: bool = False
+    digest: str = ""
+    """Of all that decides the result."""
+    folder: str = ""
+    limits: list[Limit] = field(default_factory=list)
+    report: bool = False
+
+    def to_json(self) -> str:
+        return json.dumps(asdict(self))
+
+    @classmethod
+    def from_json(cls, text: str) -> "Job":
+        entries = json.loads(text)
+        return cls(**entries | {"limits": [Limit(**limit) for limit in entries["limits"]]})
+
+
+@dataclass(frozen=True)
+class Outcome:
+    ending: Ending
+    message: str = ""
+    warnings: list[str] = field(default_factory=list)
+
+
+def perform(job: Job) -> Outcome:
+    """Write the job's folder. Whatever goes wrong, short of an interrupt, is this run's alone."""
+    from hil.cli.failure import describe_failure
+
+    try:
+        {"scenario": _run, "study": _study, "logs": _analyze, "report": _report}[job.kind](job, Path(job.folder))
+    except Exception as error:
+        ending = next((ending for kind, ending in _ENDING_OF.items() if isinstance(error, kind)), "fault")
+        return Outcome(ending, describe_failure(error))
+    return Outcome("done")
+
+
+def failure_result(outcome: Outcome) -> Result:
+    """For a run that wrote no result of its own."""
+    return new_result(verdict="error", problem={"message": outcome.message})
+
+
+def _run(job: Job, folder: Path) -> None:
+    from hil.bench.runner import run
+    from hil.scenario.loading import check_settings
+    from hil.scenario.model import Scenario
+
+    run(check_settings(job.settings, Scenario), folder, limits=job.limits, force=True, report=job.report)
+
+
+def _report(job: Job, folder: Path) -> None:
+    from hil.analysis.api import analyze
+
+    with suppress(NoResult):
+        analyze(folder, output=folder, limits=job.limits, force=True)
+
+
+def _study(job: Job, folder: Path) -> None:
+    from hil.scenario.loading import check_settings
+    from hil.scenario.yaml_file import dump_yaml
+    from hil.studies.shell import find_study, run_study
+
+    settings = check_settings(job.settings, find_study(job.study).settings)
+    folder.mkdir(parents=True, exist_ok=True)
+    (folder / "settings.yaml").write_text(dump_yaml(settings.to_plain()), encoding="utf-8")
+    with _keeping_partial_result(folder):
+        output = folder if job.report else None
+        write_result(folder, run_study(job.study, settings, output=output, limits=job.limits, force=True))
+
+
+def _analyze(job: Job, folder: Path) -> None:
+    from hil.analysis.api import analyze
+
+    folder.mkdir(parents=True, exist_ok=True)
+    with _keeping_partial_result(folder):
+        output = folder if job.report else None
+        write_result(folder, analyze(**job.settings, output=output, limits=job.limits, force=True))
+
+
+@contextmanager
+def _keeping_partial_result(folder: Path) -> Iterator[None]:
+    try:
+        yield
+    except NoResult as problem:
+        write_result(folder, (problem.result or new_result()) | {"problem": {"message": str(problem)}})
+        raise

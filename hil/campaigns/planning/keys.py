@@ -1,0 +1,72 @@
+"""Dotted keys: putting values into a scenario's plain data, and finding its files and seeds."""
+
+from collections.abc import Iterator
+from copy import deepcopy
+from pathlib import Path
+from typing import Any
+
+from hil.scenario.yaml_file import KeyPath
+from tracks.problems import BadInput
+
+_SHORT_FORMS = {"simulator": "url", "receiver": "url"}
+"""The key that a bare string stands for."""
+
+
+def key_path(key: str) -> tuple[str, ...]:
+    return tuple(key.split("."))
+
+
+def is_within(path: KeyPath, outer: KeyPath) -> bool:
+    return tuple(map(str, path[: len(outer)])) == tuple(map(str, outer))
+
+
+def put(data: dict[str, Any], path: KeyPath, value: Any) -> None:
+    """Set a value, and make the headings above it. A device's address alone leaves its other settings as they are."""
+    if path[-1] in _SHORT_FORMS and isinstance(value, str):
+        path = (*path, _SHORT_FORMS[str(path[-1])])
+    node: Any = data
+    for depth, part in enumerate(path[:-1]):
+        slot = _slot(node, part, path[:depth])
+        child = node.get(slot) if isinstance(node, dict) else node[slot]
+        if part in _SHORT_FORMS and isinstance(child, str):
+            child = {_SHORT_FORMS[str(part)]: child}
+        node[slot] = {} if child is None else child
+        node = node[slot]
+    node[_slot(node, path[-1], path[:-1])] = deepcopy(value)
+
+
+def get(data: Any, path: KeyPath) -> Any:
+    for part in path:
+        data = data[int(part) if isinstance(data, list) else part]
+    return data
+
+
+def _slot(node: Any, part: str | int, above: KeyPath) -> str | int:
+    name = ".".join(map(str, above))
+    if isinstance(node, dict):
+        return str(part)
+    if not isinstance(node, list):
+        raise BadInput(f"{name} is one value, with no key '{part}' under it", f"Sweep {name} itself.")
+    if not (str(part).isdecimal() and int(part) < len(node)):
+        raise BadInput(f"{name} is a list of {len(node)}, with no item '{part}'", "Count its items from 0.")
+    return int(part)
+
+
+def leaves(data: Any, path: KeyPath = ()) -> Iterator[tuple[KeyPath, Any]]:
+    if isinstance(data, dict | list | tuple):
+        for key, child in data.items() if isinstance(data, dict) else enumerate(data):
+            yield from leaves(child, (*path, key))
+    else:
+        yield path, data
+
+
+def named_files(settings: Any, path: KeyPath = ()) -> Iterator[tuple[KeyPath, Path]]:
+    """Every file that checked settings name, by its key."""
+    if isinstance(settings, Path):
+        yield path, settings
+    elif hasattr(type(settings), "model_fields"):
+        for name, field in type(settings).model_fields.items():
+            yield from named_files(getattr(settings, name), (*path, field.alias or name))
+    elif isinstance(settings, dict | list | tuple):
+        for key, child in settings.items() if isinstance(settings, dict) else enumerate(settings):
+            yield from named_files(child, (*path, key))

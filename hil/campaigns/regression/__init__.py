@@ -1,0 +1,1 @@
+"""Whether a change is beyond the run-to-run scatter."""

@@ -1,0 +1,72 @@
+"""How well one run knows its own figures, when each error is like the one before it."""
+
+import csv
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from tracks.arrays import Floats
+
+AXES = ("radial", "along_track", "cross_track", "east", "north", "up")
+FEWEST_FIXES = 10
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    seconds: Floats
+    errors_m: dict[str, Floats]
+
+    @property
+    def squares_m2(self) -> Floats:
+        return np.sum(np.square(list(self.errors_m.values())), axis=0)
+
+
+def read_series(path: Path, prefix: str = "") -> Series | None:
+    """From a table that the analysis wrote. None if it is absent, damaged or too short to show a scatter."""
+    try:
+        with path.open(encoding="utf-8", newline="") as file:
+            rows = csv.reader(file)
+            header = next(rows)
+            axes = [axis for axis in AXES if f"{prefix}{axis}_m" in header]
+            places = [header.index(name) for name in ("time_utc", *(f"{prefix}{axis}_m" for axis in axes))]
+            used = header.index("used") if "used" in header else None
+            times, *columns = zip(
+                *([row[at] for at in places] for row in rows if used is None or row[used] == "1"), strict=True
+            )
+        errors_m = np.array(columns, float)
+        # NumPy has no 61st second, and a second's slip does not matter here.
+        labels = np.array([time.removesuffix("Z").replace("59:60", "59:59") for time in times], "datetime64[ms]")
+    except (OSError, ValueError, IndexError, StopIteration, csv.Error):
+        return None
+    if len(axes) != 3 or len(times) < FEWEST_FIXES or not np.isfinite(errors_m).all():
+        return None
+    return Series((labels - labels[0]) / np.timedelta64(1, "s"), dict(zip(axes, errors_m, strict=True)))
+
+
+def mean_error(values: Floats) -> tuple[float, float]:
+    """The standard error of the mean of a correlated series, and its degrees of freedom.
+
+    The autocovariances are summed in pairs for as long as those are positive (Geyer's initial sequence).
+    """
+    count = len(values)
+    spectrum = np.fft.rfft(values - values.mean(), 1 << (2 * count).bit_length())
+    covariances = np.fft.irfft(np.abs(spectrum) ** 2)[: count // 2 * 2] / count
+    if covariances[0] <= 0:
+        return 0.0, count - 1.0
+    pairs = covariances.reshape(-1, 2).sum(axis=1)
+    kept = int(np.argmax(np.append(pairs, 0) <= 0))
+    total = max(2 * np.minimum.accumulate(pairs[:kept]).sum() - covariances[0], covariances[0])
+    independent = count * covariances[0] / total
+    # Taking out the series' own mean hides a share of the variance, as wide as the lags that were summed.
+    hidden = min(max(4 * kept - 1, 1) / count, 0.5)
+    return float(np.sqrt(total / count / (1 - hidden))), float(max(independent / 2, 2.0))
+
+
+def outage_lengths(series: Series | None, missing: float) -> Floats:
+    """In epochs. What is missing, and not between two fixes of the series, counts as one more outage."""
+    gaps = np.zeros(0)
+    if series and len(steps_s := (steps := np.diff(series.seconds))[steps > 0]):
+        gaps = np.rint(steps_s / np.median(steps_s)) - 1
+        gaps = gaps[gaps > 0] if gaps.sum() <= missing + 0.5 else np.zeros(0)  # else the gaps are the truth's
+    return np.append(gaps, max(missing - gaps.sum(), 0))

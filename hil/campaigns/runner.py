@@ -1,0 +1,138 @@
+"""`hil.run_campaign`: plan the runs, make those that are still to be made, and sum them all up."""
+
+from collections.abc import Iterable
+from contextlib import ExitStack
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from hil.bench.interrupts import signals_interrupt
+from hil.campaigns.folder import RUNS, TABLE_FILE, begin_campaign, clear_run, close_run, default_folder, reopen_run
+from hil.campaigns.jobs import Job, Outcome, perform
+from hil.campaigns.planning.plan import Plan, plan_campaign
+from hil.campaigns.report import campaign_report
+from hil.campaigns.summary import STATUSES, Record, campaign_result, make_record, worst_runs, write_cases, write_table
+from hil.campaigns.workers.cluster import connect, on_cluster
+from hil.campaigns.workers.local import LocalPool, core_count
+from hil.limits import Limit, parse_limit
+from hil.report.page import write_report
+from hil.results import PathName, Result
+from tracks.problems import BadInput, BenchFailure, NoResult
+from tracks.progress import report_progress, step_of
+
+MOST_WORKERS = 1024
+_FAILURES = {"no_result": NoResult, "bad_input": BadInput, "bench_failure": BenchFailure, "lost": BenchFailure}
+
+
+def run_campaign(
+    campaign: PathName | dict[str, Any],
+    output: PathName | None = None,
+    *,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    limits: Iterable[str | Limit] = (),
+    force: bool = False,
+    all_reports: bool = False,
+    confine: Path | None = None,
+) -> Result:
+    """Run a campaign, from its file or its keys, into the folder `output`, and return the summary.
+
+    The same call resumes it, and `force` starts it again. Without `output` the folder is `hil-campaign`, named in the
+    result as `folder`. `limits` hold for each run, or for the summary if they begin with `campaign.`. With `confine`,
+    the campaign may name only files inside that folder. If a run gave no result, its failure is raised after all the
+    others have ended, with the summary as `.result`.
+    """
+    _check_workers(workers, scheduler)
+    plan = plan_campaign(campaign, confine)
+    rules = [*plan.campaign.limit_list(), *map(parse_limit, limits)]
+    on_summary = [rule for rule in rules if rule.path.startswith("campaign.")]
+    on_runs = [rule for rule in rules if rule not in on_summary]
+    with signals_interrupt(), ExitStack() as stack:
+        client = stack.enter_context(connect(scheduler)) if scheduler else None
+        folder = stack.enter_context(begin_campaign(default_folder(plan) if output is None else output, plan, force))
+        pool = stack.enter_context(LocalPool(workers or core_count()))
+        runs = folder.resolve() / RUNS
+        jobs = [replace(job, folder=str(runs / job.name), limits=on_runs, report=all_reports) for job in plan.jobs]
+        sitting = _Sitting(plan, jobs)
+        sitting.make_runs(pool, client)
+        records = [sitting.records[job.name] for job in jobs]
+        result = campaign_result(plan, records, on_summary, sitting.notes)
+        result |= {"folder": str(folder)} if output is None else {}
+        _deliver(folder, records, result, pool, records if all_reports else worst_runs(records))
+    if "problem" in result:
+        raise _failure(records, result)
+    return result
+
+
+def _check_workers(workers: int | None, scheduler: str | None) -> None:
+    if workers is not None and not 1 <= workers <= MOST_WORKERS:
+        raise BadInput(f"{workers} is not a number of workers", f"Give from 1 to {MOST_WORKERS}.")
+    if workers and scheduler:
+        raise BadInput("--workers counts local processes, and a cluster brings its own", "Give one of the two.")
+
+
+class _Sitting:
+    """One call of `run_campaign`: the runs that it finds done, and those that it makes."""
+
+    def __init__(self, plan: Plan, jobs: list[Job]) -> None:
+        self.plan, self.jobs = plan, jobs
+        self.records: dict[str, Record] = {}
+        self.notes: list[str] = []
+        self.task = f"Campaign of {len(jobs)} runs"
+
+    def make_runs(self, pool: LocalPool, client: Any) -> None:
+        waiting = [job for job in self.jobs if not self._take_over(job)]
+        if self.records:
+            kept = f"{len(self.records)} of {len(self.jobs)} runs had ended before, and were kept."
+            self.notes.append(f"{kept} --force makes them again.")
+        virtual = [job for job in waiting if not job.hardware]
+        for job in virtual:
+            clear_run(job)
+        finished = on_cluster(client, virtual, self._tick) if client else pool.start(virtual, self._tick)
+        for job, outcome in finished:
+            self._keep(job, outcome, close_run(job, outcome))
+        # These come last and alone: a recording in real time must not compete for the cores.
+        for job in (job for job in waiting if job.hardware):
+            self.notes += clear_run(job)
+            with step_of(self.task, len(self.records), len(self.jobs)):
+                outcome = perform(job)
+            self._keep(job, outcome, close_run(job, outcome))
+
+    def _tick(self) -> None:
+        report_progress(self.task, len(self.records), len(self.jobs))
+
+    def _take_over(self, job: Job) -> bool:
+        self._tick()
+        if ended := reopen_run(job):
+            self._keep(job, *ended)
+        return bool(ended)
+
+    def _keep(self, job: Job, outcome: Outcome, result: Result) -> None:
+        self.records[job.name] = make_record(job, outcome, result, self.plan.campaign.metrics)
+
+
+def _deliver(folder: Path, records: list[Record], result: Result, pool: LocalPool, shown: list[Record]) -> None:
+    """The workers draw the reports of the runs `shown` while this process draws the summary."""
+    drawable = [each.job for each in shown if each.is_final and (each.job.kind, each.status) != ("study", "no_result")]
+    undrawn = [job for job in drawable if not (Path(job.folder) / "report.html").is_file()]
+    jobs = [replace(job, kind="report" if job.kind == "scenario" else job.kind, report=True) for job in undrawn]
+    ended: dict[str, Outcome] = {}
+    drawn = pool.start(jobs, lambda: report_progress("Drawing the runs' reports", len(ended), len(jobs)))
+    linked = {job.name for job in drawable}
+    write_table(folder / TABLE_FILE, records)
+    write_report(folder, campaign_report(records, result, linked), result)
+    for job, outcome in drawn:
+        ended[job.name] = outcome
+    failed = {name: each for name, each in ended.items() if not (folder / RUNS / name / "report.html").is_file()}
+    if failed:
+        result["warnings"] += [f"Run {name} has no report: {each.message}" for name, each in sorted(failed.items())]
+        write_report(folder, campaign_report(records, result, linked - failed.keys()), result)
+    write_cases(folder / "junit.xml", records, result)
+
+
+def _failure(records: list[Record], result: Result) -> Exception:
+    """That of the gravest ending among the runs."""
+    status = max((record.status for record in records), key=STATUSES.index)
+    error = _FAILURES.get(status, RuntimeError)(result["problem"]["message"])
+    error.result = result  # type: ignore[attr-defined]
+    return error

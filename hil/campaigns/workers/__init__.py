@@ -1,0 +1,1 @@
+"""Where runs are performed: in processes of this computer, or on a Dask cluster."""

@@ -1,0 +1,105 @@
+"""Runs on a Dask cluster."""
+
+import time
+import warnings
+from collections import deque
+from collections.abc import Callable, Iterator
+from concurrent.futures import CancelledError
+from contextlib import contextmanager, suppress
+from typing import Any
+
+from hil.campaigns.jobs import Job, Outcome
+from hil.campaigns.workers.local import TICK_S, Finished
+from hil.campaigns.workers.travel import pack, perform_packed, software, unpack
+from tracks.problems import BadInput, BenchFailure, missing_extra
+
+CONNECT_S = 10.0
+LONGEST_WITHOUT_WORKERS_S = 300.0
+_FETCH_S = 60.0
+_RESUME = "The same command then resumes the campaign."
+
+
+@contextmanager
+def connect(address: str) -> Iterator[Any]:
+    try:
+        from distributed import Client
+    except ImportError as error:
+        raise missing_extra("Dask", "cluster") from error
+    try:
+        client = Client(address, timeout=CONNECT_S, set_as_default=False)
+    except (ValueError, TypeError) as error:
+        raise BadInput(f"'{address:.80}' is not a scheduler's address", "Write it like tcp://HOST:8786.") from error
+    except (OSError, RuntimeError) as error:
+        cause = f"no Dask scheduler answered within {CONNECT_S:g} s"
+        raise BenchFailure(cause, "Start one with `dask scheduler`, and check its address.", file=address) from error
+    try:
+        yield client
+    finally:
+        with suppress(OSError):
+            client.close(timeout=CONNECT_S)
+
+
+def on_cluster(client: Any, jobs: list[Job], tick: Callable[[], None]) -> Finished:
+    """Each job as it ends. Only two for each thread of the cluster are sent ahead, since each carries its files."""
+    from distributed import wait
+
+    address, waiting, sent, staffed_s = client.scheduler.address, deque(jobs), dict[Any, Job](), time.monotonic()
+    while waiting or sent:
+        tick()
+        with _scheduler_needed(client, address):
+            threads = sum(client.nthreads().values())
+        if threads:
+            staffed_s = time.monotonic()
+        elif time.monotonic() - staffed_s > LONGEST_WITHOUT_WORKERS_S:
+            cause = f"the cluster has had no worker for {LONGEST_WITHOUT_WORKERS_S:g} s"
+            raise BenchFailure(cause, f"Start one with `dask worker`. {_RESUME}", file=address)
+        while waiting and len(sent) < max(2 * threads, 1):
+            job = waiting.popleft()
+            try:
+                sent[_submit(client, job, address)] = job
+            except (BadInput, OSError) as problem:
+                yield job, Outcome("bad_input", str(problem))
+        with _scheduler_needed(client, address), suppress(TimeoutError):
+            wait(list(sent), TICK_S, "FIRST_COMPLETED") if sent else None
+        for future in [each for each in sent if each.done()]:
+            if outcome := _collect(client, future, sent[future], address):
+                yield sent.pop(future), outcome
+                future.release()
+
+
+def _submit(client: Any, job: Job, address: str) -> Any:
+    packed = pack(job)
+    with _scheduler_needed(client, address), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Sending large graph")
+        return client.submit(perform_packed, *packed, software(), pure=False)
+
+
+def _collect(client: Any, future: Any, job: Job, address: str) -> Outcome | None:
+    """None if the folder went down with its worker, in which case Dask has the run made again."""
+    from distributed import KilledWorker
+
+    with _scheduler_needed(client, address):
+        if future.status == "error":
+            error = future.exception()
+            if isinstance(error, KilledWorker):
+                return Outcome("lost", "each Dask worker that took it was lost. See the workers' logs.")
+            remedy = "Check that each worker has this release of gnss-hil, and free disk."
+            return Outcome("lost", f"a Dask worker could not perform it ({type(error).__name__}: {error}). {remedy}")
+        try:
+            answer = future.result(_FETCH_S)
+        except TimeoutError:
+            return None
+    return unpack(job, *answer)
+
+
+@contextmanager
+def _scheduler_needed(client: Any, address: str) -> Iterator[None]:
+    lost = BenchFailure("the Dask scheduler was lost", f"Start it again. {_RESUME}", file=address)
+    if client.status != "running":
+        raise lost
+    try:
+        yield
+    except Exception as error:
+        if isinstance(error, OSError | CancelledError) or client.status != "running":
+            raise lost from error
+        raise

@@ -1,0 +1,49 @@
+"""`hil compare`."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument
+
+from hil.cli.options import Force, Json, Limits, OutputFolder
+from hil.cli.terminal import conclude
+from hil.report.content import format_value
+from hil.results import Result
+
+_MOST_DIFFERENCES = 8
+_METHODS = {"runs": "each run's own errors", "paired": "runs matched in pairs", "unpaired": "two samples of runs"}
+
+
+def command(
+    a: Annotated[Path, Argument(help="The folder of a run or a campaign: the baseline.")],
+    b: Annotated[Path, Argument(help="Another of the same kind: the one that is judged.")],
+    output: OutputFolder = None,
+    limits: Limits = None,
+    force: Force = False,
+    as_json: Json = False,
+) -> int:
+    """Two runs or two campaigns side by side. Exits 1 if B is worse than A by more than the run-to-run scatter."""
+    from hil.campaigns.comparison import compare
+
+    return conclude(
+        lambda: compare(a, b, output, limits=limits or (), force=force), lambda result: _lines(result, output), as_json
+    )
+
+
+def _lines(result: Result, folder: Path | None) -> Iterator[str]:
+    from hil.campaigns.comparison import difference_rows, table_rows
+
+    block, rows = result["comparison"], table_rows(result)
+    yield f"A         {block['a']}"
+    yield f"B         {block['b']}"
+    if result.get("source") == "virtual":
+        yield "Source    the virtual bench, not hardware"
+    for place, (key, first, second) in enumerate(difference_rows(result)[:_MOST_DIFFERENCES]):
+        yield f"{'' if place else 'Differs':10}{key}: {first} in A, {second} in B"
+    yield f"Scatter   from {_METHODS[block['method']]}"
+    width = max((len(row[0]) for row in rows), default=0)
+    for path, *numbers, judgement in [("", "A", "B", "change", "allowed", ""), *rows]:
+        yield f"  {path:{width}}{''.join(f'{format_value(each):>11}' for each in numbers)}  {judgement}".rstrip()
+    if folder:
+        yield f"Report    {folder / 'report.html'}"
