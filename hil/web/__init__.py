@@ -1,0 +1,1 @@
+"""`hil serve`: one local page over the functions of the command line."""

@@ -1,0 +1,47 @@
+"""The data of a form as it is being typed, and its check."""
+
+from typing import Any, Generic
+
+from pydantic import ValidationError
+
+from hil.scenario.loading import Model, check_settings, explain
+from hil.scenario.yaml_file import KeyPath
+from hil.web.workspace import Workspace
+from tracks.problems import BadInput
+
+
+class Draft(Generic[Model]):
+    """`data` is what a file would hold: only the keys that were given."""
+
+    def __init__(self, model: type[Model], data: dict[str, Any], workspace: Workspace) -> None:
+        self.model, self.data, self.workspace = model, data, workspace
+
+    def get(self, path: KeyPath) -> Any:
+        value: Any = self.data
+        try:
+            for key in path:
+                value = value[key]
+        except (LookupError, TypeError):
+            return None
+        return value
+
+    def set(self, path: KeyPath, value: Any) -> None:
+        """None takes the key out, so that its default holds."""
+        holder: Any = self.data
+        for key in path[:-1]:
+            holder = holder[key] if isinstance(holder, list) else holder.setdefault(key, {})
+        if value is None and isinstance(holder, dict):
+            holder.pop(path[-1], None)
+        else:
+            holder[path[-1]] = value
+
+    def check(self) -> tuple[Model | None, list[tuple[KeyPath, str]]]:
+        """The settings, or else each fault with its key, in the command line's words."""
+        root = self.workspace.root
+        try:
+            settings = check_settings(self.data, self.model, folder=root, confine=root)
+        except BadInput as refusal:
+            cause = refusal.__cause__
+            return None, explain(cause, self.model) if isinstance(cause, ValidationError) else [((), str(refusal))]
+        faults = list(self.workspace.refusals(settings))
+        return None if faults else settings, faults

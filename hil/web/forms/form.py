@@ -1,0 +1,213 @@
+"""The widgets of a form. Groups are drawn when they are first opened, and every change is checked at once."""
+
+from collections.abc import Callable, Collection
+from functools import partial
+from itertools import count
+from typing import Any, Generic
+
+from nicegui import ui
+
+from hil.scenario.loading import Model
+from hil.scenario.yaml_file import KeyPath
+from hil.web.forms.draft import Draft
+from hil.web.forms.fields import Field, fields_of, to_text
+from hil.web.forms.inputs import draw_input
+from hil.web.parts.frame import box, fault_line, quiet_button, text_input
+from tracks.orbit import Orbit
+
+_NESTED = ("group", "rows", "named")
+_FEWEST_TO_FOLD = 4
+_ORBIT_SOURCES = {"elements": "Elements", "state": "State", "tle": "TLE", "file": "File"}
+_Show = Callable[[str | None], None]
+
+
+class Form(Generic[Model]):
+    """`settings` is None while anything is wrong. `opened` names the groups that start open."""
+
+    def __init__(
+        self, draft: Draft[Model], opened: Collection[str] = (), on_change: Callable[[], Any] = lambda: None
+    ) -> None:
+        self.draft, self._opened, self._on_change = draft, opened, on_change
+        self.settings: Model | None = None
+        self.faults: list[str] = []
+        self._places: dict[KeyPath, tuple[ui.element, _Show]] = {}
+        with box("form"):
+            self._fault_line(())
+            self._fields(fields_of(draft.model), ())
+        self.check()
+
+    def set(self, path: KeyPath, value: Any) -> None:
+        self.draft.set(path, value)
+        self.check()
+        self._on_change()
+
+    def check(self) -> None:
+        """Show each fault at its field, or at the nearest group that has been drawn."""
+        self.settings, faults = self.draft.check()
+        self.faults = [_with_key(path, cause) for path, cause in faults]
+        self._places = {path: place for path, place in self._places.items() if not place[0].is_deleted}
+        messages: dict[KeyPath, str] = {}
+        for path, cause in faults:
+            depth = next(depth for depth in range(len(path), -1, -1) if path[:depth] in self._places)
+            messages.setdefault(path[:depth], _with_key(path[depth:], cause))
+        for path, (_, show) in self._places.items():
+            show(messages.get(path))
+
+    def _fault_line(self, path: KeyPath) -> None:
+        label = fault_line()
+        self._places[path] = label, lambda message: label.set_text(message or "")  # type: ignore[assignment,return-value]
+
+    def _fields(self, fields: Collection[Field], path: KeyPath) -> None:
+        simple = [field for field in fields if field.kind not in _NESTED]
+        if simple:
+            with box("fields"):
+                for field in sorted(simple, key=lambda field: field.kind in ("flag", "ticks")):
+                    self._input(field, (*path, field.key))
+        nested = [field for field in fields if field.kind in _NESTED]
+        for field in sorted(nested, key=lambda field: not path and field.key not in self._opened):
+            self._section(field, (*path, field.key))
+
+    def _input(self, field: Field, path: KeyPath) -> None:
+        if field.key == "celestrak":  # it would use the internet
+            return
+        element = draw_input(field, path, self.draft, self.set)
+        if isinstance(element, ui.input | ui.select | ui.textarea):
+            self._places[path] = element, partial(setattr, element, "error")
+
+    def _section(self, field: Field, path: KeyPath) -> None:
+        is_open = field.key in self._opened if len(path) == 1 else self.draft.get(path) is not None
+        with box("section"):
+            expansion = ui.expansion(field.label, value=is_open).props("dense switch-toggle-side duration=120")
+            expansion.props["data-section"] = ".".join(map(str, path))
+            self._fault_line(path)
+
+        def draw() -> None:
+            if expansion.value and not expansion.default_slot.children:
+                with expansion:
+                    self._redrawn(lambda redraw: self._body(field, path, redraw))
+
+        draw()
+        expansion.on_value_change(lambda: (draw(), self.check()))
+
+    def _redrawn(self, draw: Callable[[Callable[..., None]], None]) -> None:
+        """Draw in a box of its own. `draw` gets a function that sets a key, if given one, and draws the box anew."""
+        area = box("stack")
+
+        def redraw(*change: Any) -> None:
+            if change:
+                self.draft.set(*change)
+            with area.clear():
+                draw(redraw)
+            self.check()
+            self._on_change()
+
+        with area:
+            draw(redraw)
+
+    def _body(self, field: Field, path: KeyPath, redraw: Callable[..., None]) -> None:
+        value = self.draft.get(path)
+        if field.help and field.model is not Orbit:
+            ui.label(field.help).classes("muted")
+        if field.kind == "rows":
+            self._rows(field, path, value or [], redraw)
+        elif field.kind == "named":
+            self._named(field, path, value or {}, redraw)
+        elif field.optional and value is None:
+            first: dict[str, Any] = {"elements": {}} if field.model is Orbit else {}
+            quiet_button(f"Add {field.label.lower()}", "add", lambda: redraw(path, first))
+        else:
+            self._group(field, path)
+            if field.optional:
+                quiet_button(f"Remove {field.label.lower()}", "close", lambda: redraw(path, None))
+
+    def _group(self, field: Field, path: KeyPath) -> None:
+        if field.model is Orbit:
+            self._redrawn(partial(self._orbit, field, path, {}))
+            return
+        rare = [each for each in field.fields if self._is_rare(each, path)]
+        usual = [each for each in field.fields if each not in rare]
+        if min(len(rare), len(usual)) < _FEWEST_TO_FOLD:
+            self._fields(field.fields, path)
+            return
+        self._fields(usual, path)
+
+        def unfold() -> None:
+            with more.clear():
+                self._fields(rare, path)
+            self.check()
+
+        with box("stack") as more:
+            quiet_button(f"{len(rare)} more settings", "more_horiz", unfold)
+
+    def _is_rare(self, field: Field, path: KeyPath) -> bool:
+        if field.required or self.draft.get((*path, field.key)) is not None:
+            return False
+        return field.optional or field.default in ("", [])
+
+    def _orbit(self, field: Field, path: KeyPath, earlier: dict[str, Any], redraw: Callable[..., None]) -> None:
+        """One source at a time. What was typed for the others is kept in `earlier`, for a change of mind."""
+        value, parts = self.draft.get(path) or {}, {each.key: each for each in field.fields}
+        source = earlier.get("source") or next((key for key in _ORBIT_SOURCES if key in value), "elements")
+
+        def choose(wanted: str) -> None:
+            earlier.update({source: self.draft.get(path), "source": wanted})
+            redraw(path, earlier.get(wanted) or ({wanted: {}} if parts[wanted].kind == "group" else {}))
+
+        ui.toggle(_ORBIT_SOURCES, value=source, on_change=lambda event: choose(event.value)).props(
+            "no-caps unelevated dense padding='2px 12px'"
+        )
+        if parts[source].kind == "group":
+            ui.label(parts[source].help).classes("muted")
+            self._fields(parts[source].fields, (*path, source))
+            return
+        hints = [key for key in parts if key not in _ORBIT_SOURCES] if source == "file" else ["ignore_checksum"]
+        self._fields([parts[key] for key in (source, *hints)], path)
+
+    def _rows(self, field: Field, path: KeyPath, rows: list[Any], redraw: Callable[..., None]) -> None:
+        def remove(index: int) -> None:
+            del rows[index]
+            redraw(path, rows or None)
+
+        for index in range(len(rows)):
+            with box("entry"):
+                self._entry(field, (*path, index), partial(remove, index))
+        quiet_button("Add", "add", lambda: redraw(path, [*rows, _blank(field)]))
+
+    def _named(self, field: Field, path: KeyPath, entries: dict[str, Any], redraw: Callable[..., None]) -> None:
+        def rename(old: str, name: ui.input) -> None:
+            if (new := name.value.strip()) != old and old in entries:
+                name.error = "give each a name of its own" if not new or new in entries else None
+                if not name.error:
+                    redraw(path, {new if key == old else key: value for key, value in entries.items()})
+
+        def remove(name: str) -> None:
+            del entries[name]
+            redraw(path, entries or None)
+
+        for key in entries:
+            with box("entry named"):
+                name = text_input("Path in the result" if field.key == "limits" else "Name", to_text(key))
+                name.on("change", partial(rename, key, name), args=[])
+                self._entry(field, (*path, key), partial(remove, key))
+        names = ("error.max_3d_m", "fit.rms_3d_m", "fixes.availability") if field.key == "limits" else ()
+        unused = next((name for name in names if name not in entries), None)
+        unused = unused or next(name for number in count(1) if (name := f"new{number}") not in entries)
+        quiet_button("Add", "add", lambda: redraw(path, {**entries, unused: _blank(field)}))
+
+    def _entry(self, field: Field, path: KeyPath, remove: Callable[[], None]) -> None:
+        assert field.item
+        with box("stack"):
+            if field.item.kind == "group":
+                self._group(field.item, path)
+                self._fault_line(path)
+            else:
+                self._input(field.item, path)
+        ui.button(icon="close", color="grey-7", on_click=remove).props("flat round dense size=sm aria-label=Remove")
+
+
+def _blank(field: Field) -> Any:
+    return {} if field.item and field.item.kind == "group" else 0
+
+
+def _with_key(path: KeyPath, cause: str) -> str:
+    return f"{'.'.join(map(str, path))}: {cause}" if path else cause

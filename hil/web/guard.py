@@ -1,0 +1,102 @@
+"""Who may talk to the server. Every request passes here first, over HTTP and WebSocket alike."""
+
+import hashlib
+import ipaddress
+import secrets
+import socket
+from dataclasses import dataclass, field
+from typing import Self
+from urllib.parse import urlsplit
+
+from starlette.datastructures import MutableHeaders
+from starlette.requests import HTTPConnection
+from starlette.responses import PlainTextResponse, RedirectResponse, Response
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+MOST_UPLOAD_BYTES = 512 << 20
+_FORM_OVERHEAD_BYTES = 1 << 16
+_HEADERS = {
+    # Vue compiles templates in the browser, which takes eval. Nothing may come from, or go to, another address.
+    "Content-Security-Policy": "default-src 'self' data: blob:; script-src 'self' 'unsafe-inline' 'unsafe-eval'; "
+    "style-src 'self' 'unsafe-inline'; form-action 'self'; base-uri 'none'; frame-ancestors 'self'",
+    "X-Content-Type-Options": "nosniff",
+    "Referrer-Policy": "same-origin",
+}
+
+
+@dataclass(frozen=True)
+class Access:
+    names: frozenset[str] = frozenset({"localhost"})
+    """What the server may be called, apart from its addresses."""
+    token: str | None = field(default=None, repr=False)
+
+    @classmethod
+    def for_address(cls, address: str, name: str) -> Self:
+        """For a server that listens on `address`, which the user called `name`."""
+        names = frozenset({"localhost", name.lower()})
+        if ipaddress.ip_address(address).is_loopback:
+            return cls(names)
+        own = socket.gethostname().lower()
+        return cls(names | {own, f"{own}.local"}, secrets.token_urlsafe(24))
+
+    @property
+    def cookie(self) -> str:
+        """Cookies do not tell ports apart, so each server has a name of its own."""
+        return f"hil-{hashlib.sha256(str(self.token).encode()).hexdigest()[:8]}"
+
+    def knows(self, host: str) -> bool:
+        """Another site can point a name of its own at this computer, but cannot be served from its address."""
+        try:
+            name = urlsplit(f"//{host}").hostname or ""
+            return name in self.names or ipaddress.ip_address(name).is_loopback or self.token is not None
+        except ValueError:
+            return False
+
+    def admits(self, token: str | None) -> bool:
+        return self.token is None or secrets.compare_digest((token or "").encode(errors="replace"), self.token.encode())
+
+
+class Guard:
+    def __init__(self, app: ASGIApp, access: Access) -> None:
+        self.app, self.access = app, access
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        async def send_with_headers(message: Message) -> None:
+            if message["type"] == "http.response.start":
+                headers = MutableHeaders(scope=message)
+                for name, value in _HEADERS.items():
+                    headers.setdefault(name, value)
+            await send(message)
+
+        answer = None if scope["type"] == "lifespan" else self._answer(HTTPConnection(scope))
+        if answer is not None and scope["type"] == "websocket":
+            await send({"type": "websocket.close", "code": 1008})
+        else:
+            await (self.app if answer is None else answer)(scope, receive, send_with_headers)
+
+    def _answer(self, request: HTTPConnection) -> Response | None:
+        """The response to a request that goes no further."""
+        headers, access = request.headers, self.access
+        if not access.knows(host := headers.get("host", "")):
+            return PlainTextResponse("Refused: unknown host name. Open the address that hil serve printed.", 403)
+        if _from_another_site(request, host):
+            return PlainTextResponse("Refused: this request comes from another site.", 403)
+        if access.token and access.admits(request.query_params.get("token")):
+            welcome = RedirectResponse("/", 303)  # which also takes the token out of the address bar
+            welcome.set_cookie(access.cookie, access.token, httponly=True, samesite="lax")
+            return welcome
+        if not access.admits(request.cookies.get(access.cookie)):
+            return PlainTextResponse("Refused: open the address that hil serve printed, with its token.", 403)
+        if "transfer-encoding" in headers:
+            return PlainTextResponse("Refused: an upload must state its length.", 411)
+        if int(headers.get("content-length", 0)) > MOST_UPLOAD_BYTES + _FORM_OVERHEAD_BYTES:
+            return PlainTextResponse(f"Refused: over the limit of {MOST_UPLOAD_BYTES >> 20} MiB.", 413)
+        return None
+
+
+def _from_another_site(request: HTTPConnection, host: str) -> bool:
+    """A link to the page may be followed from anywhere: opening it starts nothing."""
+    headers = request.headers
+    if "origin" in headers:
+        return headers["origin"].lower() not in (f"http://{host.lower()}", f"https://{host.lower()}")
+    return headers.get("sec-fetch-site") in ("cross-site", "same-site") and headers.get("sec-fetch-dest") != "document"

@@ -1,0 +1,148 @@
+"""A result folder on the page: its verdict and findings first, then plots, report and files."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from nicegui import run, ui
+
+from hil.report.content import format_value
+from hil.report.run_report import key_numbers as numbers_of_run
+from hil.results import Result
+from hil.web.feed import thinned
+from hil.web.parts import charts
+from hil.web.parts.frame import address, badge, box, card, file_address, heading, key_numbers
+from hil.web.records import Series, damaged, read_series, state_of
+from hil.web.workspace import RESULT_FILE, Workspace
+
+MOST_PLOTTED = 6000
+_MOST_FINDINGS = 50
+_MOST_FILES = 40
+_FIT_FRAME = """(event) => {
+  const frame = event.target, page = frame.contentDocument.documentElement;
+  new ResizeObserver(() => (frame.style.height = page.offsetHeight + 4 + "px")).observe(page);
+}"""
+
+
+def badges(result: Result) -> None:
+    badge(state_of(result))
+    if result.get("source") == "virtual":
+        ui.label("virtual bench, no hardware").classes("badge")
+
+
+def problem_and_limits(result: Result, workspace: Workspace) -> None:
+    if "problem" in result:
+        ui.label(workspace.explain(result["problem"]["message"])).classes("callout problem")
+    if result.get("limits") and result.get("verdict") != "error":
+        with box("limits"):
+            for row in result["limits"]:
+                with box("line"):
+                    badge("pass" if row["passed"] else "fail")
+                    ui.label(f"{row['limit']}: {row['message']}")
+
+
+async def show_result(workspace: Workspace, folder: Path, result: Result) -> None:
+    """That of a receiver is drawn here. Any other is told by its own report."""
+    try:
+        if "findings" in result or "members" in result or not (folder / "report.html").is_file():
+            await _receiver_result(workspace, folder, result)
+        else:
+            frame = ui.element("iframe").classes("report").props("sandbox='allow-same-origin' title=Report")
+            frame.on("load", js_handler=_FIT_FRAME).props["src"] = file_address(
+                workspace.name_of(folder / "report.html")
+            )
+    except (LookupError, TypeError, AttributeError) as error:
+        raise damaged(folder / RESULT_FILE) from error
+    show_files(workspace, folder)
+
+
+async def _receiver_result(workspace: Workspace, folder: Path, result: Result) -> None:
+    problem_and_limits({key: result[key] for key in result.keys() & {"problem"}}, workspace)
+    for name, each in (result.get("members") or {"": result}).items():
+        if "findings" not in each:
+            continue
+        if name:
+            ui.link(name, address("/result", path=workspace.name_of(folder / name))).classes("heading-1")
+        _findings(each["findings"])
+        key_numbers(numbers_of_run(each))
+        if not name:
+            _judgement(result, workspace)
+        if series := await run.io_bound(read_series, workspace, folder / name):
+            _plots(series)
+    if "findings" not in result:
+        if relative := (result.get("relative") or {}).get("error"):
+            key_numbers([("relative 3D error, RMS", format_value(relative["rms_3d_m"], "m"))])
+        _judgement(result, workspace)
+
+
+def _findings(findings: list[dict[str, Any]]) -> None:
+    with card("Findings", "findings"):
+        if not findings:
+            ui.label("None of the known causes of error was found.").classes("muted")
+        for finding in findings[:_MOST_FINDINGS]:
+            with box("callout finding"):
+                corrected = ", corrected" if finding.get("corrected") else ""
+                title = finding["kind"].replace("_", " ").capitalize()
+                heading(f"{title}: {format_value(finding['value'], finding['unit'])}{corrected}", 3)
+                ui.label(finding["message"])
+                for part in filter(None, map(finding.get, ("evidence", "remedy"))):
+                    ui.label(part).classes("muted")
+        if len(findings) > _MOST_FINDINGS:
+            ui.label(f"There are {len(findings) - _MOST_FINDINGS} more in {RESULT_FILE}.").classes("muted")
+
+
+def _judgement(result: Result, workspace: Workspace) -> None:
+    if result.get("limits") and result.get("verdict") != "error":
+        with card("Limits"):
+            problem_and_limits({"limits": result["limits"]}, workspace)
+    show_warnings(result, workspace)
+
+
+def show_warnings(result: Result, workspace: Workspace) -> None:
+    for warning in result.get("warnings", ()):
+        ui.label(workspace.explain(str(warning))).classes("callout note")
+
+
+def _plots(series: Series) -> None:
+    """Thinned to what a browser can draw, and filled in again as the view narrows."""
+    last_s = float(series.seconds.max()) or 1.0
+
+    def options(first_s: float = 0.0, until_s: float = last_s) -> charts.Options:
+        near = ((series.seconds >= first_s) & (series.seconds <= until_s)).nonzero()[0]
+        panels = {}
+        for title, values in series.columns.items():
+            rows = thinned(values[:, None], MOST_PLOTTED)
+            if 0 < len(near) < len(values):
+                rows = np.union1d(rows, near[thinned(values[near, None], MOST_PLOTTED)])
+            panels[title] = series.seconds[rows], values[rows]
+        return charts.linked_panels(panels, f"seconds from {series.first_utc}", last_s)
+
+    def zoomed(event: Any) -> None:
+        window = (event.args.get("batch") or [event.args])[0]
+        finer = options(window["start"] * last_s / 100, window["end"] * last_s / 100)
+        chart.run_chart_method("setOption", {"series": finer["series"]})
+
+    with card("Over time"):
+        ui.label("Drag on the bar below, or Ctrl and scroll, to zoom all panels together.").classes("muted")
+        height_px = len(series.columns) * charts.PANEL_HEIGHT_PX + charts.SLIDER_HEIGHT_PX
+        chart = ui.echart(options()).classes("panels").style(f"height: {height_px}px")
+        if len(series.seconds) > MOST_PLOTTED:
+            chart.on("chart:datazoom", zoomed, ["start", "end", "batch"], throttle=0.5, leading_events=False)
+
+
+def show_files(workspace: Workspace, folder: Path) -> None:
+    paths = [
+        inner / name
+        for inner, names in workspace.walk(folder)
+        for name in names
+        if inner == folder or inner.name == "orbits"
+    ]
+    with card("Files"), box("links"):
+        for path in paths[:_MOST_FILES]:
+            ui.link(
+                path.relative_to(folder).as_posix(),
+                file_address(workspace.name_of(path)),
+                new_tab=path.suffix == ".html",
+            )
+        if len(paths) > _MOST_FILES:
+            ui.label(f"and {len(paths) - _MOST_FILES} more").classes("muted")

@@ -1,0 +1,108 @@
+"""Studies: any study, from a form made of its settings."""
+
+from contextlib import suppress
+from functools import partial
+
+from nicegui import run, ui
+
+from hil.scenario.model import Scenario
+from hil.studies.shell import STUDY_MODULES, Study, example_file, find_study
+from hil.web import work
+from hil.web.forms.fields import fields_of
+from hil.web.jobs import Job
+from hil.web.parts.editor import Editor
+from hil.web.parts.frame import (
+    PAGE_TIMEOUT_S,
+    Shown,
+    Site,
+    address,
+    beside,
+    box,
+    card,
+    fault_line,
+    heading,
+    page_frame,
+    text_input,
+)
+from hil.web.parts.outcome import show_result
+from hil.web.parts.progress import show_job
+
+
+def register(site: Site) -> None:
+    latest: dict[str, Job] = {}
+
+    @ui.page("/studies", response_timeout=PAGE_TIMEOUT_S)
+    async def page(name: str = "") -> None:
+        with page_frame(site, "Studies"):
+            if name:
+                _StudyView(site, name, await run.io_bound(find_study, name), latest)
+            else:
+                _list(await run.io_bound(lambda: {each: find_study(each).summary for each in STUDY_MODULES}))
+
+
+def _title(name: str) -> str:
+    return name.capitalize()
+
+
+def _list(summaries: dict[str, str]) -> None:
+    with box("tiles"):
+        for name, summary in summaries.items():
+            with ui.link(target=address("/studies", name=name)).classes("card tile"):
+                heading(_title(name))
+                ui.label(summary).classes("muted")
+
+
+class _StudyView:
+    """`latest` is each study's last job, so that a page opened again finds it."""
+
+    def __init__(self, site: Site, name: str, study: Study, latest: dict[str, Job]) -> None:
+        self.site, self.workspace, self.study_name, self.latest = site, site.workspace, name, latest
+        shared = {field.key for field in fields_of(Scenario)}
+        own = [field.key for field in fields_of(study.settings) if field.key not in shared]
+        with box("line title"):
+            heading(_title(name), 1)
+            ui.label(study.summary).classes("muted")
+        with box("split wide-right"):
+            with box("stack"):
+                with card():
+                    with box("buttons"):
+                        self.name = text_input("Name", name).classes("name")
+                        self.button = ui.button("Run study", icon="play_arrow", on_click=self._start)
+                        ui.button("YAML", icon="download", on_click=self._download).props("outline")
+                    self.fault, self.progress = fault_line(), box("stack")
+                self.editor = Editor(
+                    site, f"study {name}", study.settings, example_file(name), own, lambda: self.fault.set_text("")
+                )
+            with box("stack") as self.outcome:
+                ui.label("The report will show here.").classes("empty")
+        if name in latest:
+            self._follow(latest[name])
+
+    def _download(self) -> None:
+        with suppress(Shown), beside(self.fault, self.workspace):
+            ui.download.content(self.editor.yaml(), f"{self.study_name}.yaml", "application/yaml")
+
+    def _start(self) -> None:
+        with suppress(Shown), beside(self.fault, self.workspace):
+            settings = self.editor.settings()
+            with beside(self.name, self.workspace):
+                folder = self.workspace.new_path("studies", self.name.value)
+            job = self.site.jobs.start(partial(work.study, self.study_name, settings), folder)
+            self.latest[self.study_name] = job
+            self._follow(job)
+
+    def _follow(self, job: Job) -> None:
+        self.button.disable()
+        with self.progress.clear():
+            show_job(job, partial(self._ended, job))
+
+    async def _ended(self, job: Job) -> None:
+        self.button.enable()
+        self.fault.text = self.workspace.explain(job.failure or "")
+        if job.result and not job.failure:
+            name = self.workspace.name_of(job.folder)
+            ui.link(f"Saved as {name}", address("/result", path=name))
+            with self.outcome.clear():
+                await show_result(self.workspace, job.folder, job.result)
+        elif not job.failure:
+            ui.label("Cancelled. Nothing was kept.").classes("muted")

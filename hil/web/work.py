@@ -1,0 +1,51 @@
+"""What the page's buttons do: each is one call of the function behind a command. They run in a job's process."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal
+
+from hil.results import Result
+from hil.web.jobs import Worker
+
+if TYPE_CHECKING:
+    from hil.scenario.model import Scenario
+    from tracks.settings import Settings
+
+
+def run_scenario(scenario: "Scenario", worker: Worker) -> Result:
+    from hil.bench.runner import run
+
+    return run(scenario, worker.folder, stop=worker.stop, operator=worker.ask_operator)
+
+
+def record_port(url: str, baud: int | Literal["auto"], truth: Path | None, worker: Worker) -> Result:
+    from hil.bench.recording import record
+    from hil.inputs.tracks import read_track
+
+    return record(url, worker.folder, baud=baud, truth=read_track(truth) if truth else None, stop=worker.stop)
+
+
+def skydel_track(scenario: "Scenario", worker: Worker) -> Result:
+    from hil.playback import write_track
+    from hil.scenario.yaml_file import dump_yaml
+
+    source = worker.folder / "scenario.yaml"
+    source.write_text(dump_yaml(scenario.to_plain()), encoding="utf-8")
+    return write_track(source, worker.folder / f"{worker.folder.name}.csv")
+
+
+def analyse_log(log: Path, truth: Path | None, options: dict[str, Any], worker: Worker) -> Result:
+    from hil.analysis.api import analyze
+
+    return analyze(log, truth, output=worker.folder, **options)
+
+
+def compare_two(first: Path, second: Path, worker: Worker) -> Result:
+    from hil.campaigns.comparison import compare
+
+    return compare(first, second, output=worker.folder)
+
+
+def study(name: str, settings: "Settings", worker: Worker) -> Result:
+    from hil.studies.shell import run_study
+
+    return run_study(name, settings, output=worker.folder)
