@@ -119,7 +119,9 @@ def _draw_outlines(solids: list[Solid], direction: Floats) -> "Figure":
         ]
         for ring, is_hole in sorted(rings, key=lambda each: -shapely.area(shapely.polygons(each[0]))):
             axes.fill(*shapely.get_coordinates(ring).T, color="w" if is_hole else COLOURS[0], linewidth=0.5)
-        axes.set(title=f"{title}: {CM2_PER_M2 * outline.area:.4g} cm²", xlabel="m", aspect="equal")
+        for edge_on in (part for part in shapely.get_parts(outline) if not part.area):
+            axes.plot(*shapely.get_coordinates(edge_on).T, color=COLOURS[0])
+        axes.set(title=f"{title}: {format_value(CM2_PER_M2 * outline.area, 'cm²')}", xlabel="m", aspect="equal")
     return figure
 
 

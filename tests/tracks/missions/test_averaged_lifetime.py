@@ -52,7 +52,7 @@ def test_it_is_within_five_percent_of_the_engine_in_standard_air(orbit):
 
 @pytest.mark.slow
 def test_it_is_within_five_percent_of_a_full_run_from_300_km():
-    start = flight({}, a_km=6678.137)
+    start = flight({}, {"area_m2": 0.03}, a_km=6678.137)
     assert averaged_decay(start, YEAR_NS).days == pytest.approx(numerical_days(start), rel=FIVE_PERCENT)
 
 

@@ -52,7 +52,7 @@ class _MeanMotion:
         self._weather_ns = np.array([sighting.time_ns for sighting in formation.sightings], np.float64)
 
     def advance(self, push: int, until_ns: int) -> list[Sighting]:
-        last = self.history[-1]
+        last, until_ns = self.history[-1], min(until_ns, self.formation.end_ns)
         middle_ns, span_s = (last.time_ns + until_ns) / 2, (until_ns - last.time_ns) / SECOND_NS
         self.pressure_pa = float(np.interp(middle_ns, self._weather_ns, self.formation.pressure_pa))
         rate_m_s2 = along_acceleration_m_s2(push, self.pressure_pa, self.formation.ballistic_m2_kg, self.area_factor)

@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 
 from tracks.arrays import Floats, unit
-from tracks.missions.shapes.silhouette import projected_area_m2, view_axes
+from tracks.missions.shapes.silhouette import silhouettes, view_axes
 from tracks.missions.shapes.solids import Solid
 from tracks.progress import step_of
 
@@ -44,9 +44,13 @@ def panel_angles_deg(
     """The mean area at each of `PANEL_SCAN_DEG`, and the least angle for each factor over the area at 0°, if any."""
     from scipy.optimize import brentq
 
+    hinged, fixed = ([solid for solid in solids if bool(solid.hinge) == moves] for moves in (True, False))
+    unchanging = silhouettes(fixed, directions) if fixed else None
+
     @cache
     def area_m2(angle_deg: float) -> float:
-        return float(projected_area_m2([solid.opened(angle_deg) for solid in solids], directions).mean())
+        outlines = silhouettes([solid.opened(angle_deg) for solid in hinged], directions, unchanging)
+        return float(np.mean([outline.area for outline in outlines]))
 
     def angle_for(wanted_m2: float) -> float | None:
         above = np.flatnonzero(scan_m2 >= wanted_m2)

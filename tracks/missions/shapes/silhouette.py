@@ -22,15 +22,16 @@ def projected_area_m2(solids: Sequence[Solid], directions: Floats) -> Floats:
     return np.concatenate(areas_m2)
 
 
-def silhouettes(solids: Sequence[Solid], directions: Floats) -> Any:
-    """An array of shapely geometries, in the planes of `view_axes`."""
+def silhouettes(solids: Sequence[Solid], directions: Floats, others: Any = None) -> Any:
+    """An array of shapely geometries, in the planes of `view_axes`. `others` is such an array to take in too."""
     shapely, axes = studies_extra("shapely"), view_axes(directions)
-    outlines = []
+    outlines = [] if others is None else [others]
     for solid in solids:
-        flat_m = np.einsum("vj,nij->nvi", solid.vertices_m, axes)
         if solid.faces is not None:
-            outlines.append(np.array([_mesh_outline(points_m, solid.faces) for points_m in flat_m]))
-        elif solid.sphere_radius_m:
+            outlines.append(_mesh_outlines(solid.vertices_m, solid.faces, axes))
+            continue
+        flat_m = np.einsum("vj,nij->nvi", solid.vertices_m, axes)
+        if solid.sphere_radius_m:
             outlines.append(shapely.polygons(flat_m + solid.sphere_radius_m * CIRCLE))
         else:
             outlines.append(shapely.convex_hull(shapely.linestrings(flat_m)))
@@ -44,23 +45,31 @@ def view_axes(directions: Floats) -> Floats:
     return np.stack([right, np.cross(towards, right)], axis=1)
 
 
-def _mesh_outline(points_m: Floats, faces: Ints) -> Any:
-    """The union of the projected triangles, whether or not the mesh is closed or its faces wound alike.
+def _mesh_outlines(vertices_m: Floats, faces: Ints, all_axes: Floats) -> list[Any]:
+    """The union of the projected triangles in each view, whether or not the mesh is closed or its faces wound alike.
 
     With every triangle turned anticlockwise, the edges between neighbours cancel and few are left. They cut the plane
     into cells, and wind round each cell once for every triangle that covers it.
     """
-    shapely = studies_extra("shapely")
-    (x1, y1), (x2, y2) = (points_m[faces[:, 1:]] - points_m[faces[:, :1]]).transpose(1, 2, 0)
+    normals = np.cross(*(vertices_m[faces[:, 1:]] - vertices_m[faces[:, :1]]).swapaxes(0, 1))
     tails, heads = faces.ravel(), faces[:, [1, 2, 0]].ravel()
-    sense = np.repeat(np.where(x1 * y2 < x2 * y1, -1, 1), 3) * np.sign(heads - tails)
-    keys, edge = np.unique(np.minimum(tails, heads) * len(points_m) + np.maximum(tails, heads), return_inverse=True)
-    counts = np.bincount(edge, sense)
-    segments_m = points_m[np.stack(np.divmod(keys[counts != 0], len(points_m)), axis=1)]
+    keys, edge = np.unique(np.minimum(tails, heads) * len(vertices_m) + np.maximum(tails, heads), return_inverse=True)
+    ends, rising = np.stack(np.divmod(keys, len(vertices_m)), axis=1), np.sign(heads - tails).reshape(-1, 3)
+    outlines = []
+    for axes in all_axes:
+        facing = np.where(normals @ np.cross(*axes) < 0, -1.0, 1.0)
+        counts = np.bincount(edge, (facing[:, None] * rising).ravel()).astype(np.float64)
+        left = np.flatnonzero(counts)
+        outlines.append(_enclosed((vertices_m @ axes.T)[ends[left]], counts[left]))
+    return outlines
+
+
+def _enclosed(segments_m: Floats, counts: Floats) -> Any:
+    shapely = studies_extra("shapely")
     lines = shapely.union_all(shapely.linestrings(segments_m))
     cells = shapely.get_parts(shapely.polygonize(shapely.get_parts(lines)))
     inside_m = shapely.get_coordinates(shapely.point_on_surface(cells))
-    return shapely.union_all(cells[_is_covered(inside_m, segments_m, counts[counts != 0])])
+    return shapely.union_all(cells[_is_covered(inside_m, segments_m, counts)])
 
 
 def _is_covered(points_m: Floats, segments_m: Floats, counts: Floats) -> Bools:
