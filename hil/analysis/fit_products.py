@@ -115,7 +115,6 @@ def _outages(errors: FilterErrors) -> list[dict[str, Any]]:
 def tle_ranking(fit: OrbitFit, path: Path) -> list[dict[str, Any]]:
     """The nearest element sets first."""
     from estimation.fit.products.element_sets import distances_m
-    from tracks.engines.sgp4_engine import element_set_epoch_ns
     from tracks.formats.hints import Hints
     from tracks.formats.orbit_files import read_element_sets
     from tracks.formats.source import open_input
@@ -128,7 +127,7 @@ def tle_ranking(fit: OrbitFit, path: Path) -> list[dict[str, Any]]:
         {
             "object": f"{sets[index].number} {sets[index].name}".strip(),
             "number": sets[index].number,
-            "epoch_utc": format_time(element_set_epoch_ns(sets[index].satrec)),
+            "epoch_utc": format_time(sets[index].epoch_ns),
             "rms_3d_m": misses_m[index],
         }
         for index in np.argsort(misses_m)[:MOST_RANKED]

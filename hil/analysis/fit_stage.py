@@ -112,6 +112,11 @@ def fit_stage(fit: OrbitFit, fixes: Fixes, truth: Track | None, options: FitOpti
 
         stage.filtered = filter_errors(navigate(fit), fit, truth)
         stage.parts["filter"] = filter_block(stage.filtered)
+        if restarts := stage.filtered.navigation.restarts:
+            stage.warnings.append(
+                f"The filter lost the orbit and restarted {'once' if restarts == 1 else f'{restarts} times'}, as bad "
+                "fixes near its start or a manoeuvre can make it. Its RMS error includes the time that it was lost."
+            )
     if "tle" in options.export:
         _add_element_set(stage)
     if options.rank_tles:

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 _BESIDE: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1, 1)}
 _SMALLEST_DRAWN_M = 1e-5
+_FEWEST_ON_LOG_SCALE = 30
 
 
 def axis_label(axis: str, unit: str = "m") -> str:
@@ -75,11 +76,12 @@ def _verdict(p: float) -> str:
 def correlations(fit: OrbitFit) -> "Figure":
     figure, (axes,) = new_figure(row_height_in=2.4)
     lags_s, values = autocorrelation(fit.times_ns[fit.kept_in_order], fit.residual_rsw_m[fit.kept_in_order])
+    if len(lags_s) > _FEWEST_ON_LOG_SCALE:
+        lags_s, values = lags_s[1:], values[1:]
+        axes.set_xscale("log")
     for name, column in zip(RSW_AXES, values.T, strict=True):
         draw_series(axes, lags_s, column, label=name.replace("_", " "))
-    if len(lags_s) > 30:
-        axes.set_xscale("symlog", linthresh=lags_s[1], linscale=0.3)
-    axes.set(xlabel="Lag (s)", ylabel="Correlation", ylim=(-1.05, 1.05), xlim=(0, None))
+    axes.set(xlabel="Lag (s)", ylabel="Correlation", ylim=(-1.05, 1.05))
     axes.legend(**_BESIDE)
     return figure
 

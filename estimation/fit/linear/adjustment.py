@@ -61,7 +61,7 @@ def adjust(problem: LinearProblem, settings: FitSettings, flown: Spacecraft, hom
     values, residuals = _approach(problem, prior, elsewhere, settings)
     found = _settle(problem, values, residuals, elsewhere, prior, settings)
     weak = _unobservable(found, settings)
-    given = {name: sigma for name in COEFFICIENTS if (sigma := getattr(settings, f"{name}_sigma"))}
+    given: dict[str, float] = {name: sigma for name in COEFFICIENTS if (sigma := getattr(settings, f"{name}_sigma"))}
     if given:
         found = _constrained(found, given)
     if loose := {name: max(getattr(settings.spacecraft, name), 1.0) / 2 for name in weak if name not in given}:
