@@ -11,6 +11,7 @@ from estimation.findings.log.steps import Step, find_steps
 from estimation.findings.log.survey import Survey
 from estimation.findings.residuals import SAMPLE_SIZE, Residuals, residuals_of, spread
 from estimation.findings.slips import Slip
+from estimation.findings.truth.drift import find_drift, with_drift
 from estimation.findings.truth.estimate import TIME, TURN, Estimate, estimate
 from estimation.findings.truth.naming import name_causes
 from estimation.findings.truth.search import Match, find_match
@@ -30,10 +31,19 @@ class Comparison:
 
 
 def compare(log: Survey, fixes: Fixes, truth_itrf: Track, slips: list[Slip]) -> Comparison | None:
-    """`fixes` and the truth are free of the slips known so far; `slips` are those still to try.
+    """`fixes` and the truth are free of the slips known so far; `slips` are those still to try."""
+    found = _compare_steadily(log, fixes, truth_itrf, slips)
+    if found and found.left and log.orbital and (drift := find_drift(fixes, found.left)):
+        steady = replace(fixes, times_ns=fixes.times_ns - drift.late_ns)
+        if again := _compare_steadily(log, steady, truth_itrf, slips):
+            return replace(again, causes=with_drift(again.causes, drift))
+    return found
 
-    Sudden and quick errors, the steps and the scallops, are read from what a first estimate of the slow ones
-    leaves. If there are any, the slow ones are estimated again without them.
+
+def _compare_steadily(log: Survey, fixes: Fixes, truth_itrf: Track, slips: list[Slip]) -> Comparison | None:
+    """Steps and scallops are read from what a first estimate of the slow errors leaves.
+
+    If there are any, the slow ones are estimated again without them.
     """
     steady = undo_in_fixes(fixes, log.step_causes(log.steps, 0))
     rows = spread(log.rows, SAMPLE_SIZE)

@@ -132,6 +132,17 @@ def test_a_leap_count_that_corrects_itself(recording, diagnosed):
     assert diagnosis.budget.corrected_m == pytest.approx(RECEIVER_RMS_M, rel=0.01)
 
 
+def test_a_drifting_clock_is_a_time_offset_with_a_rate(recording, diagnosed):
+    first = recording.epochs[0].utc
+    drifting = (
+        recording.part(0, None, 3).with_geoid().edit(lambda at: replace(at, utc=at.utc + (at.utc - first) * 6e-6))
+    )
+    diagnosis = diagnosed(drifting)
+    assert sizes(diagnosis) == pytest.approx({"time_offset": 6e-6 * 3533 / 2, "geoid_height": GEOID_RMS_M}, rel=0.02)
+    assert diagnosis.findings[0].details["drift_ppm"] == pytest.approx(6, rel=0.01)
+    assert diagnosis.budget.unexplained_m < 1.1 * RECEIVER_RMS_M
+
+
 def test_digits_count_only_when_they_matter(recording, diagnosed):
     recording = recording.part(0, None, 3)
     assert sizes(diagnosed(replace(recording, digits=(4, 1)))) == {}
