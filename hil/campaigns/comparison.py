@@ -118,7 +118,7 @@ def _result(a: Run, b: Run, changes: list[Change], method: str, notes: list[str]
     worse = [change.path for change in changes if change.judgement == "worse"]
     metrics = {each.path: _row(each) for each in changes}
     block = {"a": str(a.folder), "b": str(b.folder), "method": method, "false_alarm_rate": FALSE_ALARMS}
-    block |= {"regressions": worse, "metrics": metrics, "differences": _differences(a, b)}  # type: ignore[dict-item]
+    block |= {"regressions": worse, "metrics": metrics, "differences": _differences(a, b)}
     sources = [each.result["source"] for each in (a, b) if each.result.get("source") in _SOURCES]
     if len(set(sources)) > 1:
         notes = [*notes, f"The source of A is {sources[0]}, and that of B {sources[1]}."]

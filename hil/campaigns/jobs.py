@@ -1,6 +1,7 @@
 """One run of a campaign as plain data, which can be sent to any process, and how it is performed."""
 
 import json
+import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass, field
@@ -65,8 +66,12 @@ def perform(job: Job) -> Outcome:
     try:
         {"scenario": _run, "study": _study, "logs": _analyze, "report": _report}[job.kind](job, Path(job.folder))
     except Exception as error:
-        ending = next((ending for kind, ending in _ENDING_OF.items() if isinstance(error, kind)), "fault")
-        return Outcome(ending, describe_failure(error))
+        for kind, ending in _ENDING_OF.items():
+            if isinstance(error, kind):
+                return Outcome(ending, describe_failure(error))
+        with suppress(OSError):
+            (Path(job.folder) / "traceback.txt").write_text(traceback.format_exc(), encoding="utf-8")
+        return Outcome("fault", f"{type(error).__name__}: {error}. Report it with the run's traceback.txt")
     return Outcome("done")
 
 

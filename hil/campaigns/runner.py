@@ -134,5 +134,5 @@ def _failure(records: list[Record], result: Result) -> Exception:
     """That of the gravest ending among the runs."""
     status = max((record.status for record in records), key=STATUSES.index)
     error = _FAILURES.get(status, RuntimeError)(result["problem"]["message"])
-    error.result = result  # type: ignore[attr-defined]
+    error.result = result  # type: ignore[union-attr]
     return error

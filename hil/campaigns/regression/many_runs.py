@@ -74,7 +74,7 @@ def _by_values(rows: list[Row], keys: list[str]) -> dict[tuple[str, int], Row]:
 
 
 def compare_samples(samples: Samples, is_study: bool, same_limits: bool) -> list[Change]:
-    shared = [path for path in samples.paths if all(map(len, samples.values(path)))]
+    shared = [path for path in samples.paths if all(each.size for each in samples.values(path)[:2])]
     judged = [] if is_study else judged_paths(shared)
     tests = len(judged) + 1 + same_limits
     changes = [_rate_change("gives_result", samples, _GIVES_RESULT, tests)]
@@ -86,7 +86,7 @@ def compare_samples(samples: Samples, is_study: bool, same_limits: bool) -> list
             change = _mean_change(path, a, b, samples.paired, tests)
             changes.append(_with_outliers(change, a, b, names) if samples.paired else change)
         else:
-            changes.append(Change(path, *(float(each.mean()) if len(each) else None for each in (a, b))))
+            changes.append(Change(path, a.mean() if len(a) else None, b.mean() if len(b) else None))
     return changes
 
 
@@ -126,7 +126,7 @@ def _mean_change(path: str, a: Floats, b: Floats, paired: bool, tests: int) -> C
 
 
 def _with_outliers(change: Change, a: Floats, b: Floats, names: list[str]) -> Change:
-    """A fault in a few runs widens the scatter of the mean, and hides there. The runs that got better are free of it."""
+    """A fault in a few runs hides in the scatter that it causes. The runs that got better show the scatter alone."""
     metric = metric_of(change.path)
     worsening = (metric.worse if metric else 1) * (b - a)
     in_margins = worsening / np.array([gross_margin(change.path, each) for each in np.minimum(a, b)])

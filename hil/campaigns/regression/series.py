@@ -57,10 +57,9 @@ def mean_error(values: Floats) -> tuple[float, float]:
     pairs = covariances.reshape(-1, 2).sum(axis=1)
     kept = int(np.argmax(np.append(pairs, 0) <= 0))
     total = max(2 * np.minimum.accumulate(pairs[:kept]).sum() - covariances[0], covariances[0])
-    independent = count * covariances[0] / total
-    # Taking out the series' own mean hides a share of the variance, as wide as the lags that were summed.
-    hidden = min(max(4 * kept - 1, 1) / count, 0.5)
-    return float(np.sqrt(total / count / (1 - hidden))), float(max(independent / 2, 2.0))
+    # The lags that were summed fit into the series this many times, and its own mean has used up one of them.
+    windows = max(count / max(4 * kept - 1, 1), 2.0)
+    return float(np.sqrt(total / count * windows / (windows - 1))), windows - 1
 
 
 def outage_lengths(series: Series | None, missing: float) -> Floats:

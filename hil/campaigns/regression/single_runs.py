@@ -12,6 +12,8 @@ from hil.limits import numbers_by_path
 from hil.results import Result
 
 _BIASES = [f"error.{axis}.mean_m" for axis in AXES]
+_LARGEST_RATIO = 5.0
+"""One long fault makes its own run look too unsure to judge. Even wholly correlated errors seldom differ by this."""
 _UNMEASURED = "one run cannot show its scatter"
 
 
@@ -82,7 +84,8 @@ def _change(path: str, first: float, second: float, a: Run, b: Run, tests: int) 
         return replace(by_margin(path, abs(first), abs(second), margin), a=first, b=second)
     if not (before and after):
         return by_ratio(path, first, second, math.log(2), "there is no series of errors to take a scatter from")
-    return by_ratio(path, first, second, welch([_log_rms_error(each) for each in (before, after)], tests))
+    margin = welch([_log_rms_error(each) for each in (before, after)], tests)
+    return by_ratio(path, first, second, min(margin, math.log(_LARGEST_RATIO)))
 
 
 def _log_rms_error(series: Series) -> tuple[float, float]:

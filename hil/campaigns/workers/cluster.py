@@ -9,13 +9,14 @@ from contextlib import contextmanager, suppress
 from typing import Any
 
 from hil.campaigns.jobs import Job, Outcome
-from hil.campaigns.workers.local import TICK_S, Finished
+from hil.campaigns.workers.local import Finished
 from hil.campaigns.workers.travel import pack, perform_packed, software, unpack
 from tracks.problems import BadInput, BenchFailure, missing_extra
 
 CONNECT_S = 10.0
 LONGEST_WITHOUT_WORKERS_S = 300.0
 _FETCH_S = 60.0
+_POLL_S = 0.1
 _RESUME = "The same command then resumes the campaign."
 
 
@@ -41,8 +42,6 @@ def connect(address: str) -> Iterator[Any]:
 
 def on_cluster(client: Any, jobs: list[Job], tick: Callable[[], None]) -> Finished:
     """Each job as it ends. Only two for each thread of the cluster are sent ahead, since each carries its files."""
-    from distributed import wait
-
     address, waiting, sent, staffed_s = client.scheduler.address, deque(jobs), dict[Any, Job](), time.monotonic()
     while waiting or sent:
         tick()
@@ -59,8 +58,7 @@ def on_cluster(client: Any, jobs: list[Job], tick: Callable[[], None]) -> Finish
                 sent[_submit(client, job, address)] = job
             except (BadInput, OSError) as problem:
                 yield job, Outcome("bad_input", str(problem))
-        with _scheduler_needed(client, address), suppress(TimeoutError):
-            wait(list(sent), TICK_S, "FIRST_COMPLETED") if sent else None
+        time.sleep(_POLL_S)
         for future in [each for each in sent if each.done()]:
             if outcome := _collect(client, future, sent[future], address):
                 yield sent.pop(future), outcome

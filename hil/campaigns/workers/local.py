@@ -18,7 +18,7 @@ from hil.campaigns.jobs import Job, Outcome
 
 ATTEMPTS = 2
 """The first death may have been the computer's doing."""
-TICK_S = 0.25
+_TICK_S = 0.25
 _ONE_THREAD = dict.fromkeys(
     ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS", "RAYON_NUM_THREADS"), "1"
 )
@@ -136,7 +136,7 @@ class LocalPool:
             while futures:
                 tick()
                 with suppress(Empty):
-                    future = ended.get(timeout=TICK_S)
+                    future = ended.get(timeout=_TICK_S)
                     yield futures.pop(future), future.result()
 
         return finished()

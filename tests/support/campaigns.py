@@ -1,0 +1,44 @@
+"""Short campaigns, and ways to run them without the seconds that figures and new processes take."""
+
+import json
+
+from hil.campaigns import jobs, runner, summary
+from hil.campaigns.workers.local import Workers
+from hil.results import write_result
+
+SHORT = {
+    "start": "2022-01-01T02:00:00 GPS",
+    "duration": "70s",
+    "step": "1s",
+    "engine": "two_body",
+    "orbit": {"elements": {"a_km": 6878.14, "e": 1e-6, "i_deg": 97.4}},
+}
+
+
+def skip_figures(monkeypatch):
+    monkeypatch.setattr(summary, "WORST_RUNS", 0)
+    monkeypatch.setattr(runner, "write_report", lambda folder, report, result: write_result(folder, result))
+
+
+def stay_in_this_process(monkeypatch):
+    """Gives the list to which each job's name is added when it is performed."""
+    performed = []
+
+    def perform(_, job):
+        performed.append(job.name)
+        return jobs.perform(jobs.Job.from_json(job.to_json()))
+
+    monkeypatch.setattr(Workers, "perform", perform)
+    monkeypatch.setattr(runner, "core_count", lambda: 1)
+    return performed
+
+
+def read_result(folder):
+    return json.loads((folder / "result.json").read_text(encoding="utf-8"))
+
+
+def contents(folder):
+    """All of a campaign's folder that must not depend on where or when its runs were made."""
+    patterns = ("summary.csv", "junit.xml", "runs/*/result.json", "runs/*/receiver.raw", "runs/*/*.csv")
+    paths = [path for pattern in patterns for path in folder.glob(pattern) if path.name != "arrivals.csv"]
+    return {path.relative_to(folder).as_posix(): path.read_bytes() for path in paths}
