@@ -10,6 +10,8 @@ if TYPE_CHECKING:
     from drivers.skydel.iq import read_iq_metadata
     from hil.analysis.api import analyze, fit_orbit
     from hil.bench.runner import run
+    from hil.campaigns.comparison import compare
+    from hil.campaigns.runner import run_campaign
     from hil.inputs.fixes import read_fixes
     from hil.inputs.tracks import read_track
     from hil.playback import write_track
@@ -30,6 +32,7 @@ __all__ = [
     "Scenario",
     "Track",
     "analyze",
+    "compare",
     "fit_orbit",
     "format_time",
     "load_scenario",
@@ -39,6 +42,7 @@ __all__ = [
     "read_iq_metadata",
     "read_track",
     "run",
+    "run_campaign",
     "run_study",
     "write_track",
 ]
@@ -47,6 +51,8 @@ _HOMES = {
     "drivers.skydel.iq": ("read_iq_metadata",),
     "hil.analysis.api": ("analyze", "fit_orbit"),
     "hil.bench.runner": ("run",),
+    "hil.campaigns.comparison": ("compare",),
+    "hil.campaigns.runner": ("run_campaign",),
     "hil.inputs.fixes": ("read_fixes",),
     "hil.inputs.tracks": ("read_track",),
     "hil.playback": ("write_track",),
