@@ -7,6 +7,7 @@ import numpy as np
 
 from drivers.decoding.messages import (
     NO_SIGHTINGS,
+    Flag,
     Kind,
     Q,
     Sightings,
@@ -24,6 +25,7 @@ MOST_EPOCH_SIGHTINGS = 20_000
 """Beyond these, a receiver's clock has stopped or it prints no position, and the rest of that epoch is dropped."""
 _SAME_EPOCH_NS = 11 * MILLISECOND_NS
 """Between a binary message and one of another kind: 0xA8 cuts its time to 10 ms, and NMEA rounds to 1 ms."""
+_SAME_HDOP = 0.095
 
 
 @dataclass(frozen=True)
@@ -76,7 +78,7 @@ def time_between_ns(earlier_ns: Floats, later_ns: Floats) -> Floats:
 def _first_messages(messages: Floats) -> tuple[Ints, Ints]:
     """The message that starts each epoch, and those that start printing an epoch again.
 
-    Messages with a position set the epochs. The others belong to the epoch before them, unless they name the next.
+    Messages with a position set the epochs. The others belong to the epoch before them, unless they fit the next.
     """
     rows = np.flatnonzero(messages[Q.KIND] >= Kind.GLL)
     if not len(rows):
@@ -91,11 +93,45 @@ def _first_messages(messages: Floats) -> tuple[Ints, Ints]:
     opens: Bools = np.concatenate([[True], ~same])
     again = ~opens & (address == address.compress(opens).take(opens.cumsum() - 1))
     opens |= again & timeless  # with no clock yet, each cycle of sentences is an epoch
+    if (again := again & ~opens).any():
+        opens[_on_another_day(messages[Q.DAY].take(rows), time_ns, again, opens)] = True
 
     firsts = rows.compress(opens)
     _take_in_heralds(messages, rows, firsts)
+    _take_in_early_gsa(messages, rows, np.flatnonzero(opens), firsts)
     firsts[0] = 0
-    return firsts, rows.compress(again & ~timeless)
+    return firsts, rows.compress(again & ~opens)
+
+
+def _on_another_day(day: Floats, time_ns: Floats, again: Bools, opens: Bools) -> Ints:
+    """Of the position messages that seem to start an epoch `again`, those whose printing has a new date."""
+    dated = np.flatnonzero(~np.isnan(day))
+    earlier, later = dated[:-1], dated[1:]
+    epoch = opens.cumsum()
+    printing = np.maximum.accumulate(np.arange(len(day)) * again).take(later)
+    changed = (day[earlier] != day[later]) & (time_ns[earlier] == time_ns[later]) & (epoch[earlier] == epoch[later])
+    return printing[changed & (printing > earlier)]
+
+
+def _take_in_early_gsa(messages: Floats, position_rows: Ints, openers: Ints, firsts: Ints) -> None:
+    """Start an epoch at a GSA before it that contradicts the last epoch and agrees with this one's first message.
+
+    GSA has no time, and the order of a receiver's cycle does not show in bytes that may start anywhere.
+    """
+    if not len(gsa_rows := np.flatnonzero(messages[Q.KIND] == Kind.GSA)):
+        return
+    last, opener = position_rows.take(openers[1:] - 1), position_rows.take(openers[1:])
+    gsa = gsa_rows.take(gsa_rows.searchsorted(last), mode="clip")
+    hdop, fixed = messages[Q.HDOP], messages[Q.FLAG] == Flag.FIX
+    stating = np.maximum.reduceat(position_rows * (hdop.take(position_rows) > 0), openers)[:-1]
+    has_hdop = (stating >= position_rows.take(openers[:-1])) & (hdop.take(stating) > 0)
+    # GGA may round to one decimal where GSA prints two.
+    off_last, off_next = (np.abs(hdop.take(gsa) - hdop.take(rows)) for rows in (stating, opener))
+    by_hdop = has_hdop & (off_last > _SAME_HDOP) & (off_next <= _SAME_HDOP)
+    gsa_fixed = messages[Q.DIMENSIONS].take(gsa) > 1
+    by_flag = (gsa_fixed != fixed.take(last)) & (gsa_fixed == fixed.take(opener))
+    early = (gsa > last) & (gsa < firsts[1:]) & (by_hdop | by_flag)
+    np.copyto(firsts[1:], gsa, where=early)
 
 
 def _take_in_heralds(messages: Floats, position_rows: Ints, firsts: Ints) -> None:

@@ -9,8 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from drivers.decoding.collecting import FixesCollector
-from drivers.decoding.hex_text import bytes_of_hex
-from drivers.decoding.stream import StreamDecoder
+from drivers.decoding.recognition import log_blocks
+from drivers.decoding.stream import StreamDecoder, decode_blocks
 from drivers.skytraq.frames import build_frame
 from tests.support.receiver_bytes import (
     PLACE,
@@ -25,6 +25,7 @@ from tests.support.receiver_bytes import (
     rmc,
     sentence,
 )
+from tracks.formats import source
 from tracks.times import NO_TIME
 
 GSV = sentence("GPGSV,1,1,02,05,-15,146,48,12,53,162,,1")
@@ -34,6 +35,9 @@ SENTENCES = [
     rmc("", "", "V", "N", ",,,"),
     gsa(),
     gsa(2),
+    gsa(1),
+    rmc(date="020122"),
+    sentence(f"GPGGA,120004,{PLACE},1,08,1.3,500123.4,M,46.9,M,,"),
     GSV,
     sentence("GPZDA,120001.00,01,01,2022,,"),
     sentence("GPGST,120002,1,2,3,4,0.5,0.6,0.7"),
@@ -155,8 +159,76 @@ def test_memory_is_flat_when_no_epoch_ever_ends(read):
         ),
     ],
 )
-def test_hexadecimal_text_in_any_spelling(spell):
+def test_hexadecimal_text_in_any_spelling(spell, monkeypatch):
     frames = [navigation_data(second) for second in range(1200)]
     text = "".join(map(spell, frames)).encode()
-    blocks = cut(text, range(0, len(text), 9999))
-    assert_same_fixes(decode(*bytes_of_hex(blocks)), decode(*frames), but=("skipped", "notes"))
+    assert_same_fixes(decode_hex(text, monkeypatch), decode(*frames), but=("skipped", "notes"))
+
+
+def decode_hex(text, monkeypatch):
+    monkeypatch.setattr(source, "BLOCK_BYTES", 9999)
+    return decode(*log_blocks(source.InputFile("log.txt", text)))
+
+
+def characters(data):
+    return "".join(chr(code) if 32 <= code < 127 else "." for code in data)
+
+
+HEX_LINES = {
+    "od": (16, lambda at, data: f"{at:07o} {data.hex(' ')}"),
+    "od -z": (16, lambda at, data: f"{at:06x} {data.hex(' '):47}  >{characters(data)}<"),
+    "xxd -u -c 32": (32, lambda at, data: f"{at:08x}: {data.hex(' ', -2).upper():79}  {characters(data)}"),
+    "hexdump": (16, lambda at, data: f"{at:07x} " + " ".join(f"{word:04x}" for word in np.frombuffer(data, "<u2"))),
+    "hexdump -C": (16, lambda at, data: f"{at:08x}  {data[:8].hex(' ')}  {data[8:].hex(' '):23}  |{characters(data)}|"),
+    "Wireshark": (16, lambda at, data: f"{at:04x}   {data.hex(' '):47}   {characters(data)}"),
+    "digits as characters": (16, lambda at, data: f"{at:08X}   {data.hex(' '):47}  {'12 ' * (at == 32)}...."),
+    "stamps inside frames": (40, lambda at, data: f"[2024-03-01 10:00:{at % 60:02}.123] {data.hex(' ')}"),
+    "a logger's CSV": (50, lambda at, data: f"{1709287200 + at}.25,RX,{data.hex()}"),
+    "Arduino": (32, lambda at, data: "10:00:12.123 -> " + " ".join(f"{code:X}" for code in data)),
+    "list of hex()": (32, lambda at, data: str([hex(code) for code in data])),
+    "printed bytes": (40, lambda at, data: f"{at} {data!r}"),
+}
+LOGS = {
+    "binary": b"".join(navigation_data(second) for second in range(120)),
+    "nmea": b"".join(epoch(f"1200{second:02}.00") for second in range(40)),
+}
+
+
+@pytest.mark.parametrize("log", LOGS)
+@pytest.mark.parametrize("layout", HEX_LINES)
+def test_hexadecimal_lines_with_more_than_the_bytes(layout, log, monkeypatch):
+    (width, spell), data = HEX_LINES[layout], LOGS[log]
+    text = "\r\n".join(spell(at, data[at : at + width]) for at in range(0, len(data), width))
+    assert_same_fixes(decode_hex(text.encode(), monkeypatch), decode(data))
+
+
+@pytest.mark.parametrize(("gap", "columns"), [((), 75), ((" ",), 80)])
+def test_hexadecimal_text_wrapped_inside_bytes(gap, columns, monkeypatch):
+    text = LOGS["binary"].hex(*gap).encode()
+    wrapped = b"\n".join(cut(text, range(0, len(text), columns)))
+    assert_same_fixes(decode_hex(wrapped, monkeypatch), decode(LOGS["binary"]))
+
+
+def cycle(second, dimensions, hdop):
+    """GSA and GGA of one solution. GGA counts the satellites tracked, so only GSA shows 2D."""
+    return (
+        sentence(f"GPGSA,A,{dimensions},1,2,3,,,,,,,,,,9.9,{hdop:.2f},2.1"),
+        sentence(f"GPGGA,12000{second},{PLACE},{int(dimensions > 1)},08,{hdop:.1f},500123.4,M,46.9,M,,")
+        + rmc(f"12000{second}", status="VAA"[dimensions - 1]),
+    )
+
+
+@pytest.mark.parametrize("order", [1, -1], ids=["GSA first", "GSA last"])
+def test_a_2d_flag_lands_on_its_own_epoch(order):
+    solutions = [(3, 1.04), (3, 1.04), (2, 4.26), (3, 1.2), (3, 1.2), (1, 1.2), (3, 1.2), (3, 1.2)]
+    log = b"".join(b"".join(cycle(second, *each)[::order]) for second, each in enumerate(solutions))
+    assert decode(log).valid.tolist() == [dimensions == 3 for dimensions, _ in solutions]
+    assert_same_fixes(decode_blocks(cut(log, range(0, len(log), 30))), decode(log))
+
+
+@pytest.mark.parametrize("order", [1, -1], ids=["GGA first", "RMC first"])
+def test_one_time_of_day_on_several_dates(order):
+    log = b"".join(b"".join([gga(), rmc(date=date)][::order]) for date in ("010122", "020122", "020122", "030122"))
+    fixes = decode(log)
+    assert (np.diff(fixes.used().times_ns).tolist(), fixes.skipped) == ([86_400 * 10**9] * 2, {"repeated_epoch": 1})
+    assert_same_fixes(decode_blocks(cut(log, range(0, len(log), 30))), fixes)

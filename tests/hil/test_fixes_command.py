@@ -182,3 +182,10 @@ def test_real_captures_agree_with_gpsd(sample, folder):
             assert lag_s == pytest.approx(late_s, abs=1e-3), row["file"]
             assert (lat_deg, lon_deg) == pytest.approx(expected_deg, abs=known.get("angle_deg", 1e-8)), row["file"]
             assert height_m == pytest.approx(expected_m, abs=known.get("height_m", 1e-3)), row["file"]
+
+
+@pytest.mark.parametrize("delimiter", [b";", b"\t"])
+def test_a_log_that_a_spreadsheet_saved_again_is_named(cli, tmp_path, delimiter):
+    outcome = cli("fixes", saved(tmp_path, LOG.replace(b",", delimiter)))
+    assert outcome.code == 2
+    assert "spreadsheet" in outcome.err
