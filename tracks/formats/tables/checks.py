@@ -68,6 +68,20 @@ def check_low_speed(times_ns: Times, position_m: Floats, height_m: Floats, name:
             )
 
 
+def check_not_radians(times_ns: Times, position_m: Floats, name: str) -> None:
+    """At an orbit's height, staying near 0° N 0° E, at an orbit's speed divided by 57.3."""
+    first, second = _pairs(times_ns)
+    radius_m = norm(position_m)
+    if len(first) and radius_m.min() > ORBIT_RADIUS_M and (position_m[:, 0] > np.cos(np.radians(7)) * radius_m).all():
+        up = position_m / radius_m[:, None]
+        turn_rad_s = norm(up[second] - up[first]) / (times_ns[second] - times_ns[first]) * SECOND_NS
+        if 0.5 < np.degrees(np.median(turn_rad_s)) / np.sqrt(EARTH_GM_M3_S2 / np.median(radius_m) ** 3) < 10:
+            cause = "at an orbit's height, it creeps about near 0° N 0° E: the angles look like radians"
+            raise BadInput(
+                cause, "Name them lat_rad,lon_rad or lat_deg,lon_deg, in the header or --columns.", file=name
+            )
+
+
 def _pairs(times_ns: Times) -> tuple[Times, Times]:
     """Rows a few seconds apart, or else next to each other, spread over the table."""
     order = np.argsort(times_ns, kind="stable")

@@ -1,6 +1,6 @@
 """The position and velocity of each row, and their frame."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -10,13 +10,13 @@ from tracks.formats.hints import Hints
 from tracks.formats.tables.checks import LOWEST_RADIUS_M, check_radius
 from tracks.formats.tables.columns.header import Header
 from tracks.formats.tables.columns.names import DEGREES_AND_MINUTES, HEIGHTS, POSITION, VELOCITY
+from tracks.formats.tables.flags import flagged_as_no_fix
 from tracks.formats.tables.text.cells import Cells
 from tracks.formats.tables.text.numbers import last_digit, to_floats
 from tracks.frames import Frame
 from tracks.geodetic import geodetic_to_itrf
 
 _NMEA_REMEDY = "For NMEA's degrees and minutes, name the columns lat_ddmm,lon_ddmm."
-_FLAGGED_INVALID = (b"0", b"0.0", b"v", b"n", b"no", b"false", b"none", b"invalid", b"no fix")
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,9 +64,9 @@ def read_velocity(cells: Cells, header: Header, positions: Positions) -> Floats 
 
 def _cartesian(cells: Cells, header: Header, hints: Hints) -> Positions:
     values = np.stack([cells.numbers(role) for role in POSITION], axis=1)
-    valid = _present(cells, values)
-    values[~valid] = np.nan
     notes: list[str] = []
+    valid = _present(cells, values, notes)
+    values[~valid] = np.nan
     units_m = [header.columns[role].unit for role in POSITION]
     usual_m = next(filter(None, units_m), None) or _unit_by_radius_m(values)
     if not any(units_m):
@@ -98,16 +98,21 @@ def _unit_by_radius_m(values: Floats) -> float:
 
 
 def _geodetic(cells: Cells, header: Header) -> Positions:
+    notes: list[str] = []
+    if _are_nmea_fields(cells, header):
+        angles = {role: replace(header.columns[role], unit=DEGREES_AND_MINUTES) for role in ("lat", "lon")}
+        header = replace(header, columns=header.columns | angles)
+        notes.append("By their size and their N, S, E or W, the angles are read as NMEA's degrees and minutes.")
     cells, lat_deg = _angle_deg(cells, header, "lat", "north_south", b"NS")
     cells, lon_deg = _angle_deg(cells, header, "lon", "east_west", b"EW")
     role = next(role for role in HEIGHTS if role in cells)
     column = header.columns[role]
     height_m = cells.numbers(role) * (column.unit or 1.0)
-    valid = _present(cells, np.stack([lat_deg, lon_deg, height_m], axis=1))
+    valid = _present(cells, np.stack([lat_deg, lon_deg, height_m], axis=1), notes)
     remedy = f"Check the order of the columns. {_NMEA_REMEDY}"
     cells.refuse(valid & (np.abs(lat_deg) > 90 + 1e-9), "lat", "is not a latitude", remedy)
     cells.refuse(valid & (np.abs(lon_deg) > 360), "lon", "is not a longitude", remedy)
-    notes = [] if column.unit else [f"Column '{column.label}' has no unit, and is read as metres."]
+    notes += [] if column.unit else [f"Column '{column.label}' has no unit, and is read as metres."]
     separation_m = _separation_m(cells, header, role, np.where(valid, [lat_deg, lon_deg], 0.0), valid, notes)
     above_ellipsoid_m = height_m if separation_m is None else height_m + separation_m
     position_m = np.full((len(cells), 3), np.nan)
@@ -120,6 +125,14 @@ def _geodetic(cells: Cells, header: Header) -> Positions:
         height_m=_finest(cells, valid, {role: column.unit or 1.0}),
     )
     return Positions(valid, position_m, "itrf", resolution, notes, height_m, separation_m)
+
+
+def _are_nmea_fields(cells: Cells, header: Header) -> bool:
+    """Angles with no unit, with columns for their hemispheres, and too large for degrees."""
+    if header.columns["lat"].unit or header.columns["lon"].unit or "north_south" not in cells:
+        return False
+    values = np.r_[to_floats(cells.plain("lat")), to_floats(cells.plain("lon"))]
+    return "east_west" in cells and bool(((values > 360) & (values <= 18_000)).any())
 
 
 def _angle_deg(cells: Cells, header: Header, role: str, side_role: str, letters: bytes) -> tuple[Cells, Floats]:
@@ -166,13 +179,10 @@ def _separation_m(
     return separation_m
 
 
-def _present(cells: Cells, coordinates: Floats) -> Bools:
+def _present(cells: Cells, coordinates: Floats, notes: list[str]) -> Bools:
     """Telemetry prints zeros, or nothing, while there is no fix."""
     present = np.isfinite(coordinates).all(axis=1) & (np.count_nonzero(coordinates, axis=1) > 0)
-    if "valid" in cells:
-        flags, rows = np.unique(cells.text["valid"], return_inverse=True)
-        present &= ~np.isin(np.strings.lower(flags), _FLAGGED_INVALID)[rows]
-    return present
+    return present & ~flagged_as_no_fix(cells, notes)
 
 
 def _finest(cells: Cells, valid: Bools, units: dict[str, float]) -> float | None:

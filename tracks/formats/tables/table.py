@@ -11,7 +11,7 @@ from tracks.fixes import Resolution
 from tracks.formats.hints import Hints
 from tracks.formats.source import InputFile
 from tracks.formats.tables import needs
-from tracks.formats.tables.checks import check_low_speed, check_motion
+from tracks.formats.tables.checks import check_low_speed, check_motion, check_not_radians
 from tracks.formats.tables.columns.header import Header, read_header
 from tracks.formats.tables.columns.names import TIME_ROLES
 from tracks.formats.tables.positions import Positions, read_positions, read_velocity
@@ -70,6 +70,8 @@ def read_table(file: InputFile, hints: Hints) -> Table:
         notes.append(f"--start overrules the sidecar, which says {format_time(sidecar.start_ns, 'gps')}.")
     if positions.height_m is not None:
         check_low_speed(times_ns, position_m, positions.height_m[positions.valid], file.name)
+        if header.columns["lat"].unit is None:
+            check_not_radians(times_ns, position_m, file.name)
     check_motion(times_ns, position_m, None if velocity_m_s is None else velocity_m_s[positions.valid], file.name)
     return Table(
         cells,

@@ -167,3 +167,69 @@ def test_the_limit_on_rows(monkeypatch):
 def test_bad_hints_are_refused(hints):
     with pytest.raises(BadInput):
         track_of(clean(), **hints)
+
+
+@pytest.mark.parametrize(
+    ("name", "bad", "good"),
+    [
+        ("status", "V", "A"),
+        ("Status", "No Fix", "3D Fix"),
+        ("fix", "2D", "3D"),
+        ("fix_type", 2, 3),
+        ("FixMode", 1, 3),
+        ("gps_qual", 6, 1),
+        ("quality", 0, 2),
+        ("valid", 0.0, 1.0),
+    ],
+)
+def test_rows_flagged_as_no_3d_fix(name, bad, good):
+    text = table(f"time_gps,x_m,y_m,z_m,{name}", lambda t, i, x, y, z: f"{t},{x},{y},{z},{bad if i < 4 else good}")
+    assert fixes_of(text).valid.tolist() == [False] * 4 + [True] * (ROWS - 4)
+
+
+def test_a_numeric_status_is_not_guessed_at():
+    fixes = fixes_of(table("time_gps,x_m,y_m,z_m,mode", lambda t, i, x, y, z: f"{t},{x},{y},{z},{i % 2}"))
+    assert fixes.valid.all()
+    assert "fix_type" in fixes.notes[0]
+
+
+def test_of_two_heights_an_elevation_loses_and_any_other_choice_is_told():
+    assert_is_the_orbit(track_of(geodetic("lat,lon,elevation,alt", "{},{},45,{}".format)), MILLIMETRE_M)
+    notes = track_of(geodetic("lat,lon,height,alt", "{},{},{},45".format)).notes
+    assert "'height' is used, and not 'alt'" in notes[0]
+
+
+def test_ggas_fields_as_pandas_saves_them():
+    def fields(lat_deg, lon_deg, height_m):
+        lat, lon = (100 * (angle // 1) + 60 * (angle % 1) for angle in (lat_deg, -lon_deg))
+        return f"{lat},N,{lon},W,{height_m}"
+
+    assert_is_the_orbit(track_of(geodetic("lat,lat_dir,lon,lon_dir,altitude", fields)), MILLIMETRE_M)
+
+
+def test_radians_with_no_unit_are_named():
+    text = geodetic("lat,lon,alt", lambda lat, lon, height: f"{np.radians(lat)},{np.radians(lon)},{height}")
+    with pytest.raises(BadInput, match="look like radians"):
+        track_of(text)
+    assert_is_the_orbit(track_of(text, columns="time_gps,lat_rad,lon_rad,height"), MILLIMETRE_M)
+
+
+def test_angles_in_minutes_and_seconds_are_refused_by_their_cell():
+    with pytest.raises(BadInput, match=r"line 2.*column 'lat'"):
+        track_of(geodetic("lat,lon,alt", lambda lat, lon, height: f"2°50.55'N,130°53.14'W,{height}"))
+
+
+def test_a_gmat_report():
+    names = "Sat.TAIGregorian   Sat.{0}.X   Sat.{0}.Y   Sat.{0}.Z"
+    for axes, frame in (("EarthFixed", "itrf"), ("EarthMJ2000Eq", "eme2000"), ("EarthICRF", "gcrf")):
+        row = lambda t, i, x, y, z: f"15 Jan 2022 02:00:{i + 19}.000   {x / 1e3}   {y / 1e3}   {z / 1e3}"  # noqa: E731
+        track = track_of(table(names.format(axes), row))
+        assert_is_the_orbit(track)
+        assert track.frame == frame
+
+
+def test_columns_are_suggested_for_a_header_that_is_not_understood():
+    with pytest.raises(BadInput, match="--columns time,x_m,y_m,z_m --time-scale"):
+        track_of(table("Zeit,Rechts,Hoch,Oben", "{t},{x},{y},{z}"))
+    with pytest.raises(BadInput, match="--columns week,tow_s,x_m,y_m,z_m --frame"):
+        track_of(table("", lambda i, x, y, z, **_: f"2192 {525_600 + i} {x} {y} {z} 5 8 1.0"))

@@ -164,3 +164,17 @@ def test_times_that_a_spreadsheet_cut_to_minutes_are_refused():
     for read in (track_of, fixes_of):
         with pytest.raises(BadInput, match="spreadsheet rounded the times"):
             read(timed("time_gps", "{t:%m/%d/%Y %H:%M}"))
+
+
+@pytest.mark.parametrize(
+    ("names", "cells", "hints"),
+    [
+        ("time_gps", "{t:%H:%M:%S}.000 {t:%m/%d/%Y}", {}),
+        ("time_gps", "{t:%a %b %d %H:%M:%S %Y}", {}),
+        ("time_gps", "1900-01-01 {t:%H:%M:%S}", {"date": "2022-01-15"}),
+        ("week;iTOW", lambda t, i: f"2192;{(525_600 + i) * 1000}", {}),
+    ],
+    ids=["time first", "ctime", "pandas with no date", "u-blox"],
+)
+def test_times_as_loggers_and_scripts_print_them(names, cells, hints):
+    np.testing.assert_array_equal(track_of(timed(names, cells), **hints).times_ns, TIMES_NS)

@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass, replace
 
 from tracks.formats.hints import SCALE_NAMES, Hints, frame_named
-from tracks.formats.tables.columns.headerless import known_layout, unknown_layout
+from tracks.formats.tables.columns.headerless import NAME_THEM, known_layout, likely_options, unknown_layout
 from tracks.formats.tables.columns.names import HEIGHTS, POSITION, TIME_ROLES, VELOCITY, Column, read_name
 from tracks.formats.tables.limits import MOST_TITLE_LINES
 from tracks.formats.tables.text.layout import SPACES, Layout, is_comment, is_value, split_line
@@ -158,28 +158,35 @@ def _header(labels: list[str], layout: Layout, name: str, origin: str) -> Header
     roles = {column.role for _, column in named}
     fields = layout.fields(split_date="date" in roles and bool(roles & {"time", "hhmmss"}))
     chosen: dict[str, tuple[int, Column]] = {}
-    # Of two columns with one role, the one that says more wins.
-    for index, column in sorted(named, key=lambda each: (each[1].frame != "itrf", each[1].scale is None)):
+    notes = []
+    for index, column in sorted(named, key=lambda each: _vagueness(each[1])):
         _, rival = chosen.setdefault(column.role, (index, column))
         if rival is not column and column.role in (*POSITION, "lat", "lon") and rival.frame == column.frame:
             cause = f"two columns, '{rival.label}' and '{column.label}', give the same coordinate"
             raise BadInput(cause, "Choose with --columns, with _ for each column to skip.", file=name)
+        if rival is not column and column.role in (*TIME_ROLES, *HEIGHTS) and _vagueness(rival) == _vagueness(column):
+            notes.append(f"Column '{rival.label}' is used, and not '{column.label}'. --columns can choose the other.")
     chosen = {role: (index, column) for role, (index, column) in chosen.items() if index < len(fields)}
-    _check_complete(set(chosen), labels, name, origin)
+    _check_complete(set(chosen), labels, layout, name, origin)
     places = {role: fields[index] for role, (index, _) in chosen.items()}
     columns = {role: column for role, (_, column) in chosen.items()}
     for angle, (role, sides) in _HEMISPHERES.items():
         after = places[angle][-1] + 1 if angle in places else layout.width
         if role not in places and after < layout.width and all(row[after].upper() in sides for row in layout.sample):
             places[role], columns[role] = (after,), Column(role.replace("_", " or "), role)
-    return Header(columns, places, len(labels), layout.first_row)
+    return Header(columns, places, len(labels), layout.first_row, notes=tuple(notes))
+
+
+def _vagueness(column: Column) -> tuple[bool, ...]:
+    """Of two columns with one role, the one that says more wins. An elevation may be an angle."""
+    return column.frame != "itrf", column.scale is None, column.label.lower().startswith("ele")
 
 
 def _has_position(roles: set[str]) -> bool:
     return roles.issuperset(POSITION) or roles.issuperset(("lat", "lon"))
 
 
-def _check_complete(roles: set[str], labels: list[str], name: str, origin: str) -> None:
+def _check_complete(roles: set[str], labels: list[str], layout: Layout, name: str, origin: str) -> None:
     lacking = ""
     if not _has_position(roles):
         lacking = "position: x, y and z, or latitude, longitude and height"
@@ -190,12 +197,9 @@ def _check_complete(roles: set[str], labels: list[str], name: str, origin: str) 
     elif 0 < len(roles.intersection(VELOCITY)) < 3 and origin == "--columns":
         lacking = "whole velocity: vx, vy and vz"
     if lacking:
-        raise BadInput(
-            f"{origin} ({', '.join(labels)[:200]}) names no {lacking}",
-            "Name the columns in order, such as --columns date,time,x_km,y_km,z_km or "
-            "--columns time_utc,lat_deg,lon_deg,height_ellipsoid_m; _ skips one.",
-            file=name,
-        )
+        # A guess from the numbers must not overrule names that were understood.
+        remedy = NAME_THEM if roles - {"time", "date"} else likely_options(layout)
+        raise BadInput(f"{origin} ({', '.join(labels)[:200]}) names no {lacking}", remedy, file=name)
 
 
 def _keys(labels: list[str]) -> set[str]:

@@ -14,6 +14,10 @@ from tracks.formats.tables.text.stamps import stamp_kind
 from tracks.frames import Frame
 from tracks.problems import BadInput
 
+NAME_THEM = (
+    "Name the columns in order, such as --columns date,time,x_km,y_km,z_km or "
+    "--columns time_utc,lat_deg,lon_deg,height_ellipsoid_m; _ skips one."
+)
 _STATE = ["x_m", "y_m", "z_m", "vx_m_s", "vy_m_s", "vz_m_s"]
 _OPTION_FOR = {
     **dict.fromkeys(("time", "mjd"), "--time-scale gps|utc|tai|tt|tdb"),
@@ -54,19 +58,29 @@ def known_layout(layout: Layout, hints: Hints) -> KnownLayout | None:
 def unknown_layout(layout: Layout, name: str) -> BadInput:
     """The refusal of a table with no header, with the options that its first rows suggest."""
     names = _likely_names(layout)
-    row = next((row for row in layout.sample if any(cell.strip("0.") for cell in row[:3])), layout.sample[0])
+    row = _telling_row(layout)
     cause = f"the table has no header that names its columns ({', '.join(row)[:120]})"
     if len(names) < 4:
         cause = f"the table has {len(names)} columns ({', '.join(row)[:120]}), too few for a time and a position"
         return BadInput(cause, "Give a table with a time and three coordinates.", file=name)
+    return BadInput(cause, likely_options(layout), file=name)
+
+
+def likely_options(layout: Layout) -> str:
+    """The remedy for columns that are not named, as the first rows suggest it."""
+    names = _likely_names(layout)
     if not {"x_m", "x_km", "lat_deg"}.intersection(names):
-        names = ["date", "time", "x_km", "y_km", "z_km"]
+        return NAME_THEM
     options = [f"--columns {','.join(names).rstrip(',_')}"]
-    if any(re.fullmatch(r"\d\d?([-/.])\d\d?\1\d+( .*)?", cell) for cell in row):
+    if any(re.fullmatch(r"\d\d?([-/.])\d\d?\1\d+( .*)?", cell) for cell in _telling_row(layout)):
         options.append("--day-first|--month-first")
-    options += [option for column, option in _OPTION_FOR.items() if column in names]
-    remedy = f"Name them in order, with units; _ skips one. It looks as if you need: {' '.join(options)}"
-    return BadInput(cause, remedy, file=name)
+    needy = set(names) - ({"tow_s"} if "week" in names else set())
+    options += [option for column, option in _OPTION_FOR.items() if column in needy]
+    return f"Name the columns in order, with units; _ skips one. It looks as if you need: {' '.join(options)}"
+
+
+def _telling_row(layout: Layout) -> list[str]:
+    return next((row for row in layout.sample if any(cell.strip("0.") for cell in row[:3])), layout.sample[0])
 
 
 def _sample_values(layout: Layout) -> Floats:
@@ -95,6 +109,8 @@ def _likely_names(layout: Layout) -> list[str]:
         if 40_000 < first <= last < 80_000 and last - first < 2:
             with_seconds = rising[0] + 1 in rising
             names[rising[0] : rising[0] + 1 + with_seconds] = ["mjd", "sod_s"][: 1 + with_seconds]
+        elif 1024 <= first == last < 4096 and rising[0] + 1 in rising:
+            names[rising[0] : rising[0] + 2] = ["week", "tow_s"]
         else:
             of_week = 1e4 < np.median(values[:, rising[0]]) < _WEEK_S
             names[rising[0]] = "tow_s" if of_week else "unix_s" if 1e9 < first < 3e9 else "t_s"
@@ -111,7 +127,7 @@ def _likely_position(values: Floats) -> tuple[int, list[str]] | None:
             continue
         radii = norm(triples)
         spread = np.ptp(radii) / (np.ptp(triples, axis=0).max() + 1e-9)
-        if first and (np.abs(triples[:, :2]).max(axis=0) <= (90, 360)).all():
+        if first and not found and (np.abs(triples[:, :2]).max(axis=0) <= (90, 360)).all():
             return first, ["lat_deg", "lon_deg", "height_ellipsoid_m"]
         for unit, size_m in (("m", 1.0), ("km", 1e3)):
             if LOWEST_RADIUS_M < np.median(radii) * size_m < 5e7:

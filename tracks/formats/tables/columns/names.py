@@ -2,7 +2,7 @@
 
 import math
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from tracks.formats.hints import FRAME_NAMES, SCALE_NAMES
 from tracks.formats.tables.writing import RECEIVER_DECIMALS, SIGMA_COLUMNS
@@ -89,7 +89,9 @@ _ROLES: dict[str, tuple[str, dict[str, float]]] = {
     "minute": ("minute minutes min", {}),
     "second": ("second seconds sec ss", {}),
     "millisecond": ("ms msec millisecond milliseconds", {}),
-    "valid": ("valid fix quality fixquality qual fixvalid", {}),
+    "valid": ("valid fix fixvalid fixtype fixmode fixstatus", {}),
+    "quality": ("quality fixquality qual qualityindicator", {}),
+    "status": ("status mode navmode", {}),
     "satellites": ("satellites sats numsats nsat nsats numsv satellitesused", {}),
     "object": ("object objectname spacecraft satellitename noradid", {}),
     "source": ("source", {}),
@@ -100,6 +102,7 @@ _WHOLE_NAMES = {
     **{name: name for name in (*RECEIVER_DECIMALS, *SIGMA_COLUMNS)},
     **{"gps_s": "gps", "gps_seconds": "gps", "j2000_s": "j2000", "seconds_since_j2000": "j2000"},
 }
+_GMAT_NAME = re.compile(r"\w+\.(?:Earth(?:M(?=J2000Eq))?(Fixed|ICRF|J2000)(?:Eq)?\.(V?[XYZ])|(\w+)Gregorian)")
 _FILLERS = {"pos", "position", "geodetic", "gnss", "receiver", "in", "above", "iso", "8601", "iso8601", "eci"}
 _DEGREE_SIGN = re.compile(r"°|(?<=[(\[])\s?[^\0-~]{1,3}(?=[)\]])")
 """Also as any code page garbles it."""
@@ -124,6 +127,10 @@ def read_name(label: str) -> Column | None:
     label = label.strip()
     if role := _WHOLE_NAMES.get("_".join(_words(label.lower()))):
         return Column(label, role, 1.0)
+    if label.lower() == "itow":  # u-blox's name, always in milliseconds
+        return Column(label, "tow", 1e-3)
+    if (gmat := _GMAT_NAME.fullmatch(label)) and (column := read_name(" ".join(filter(None, gmat.groups())))):
+        return replace(column, label=label)
     pattern = _PATTERN.search(label.lower())
     day_first = {"dd": True, "mm": False}.get(pattern[0][:2]) if pattern else None
     spelt = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", label).lower()

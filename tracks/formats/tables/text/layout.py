@@ -16,6 +16,7 @@ SPACES = " "
 _DELIMITERS = ("\t", ";", "|", ",", SPACES)
 _NUMBER = re.compile(
     r"['(]?[-+]? ?(?:\d+(?:[ '.,]\d{3})*(?:[.,]\d*)?|[.,]\d+)(?:[eEdD][-+]?\d+)?[-)]? ?°? ?(?:[NSEW]|k?m|m?s)?"
+    r"|[-NSEW]? ?\d{1,3}° ?\d[\d.,'′\"″ ]{0,30}[NSEW]?"
 )
 """Wider than what is read, so that the refusal of an odd number can name its cell."""
 _REMARK = re.compile(r"\s(?:#|//|%)(?:\s.*|[A-Za-z]{2}.*)$")

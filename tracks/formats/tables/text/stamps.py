@@ -41,6 +41,8 @@ _SPELLINGS: dict[Kind, tuple[str, ...]] = {
     "stamp": (
         *(rf"{_WEEKDAY}{date}(?:t|,? |_|:|-|/){_CLOCK}{_ZONE}" for date in _DATES),
         *(rf"{date}[t_]{_COMPACT_CLOCK}{_ZONE}" for date in _DATES[:3]),
+        *(rf"{_CLOCK},? {date}" for date in (_DATES[0], _DATES[3])),
+        rf"{_WEEKDAY}{_MONTH} +{_DAY} {_CLOCK}{_ZONE} (?P<year>0000)",
     ),
     "date": tuple(_WEEKDAY + date for date in _DATES),
     "clock": (_CLOCK + _ZONE, _COMPACT_CLOCK + _ZONE),

@@ -82,7 +82,9 @@ class Clock:
         parts = self._parts("time", "stamp", "date")
         for part in ("hour", "minute", "second"):
             parts[part] = np.maximum(parts[part], 0)
-        return self._from_parts(parts, self._stamp_role, parts, self._stamp_role)
+        # pandas and spreadsheets put a time of day that has no date on their first day.
+        undated = "year" in parts and np.isin(parts["year"], (1899, 1900)).all()
+        return self._from_parts({} if undated else parts, self._stamp_role, parts, self._stamp_role)
 
     def _week(self) -> Times | None:
         role = "tow" if "tow" in self.cells else self._gps_seconds_role()
@@ -235,7 +237,10 @@ class Clock:
             self.cells.refuse(others, roles[0], "changes the time scale", "Use one scale throughout.")
             # Some programs end every time with Z, whatever its scale.
             if stated not in (None, SCALES[index]):
-                self.notes.append(f"The times end as {SCALES[index].upper()} ones do, but their column's name holds.")
+                self.notes.append(
+                    f"The times end as {SCALES[index].upper()} ones do, but their column's name holds, and they are "
+                    f"read as {str(stated).upper()}. If that is wrong, name it time_{SCALES[index]}."
+                )
             stated = stated or SCALES[index]
         given = self.hints.time_scale
         if stated and given and stated != given:
