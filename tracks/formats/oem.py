@@ -1,12 +1,15 @@
 """CCSDS Orbit Ephemeris Messages: read as text, XML or JSON, and written as text."""
 
+import json
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from itertools import pairwise
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -26,6 +29,10 @@ MOST_SEGMENTS = 20_000
 _FRAME_NAMES = {"itrf": "ITRF2020", "gcrf": "GCRF", "eme2000": "EME2000", "teme": "TEME"}
 _ROW = "%s %.9f %.9f %.9f %.12f %.12f %.12f\n"
 _BLOCK = 20_000
+_MODEL_MARK = "COMMENT gnss-hil model 1: "
+"""Before each piece of the track's model as JSON. The number is that of its format."""
+_MODEL_PIECE = 200
+"""The standard allows 254 characters in a line."""
 
 
 @dataclass
@@ -50,7 +57,23 @@ def read_oem(source: OrbitText, hints: Hints) -> Track:
     chosen = objects[choose_object(objects, hints.object, source.name)]
     pieces = [_segment_track(source, segment, hints) for segment in segments if segment.names == chosen]
     pieces.sort(key=lambda piece: piece.start_ns)
-    return _joined(source, [piece.in_frame(pieces[0].frame) for piece in pieces])
+    track = _joined(source, [piece.in_frame(pieces[0].frame) for piece in pieces])
+    return replace(track, model=_read_model(source))
+
+
+def _read_model(source: OrbitText) -> dict[str, Any] | None:
+    if not (pieces := re.findall(rf"{_MODEL_MARK}(\S+)", source.text)):
+        return None
+    with suppress(ValueError, RecursionError):
+        if isinstance(model := json.loads("".join(pieces)), dict):
+            return model
+    source.note("the model in its comments is damaged, and is not used.")
+    return None
+
+
+def _model_comments(model: dict[str, Any] | None) -> str:
+    text = json.dumps(model, separators=(",", ":")).replace(" ", r"\u0020") if model else ""
+    return "".join(f"{_MODEL_MARK}{text[at : at + _MODEL_PIECE]}\n" for at in range(0, len(text), _MODEL_PIECE))
 
 
 def _read_segments(source: OrbitText) -> list[_Segment]:
@@ -98,7 +121,7 @@ def _segment_track(source: OrbitText, segment: _Segment, hints: Hints) -> Track:
         raise source.refuse("its frame is TEME of a fixed epoch", "Export it in GCRF or TEME of date.", line)
     track = segment.samples.track(clock, frame, 1000.0, 1000.0)
     hermite = segment.get("INTERPOLATION")[0].upper() == "HERMITE"
-    track = replace(track, exact_velocity=True) if hermite and track.velocity_m_s is not None else (track)
+    track = replace(track, exact_velocity=True) if hermite and track.velocity_m_s is not None else track
     stop_ns = _stated_time(source, segment, "STOP_TIME", clock, track.end_ns)
     if stop_ns > track.end_ns + SECOND_NS:
         source.note(f"the states end at {format_time(track.end_ns)}, before STOP_TIME; the file may be cut short.")
@@ -156,8 +179,8 @@ def write_oem(path: str | PathLike[str], track: Track) -> None:
     arcs = list(_arc_states(track))
     name = re.sub(r"[^\w .()+-]", "_", Path(path).stem, flags=re.ASCII)[:60].strip() or "UNKNOWN"
     with Path(path).open("w", encoding="ascii", newline="\n") as file:
-        file.write(f"CCSDS_OEM_VERS = 2.0\nCREATION_DATE = {datetime.now(UTC):%Y-%m-%dT%H:%M:%S}\n")
-        file.write("ORIGINATOR = gnss-hil\n")
+        file.write(f"CCSDS_OEM_VERS = 2.0\n{_model_comments(track.model)}")
+        file.write(f"CREATION_DATE = {datetime.now(UTC):%Y-%m-%dT%H:%M:%S}\nORIGINATOR = gnss-hil\n")
         for times_ns, states_km in arcs:
             file.write(_metadata(name, track, times_ns))
             for start in range(0, len(times_ns), _BLOCK):
@@ -172,10 +195,8 @@ def _arc_states(track: Track) -> Iterator[tuple[Times, Floats]]:
     for index, (first, last) in enumerate(track.arcs):
         rows = slice(first, last + 1)
         arc = Track(track.times_ns[rows], track.position_m[rows])
-        shared = 0 < index < len(track.arcs) - 1 and (track.arcs[index - 1, 1], track.arcs[index + 1, 0]) == (
-            first,
-            last,
-        )
+        inner = 0 < index < len(track.arcs) - 1
+        shared = inner and track.arcs[index - 1, 1] == first and track.arcs[index + 1, 0] == last
         if shared and len(arc) == 2:  # the one step that holds a manoeuvre: its neighbours carry both samples
             continue
         if track.velocity_m_s is not None:

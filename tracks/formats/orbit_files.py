@@ -1,4 +1,4 @@
-"""Orbit files, told by their content: SP3, OEM, CPF, Horizons, TLE and OMM."""
+"""Orbit files, told by their content: SP3, OEM, CPF, Horizons, STK, TLE and OMM."""
 
 import re
 from collections.abc import Sequence
@@ -19,6 +19,7 @@ from tracks.formats.horizons import read_horizons
 from tracks.formats.oem import read_oem
 from tracks.formats.source import InputFile
 from tracks.formats.sp3 import read_sp3
+from tracks.formats.stk import read_stk_ephemeris
 from tracks.problems import BadInput
 from tracks.times import DAY_NS, SECOND_NS, format_span, format_time, parse_time, time_grid
 from tracks.track import Track
@@ -32,10 +33,17 @@ _SIGNS = {
     "sp3": r"(?m)^ {0,8}#[a-dA-D ][PV ]\d{4}([ \t]+\d\d?){4}[ \t]+\d\d?\.\d",
     "cpf": r"(?im)^ {0,8}H1[ \t]+CPF\b",
     "horizons": r"\$\$SOE|Center body name *:|JPL Horizons API",
+    "stk": r"(?im)^[ \t]{0,8}stk\.v\.\d",
 }
 _TLE_LINE = re.compile(r"^\s{0,20}1\s+[\dA-Z]\d{0,4}[UCS]\s|\d\.\d{8}\s{1,4}\S?\.\d{8}\s{1,4}\S?\d{5}[ +-]\d\s")
 _NUMBER = re.compile(r"\d+(?:\.\d+)?")
-_EPHEMERIS_READERS = {"oem": read_oem, "sp3": read_sp3, "cpf": read_cpf, "horizons": read_horizons}
+_EPHEMERIS_READERS = {
+    "oem": read_oem,
+    "sp3": read_sp3,
+    "cpf": read_cpf,
+    "horizons": read_horizons,
+    "stk": read_stk_ephemeris,
+}
 
 
 def orbit_format(file: InputFile) -> str | None:

@@ -50,7 +50,7 @@ def is_scenario(file: InputFile) -> bool:
     """Whether it has a scenario's keys, however wrong the rest. A table's title lines may have some too."""
     opening = file.head[:_OPENING_BYTES]
     keys = set(_SCENARIO_KEY.findall(opening))
-    if not keys or b'"gnss-hil track"' in opening or _has_rows(opening):
+    if not keys or b'"gnss-hil track"' in opening or opening.startswith(b"CCSDS_") or _has_rows(opening):
         return False
     return len(keys) > 1 or file.name.lower().endswith((".yaml", ".yml"))
 

@@ -104,7 +104,12 @@ def _epoch(source: OrbitText, line: str, number: int) -> Stamp:
     match = re.fullmatch(r"\*\s*(\d{4})\s+(\d\d?)\s+(\d\d?)\s+(\S+)\s+(\S+)\s+(\S+)", line)
     if not match:
         raise source.refuse(f"'{line[:40]}' is not an epoch of year, month, day, hour, minute and second", line=number)
-    return source.stamp([int(part) for part in match.groups()[:3]], match.groups()[3:], number)
+    date, (hour, minute, second) = [int(part) for part in match.groups()[:3]], match.groups()[3:]
+    # Some laser ranging centres round without carrying, and print minute 60 or hour 24.
+    carried_min = 60 * (hour == "24") + (minute == "60")
+    clock = "23" if hour == "24" else hour, "59" if minute == "60" else minute, second
+    day, of_day_ns = source.stamp(date, clock, number)
+    return divmod(day * DAY_NS + of_day_ns + carried_min * 60 * SECOND_NS, DAY_NS) if carried_min else (day, of_day_ns)
 
 
 def _add_record(source: OrbitText, contents: _Contents, stamp: Stamp, line: str, number: int) -> None:

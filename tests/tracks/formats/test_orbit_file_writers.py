@@ -14,6 +14,8 @@ from tests.support.orbit_texts import read, states_km
 from tracks.fixes import Fixes
 from tracks.formats.maps import write_gpx, write_kml
 from tracks.formats.oem import write_oem
+from tracks.formats.reading import is_scenario
+from tracks.formats.source import open_input
 from tracks.formats.sp3 import write_sp3
 from tracks.geodetic import geodetic_to_itrf
 from tracks.problems import BadInput, NoResult
@@ -116,3 +118,26 @@ def test_kml(tmp_path, fixes):
     assert lines[0][0, 2] == pytest.approx(500_000 - 17.16, abs=0.05)
     with pytest.raises(NoResult, match="no valid fix"):
         write_kml(tmp_path / "b.kml", fixes.select(~fixes.valid))
+
+
+def test_an_oem_keeps_the_model(tmp_path):
+    model = {"spacecraft": {"mass_kg": 4.0}, "forces": {"file": "my  café.txt " * 40}, "start": None}
+    times_ns = START_NS + np.arange(3) * SECOND_NS
+    track = Track(times_ns, np.full((3, 3), 4e6), np.zeros((3, 3)), model=model)
+    write_oem(path := tmp_path / "a.oem", track)
+    text = path.read_text(encoding="ascii")
+    assert read(text).model == model
+    assert max(map(len, text.splitlines())) <= 254
+    assert not is_scenario(open_input(path))
+    damaged = read(text.replace('{"spacecraft', '"spacecraft'))
+    assert damaged.model is None
+    assert "damaged" in damaged.notes[-1]
+
+
+@pytest.mark.parametrize("epoch", ["2022  1 31 23 60", "2022  1 31 24  0"])
+def test_sp3_epochs_that_were_not_carried(tmp_path, epoch):
+    times_ns = parse_time("2022-01-31T23:58:00 GPS") + np.arange(3) * 120 * SECOND_NS
+    write_sp3(path := tmp_path / "a.sp3", Track(times_ns, np.full((3, 3), 4e6)))
+    text = path.read_text(encoding="ascii").replace("2022  2  1  0  0", epoch)
+    assert epoch in text
+    np.testing.assert_array_equal(read(text).times_ns, times_ns)
