@@ -80,12 +80,15 @@ class BaudHunt:
         self.baud = COMMON_BAUDS[0]
         self.found = False
         self.rounds = 0
-        self._since_s, self._messages = now_s, 0
+        self._since_s = now_s
+        self._messages: int | None = 0
 
     def step(self, now_s: float, messages: int) -> None:
+        if self._messages is None:  # messages that were on their way at the change belong to the rate before
+            self._messages = messages
         heard = messages - self._messages
         self.found = self.found or heard >= 2
         if not self.found and now_s - self._since_s >= _DWELL_S * (1 + heard):
             index = (COMMON_BAUDS.index(self.baud) + 1) % len(COMMON_BAUDS)
-            self.baud, self._since_s, self._messages = COMMON_BAUDS[index], now_s, messages
+            self.baud, self._since_s, self._messages = COMMON_BAUDS[index], now_s, None
             self.rounds += index == 0

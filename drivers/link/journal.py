@@ -55,7 +55,7 @@ class Journal:
         self._arrivals.write(b"offset,host_unix_s\n")
         self._noting = threading.Lock()
         # The host's clock may be set while we record: arrivals count on from one reading of it.
-        self._unix_origin_s = time.time() - time.monotonic()
+        self.unix_origin_s = time.time() - time.monotonic()
         self._last_row_s = -ARRIVAL_STEP_S
         with suppress(OSError):  # random, so that a compressing file system really sets the room aside
             (folder / RESERVE_FILE).write_bytes(os.urandom(_RESERVE_BYTES))
@@ -67,9 +67,18 @@ class Journal:
             self._write_raw(data)
             if now_s - self._last_row_s >= ARRIVAL_STEP_S:
                 self._last_row_s = now_s
-                self._arrivals.write(b"%d,%.4f\n" % (offset, self._unix_origin_s + now_s))
+                self._arrivals.write(b"%d,%.4f\n" % (offset, self.unix_origin_s + now_s))
         except OSError as error:
             raise self._rescue(data[self.size - offset :], error) from error
+
+    @property
+    def descriptors(self) -> tuple[int, int]:
+        """Of the raw bytes and their arrivals, for another process to append to in place of `append`."""
+        return self._raw.fileno(), self._arrivals.fileno()
+
+    def catch_up(self) -> None:
+        """Count what that process has appended."""
+        self.size = self._raw.tell()
 
     def note(self, kind: str, message: str, *, warning: bool = False, **details: Any) -> None:
         """An event that cannot be written must not stop the bytes, which have their own check."""

@@ -42,6 +42,11 @@ class Port:
             line.timeout = _POLL_S
 
     @property
+    def device_descriptor(self) -> int | None:
+        """Of a POSIX serial device, which can be read without pyserial."""
+        return None if "://" in self.url else self._descriptor
+
+    @property
     def baud(self) -> int:
         return self._line.baudrate
 

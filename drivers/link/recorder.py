@@ -1,21 +1,69 @@
-"""A thread that does nothing but move bytes from a port to the disk.
+"""A thread that does nothing but move bytes from a port to the disk, or has a process of its own do it.
 
 Whatever parses them reads them back from the file. So a slow terminal, a decoder's fault or Ctrl-C cannot cost a byte,
 and a backlog takes no memory.
 """
 
+import select
+import subprocess
+import sys
 import threading
 import time
-from contextlib import suppress
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from typing import Self
 
-from drivers.link.journal import RAW_FILE, Journal
+from drivers.link import pump
+from drivers.link.journal import ARRIVAL_STEP_S, RAW_FILE, Journal
 from drivers.link.port import BLOCK_BYTES, LinkLost, Port, open_port
 from tracks.problems import Problem
 
 _POLL_S = 0.05
 _FIRST_RETRY_S, _LONGEST_RETRY_S = 0.01, 0.5
 _LAST_READS = 64
+_SHORTEST_LOG_BYTES = 1024
+"""Less than this may be a server's greeting."""
+_SWITCH_S = 0.0002
+_PUMP_START_S = 0.002
+_switching = threading.Lock()
+_usual_switch_s: list[float] = []
+
+
+@contextmanager
+def _prompt_threads() -> Iterator[None]:
+    """Beside a busy thread, each system call ends in a wait for the interpreter, of 5 ms by default."""
+    with _switching:
+        _usual_switch_s.append(sys.getswitchinterval())
+        sys.setswitchinterval(_SWITCH_S)
+    try:
+        yield
+    finally:
+        with _switching:
+            sys.setswitchinterval(_usual_switch_s.pop())
+
+
+def _start_pump(port: Port, journal: Journal) -> "subprocess.Popen[bytes] | None":
+    if port.device_descriptor is None or not sys.executable:
+        return None
+    descriptors = port.device_descriptor, *journal.descriptors
+    with suppress(OSError):
+        return subprocess.Popen(
+            [
+                sys.executable,
+                "-I",
+                "-S",
+                pump.__file__,
+                *map(str, (*descriptors, journal.unix_origin_s, ARRIVAL_STEP_S)),
+            ],
+            bufsize=0,
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.DEVNULL,
+            pass_fds=descriptors,
+            start_new_session=True,
+        )
+    return None
 
 
 class Recorder:
@@ -35,6 +83,8 @@ class Recorder:
         self._changed = threading.Condition()
         self._reply_offset = 0
         self._size_when_lost = -1
+        self._connection = self._last_connection = (0, 0)
+        """How many bytes it gave, and their CRC."""
         self._thread = threading.Thread(target=self._record, name=f"recorder {port.url}", daemon=True)
         self.finished = False
 
@@ -78,7 +128,7 @@ class Recorder:
         port = self._port
         if port is None:
             raise LinkLost("the receiver is unplugged", "Check its cable and power.", file=self.url)
-        self._reply_offset = self.journal.size
+        self._reply_offset = max(self._reply_offset, self.journal.size)  # `read` may be ahead of that count
         port.write(data)
 
     def read(self, timeout_s: float = 0.1) -> bytes:
@@ -96,11 +146,12 @@ class Recorder:
     def _record(self) -> None:
         try:
             while self._port:
-                with suppress(LinkLost):
+                with suppress(LinkLost), _prompt_threads():
+                    self._pump(self._port)
                     self._copy(self._port)
                 port, self._port = self._port, None
                 port.close()
-                if self._reconnect and not self._ending.is_set():
+                if self._reconnect and not self._ending.is_set() and not self._server_repeats():
                     self._port = self._reopen()
         except Exception as error:  # `check` hands it to the thread that can report it
             self._failure = error
@@ -110,6 +161,30 @@ class Recorder:
             with self._changed:
                 self._port, self.finished = None, True
                 self._changed.notify_all()
+
+    def _pump(self, port: Port) -> None:
+        """Leave a device to the pump for as long as that lasts. A socket needs none, since its sender waits."""
+        process = _start_pump(port, self.journal)
+        if process is None:
+            return
+        with process:
+            assert process.stdin and process.stdout
+            while not select.select([process.stdout], [], [], 0)[0]:
+                self._store(port.read(_PUMP_START_S))
+            with suppress(BrokenPipeError):
+                process.stdin.write(b"\n")
+            while True:
+                if self._ending.is_set():
+                    process.stdin.close()
+                if not select.select([process.stdout], [], [], _POLL_S)[0]:
+                    continue
+                news = process.stdout.read(BLOCK_BYTES)
+                with self._changed:
+                    self.journal.catch_up()
+                    self._changed.notify_all()
+                if not news or pump.UNWRITTEN in news:
+                    self._store(news.partition(pump.UNWRITTEN)[2] + process.stdout.read())
+                    return
 
     def _copy(self, port: Port) -> None:
         while not self._ending.is_set():
@@ -121,9 +196,23 @@ class Recorder:
     def _store(self, data: bytes) -> int:
         if data:
             self.journal.append(data)
+            self._connection = self._connection[0] + len(data), zlib.crc32(data, self._connection[1])
             with self._changed:
                 self._changed.notify_all()
         return len(data)
+
+    def _server_repeats(self) -> bool:
+        """A server that sends one log to each caller and hangs up would otherwise fill the disk with copies."""
+        this, last = self._connection, self._last_connection
+        self._connection, self._last_connection = (0, 0), this
+        if "://" not in self.url or this != last or this[0] < _SHORTEST_LOG_BYTES:
+            return False
+        message = (
+            f"{self.url} sent the same {this[0]} bytes to two calls in a row and hung up, so it is not called again. "
+            "The recording holds both copies. `hil replay` serves a log once."
+        )
+        self.journal.note("note", message, warning=True)
+        return True
 
     def _reopen(self) -> Port | None:
         # A server that hangs up on every call is not called a hundred times a second.

@@ -17,7 +17,6 @@ from hil.bench.live import LiveState, Satellite
 from hil.cli.terminal import say, warn
 
 _REDRAW_S = 0.25
-_SWITCH_S = 0.0002
 _LINE_S = 1.0
 _LINES_BEFORE_SLOWING = 10
 _SLOW_LINE_S = 10.0
@@ -54,13 +53,9 @@ class LiveView:
                 say(plain_line(state), sys.stderr)
 
     def __enter__(self) -> Self:
-        # While this thread draws, the recorder's waits for the interpreter at each system call: 5 ms by default.
-        self._usual_switch_s = sys.getswitchinterval()
-        sys.setswitchinterval(_SWITCH_S)
         return self
 
     def __exit__(self, *_: object) -> None:
-        sys.setswitchinterval(self._usual_switch_s)
         self.close()
 
     def close(self) -> None:

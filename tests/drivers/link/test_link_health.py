@@ -41,3 +41,10 @@ def test_the_hunt_finds_a_receiver_that_sends_one_message_a_second(actual):
         messages += hunt.baud == actual and tick % 10 == 0
         hunt.step(tick / 10, messages)
     assert (hunt.found, hunt.baud, hunt.rounds) == (True, actual, 0)
+
+
+def test_messages_still_on_their_way_do_not_vouch_for_the_next_baud_rate():
+    hunt = BaudHunt(0.0)
+    hunt.step(2.0, 0)
+    hunt.step(2.1, 5)
+    assert (hunt.baud, hunt.found) == (9600, False)

@@ -1,15 +1,17 @@
 import errno
+import sys
 import tempfile
 import time
 from pathlib import Path
 
+import psutil
 import pytest
 
 from drivers.link.endpoint import open_endpoint
 from drivers.link.journal import RESERVE_FILE, Journal, read_arrivals, read_events
 from drivers.link.port import open_port
 from drivers.link.recorder import Recorder
-from tests.support.links import KINDS, PATIENCE_S, send_all, wait_until
+from tests.support.links import KINDS, PATIENCE_S, needs_pty, send_all, wait_until
 from tracks.problems import BenchFailure
 
 
@@ -88,3 +90,60 @@ def test_half_written_and_damaged_lines_do_not_hide_the_others(tmp_path):
     with (tmp_path / "events.jsonl").open("ab") as file:
         file.write(whole[30:])
     assert [event.message for event in read_events(tmp_path, position)[0]] == ["first"]
+
+
+def test_other_threads_give_way_while_it_records_and_no_longer(tmp_path):
+    usual_s = sys.getswitchinterval()
+    with Journal(tmp_path) as journal, Recorder(open_port("loop://"), journal) as recorder:
+        recorder.write(b"echo")
+        assert recorder.wait_beyond(0, PATIENCE_S)
+        assert sys.getswitchinterval() < usual_s
+    assert sys.getswitchinterval() == pytest.approx(usual_s)
+
+
+def pump_at_work(endpoint, recorder, monkeypatch):
+    """The pump's process, once the recorder's thread has handed the port over to it."""
+    handed_over, catch_up = [], recorder.journal.catch_up
+    monkeypatch.setattr(recorder.journal, "catch_up", lambda: handed_over.append(catch_up()))
+    wait_until(lambda: (send_all(endpoint, b"x"), handed_over)[1])
+    send_all(endpoint, b"|")
+    wait_until(lambda: (recorder.journal.folder / "receiver.raw").read_bytes().endswith(b"|"))
+    (process,) = [each for each in psutil.Process().children() if "pump.py" in " ".join(each.cmdline())]
+    return process
+
+
+@needs_pty
+def test_a_device_is_read_while_this_process_stands_still_and_after_the_pump_is_killed(tmp_path, monkeypatch):
+    data, raw = bytes(range(256)) * 2000, tmp_path / "receiver.raw"
+    with (
+        open_endpoint("pty", settle_s=0) as endpoint,
+        Journal(tmp_path) as journal,
+        Recorder(open_port(endpoint.url), journal) as recorder,
+    ):
+        process = pump_at_work(endpoint, recorder, monkeypatch)
+        with recorder._changed:  # which holds up the recorder's thread
+            send_all(endpoint, data)
+            wait_until(lambda: raw.read_bytes().endswith(b"|" + data))
+        process.kill()
+        wait_until(lambda: not process.is_running())
+        send_all(endpoint, b"after")
+        wait_until(lambda: raw.read_bytes().endswith(b"after"))
+    assert raw.read_bytes().lstrip(b"x") == b"|" + data + b"after"
+    assert journal.size == raw.stat().st_size
+    offsets, times_s = zip(*read_arrivals(tmp_path), strict=True)
+    assert (offsets, times_s) == (tuple(sorted(set(offsets))), tuple(sorted(times_s)))
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs a limit on another process")
+def test_bytes_that_the_pump_cannot_store_are_handed_back(tmp_path, monkeypatch):
+    data, raw = b".!" * 20_000, tmp_path / "receiver.raw"
+    with (
+        open_endpoint("pty", settle_s=0) as endpoint,
+        Journal(tmp_path) as journal,
+        Recorder(open_port(endpoint.url), journal) as recorder,
+    ):
+        process = pump_at_work(endpoint, recorder, monkeypatch)
+        process.rlimit(psutil.RLIMIT_FSIZE, (30_001, 30_001))
+        send_all(endpoint, data)
+        wait_until(lambda: not process.is_running() and raw.read_bytes().endswith(b"|" + data))
+    assert journal.size == raw.stat().st_size
