@@ -6,6 +6,7 @@ import time
 import uuid
 from collections import deque
 from collections.abc import Iterable
+from contextlib import suppress
 from typing import Any, Self
 
 from drivers.skydel import wire
@@ -23,6 +24,15 @@ _CHECK_SKYDEL = (
 
 class CommandFailed(BenchFailure):
     """Skydel answered with a failure."""
+
+
+def _connect_within(address: tuple[str, int], timeout_s: float) -> socket.socket:
+    """A host's name may stand for several addresses. They share the time, or a dead host would take it for each."""
+    places = list(dict.fromkeys(str(found[4][0]) for found in socket.getaddrinfo(*address, type=socket.SOCK_STREAM)))
+    for place in places[:-1]:
+        with suppress(OSError):
+            return socket.create_connection((place, address[1]), timeout_s / len(places))
+    return socket.create_connection((places[-1], address[1]), timeout_s / len(places))
 
 
 class SkydelClient:
@@ -51,21 +61,20 @@ class SkydelClient:
         self._send(frame)
         timeout_s = timeout_s or self.timeout_s
         deadline = time.monotonic() + timeout_s
-        while True:
+        in_time = True
+        while in_time:
+            if not self._results:  # what had come by the deadline still counts
+                in_time = self._receive(deadline - time.monotonic())
             while self._results:
                 result, related = self._parse(self._results.popleft())
                 answers_this = str(related.get("CmdUuid")).strip("{}").lower() == command_id
                 if answers_this or str(related.get("CmdName")).startswith("PushTrack"):
                     self._raise_if_failed(result, related)
-                    deadline = time.monotonic() + timeout_s
+                    deadline, in_time = time.monotonic() + timeout_s, True
                 if answers_this:
                     return result
-            if not self._receive(deadline - time.monotonic()):
-                raise BenchFailure(
-                    f"Skydel did not answer {name} within {timeout_s:g} s",
-                    "Look for an open dialog or an error in its window.",
-                    file=self.url,
-                )
+        cause = f"Skydel did not answer {name} within {timeout_s:g} s"
+        raise BenchFailure(cause, "Look for an open dialog or an error in its window.", file=self.url)
 
     def post(self, commands_json: Iterable[str]) -> None:
         """Send commands whose results may never come. Any that do are read as they arrive, or both ends would stall."""
@@ -85,7 +94,7 @@ class SkydelClient:
 
     def _connect(self) -> socket.socket:
         try:
-            connection = socket.create_connection(skydel_address(self.url), CONNECT_TIMEOUT_S)
+            connection = _connect_within(skydel_address(self.url), CONNECT_TIMEOUT_S)
         except socket.gaierror as error:
             raise BenchFailure("Skydel's host name is not known", "Check its spelling.", file=self.url) from error
         except OSError as error:
@@ -99,7 +108,7 @@ class SkydelClient:
         self._send(wire.version_frame())
         deadline = time.monotonic() + CONNECT_TIMEOUT_S
         while not self.api_version:
-            if not self._receive(deadline - time.monotonic()):
+            if not self._receive(deadline - time.monotonic()) and not self.api_version:
                 raise BenchFailure(
                     "something listens there, but does not answer as Skydel", _CHECK_SKYDEL, file=self.url
                 )

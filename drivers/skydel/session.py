@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 from drivers.skydel import wire
-from drivers.skydel.client import CommandFailed, SkydelClient
+from drivers.skydel.client import CONNECT_TIMEOUT_S, CommandFailed, SkydelClient
 from drivers.skydel.plan import DTA_2116_API, EARTH_MASK_API, Plan, make_plan, set_up_steps
 from drivers.skydel.settings import SimulatorSettings
 from drivers.skydel.wire import Json
@@ -19,6 +19,8 @@ from tracks.track import Track
 CONFIGURATION_NAME = "gnss-hil"
 START_TIMEOUT_S = 120.0
 STOP_TIMEOUT_S = 10.0
+FIRST_STOP_S = 4.0
+"""Then Stop is sent again, on a new connection."""
 OVERRUN_S = 10.0
 EARLY_STOP_S = 5.0
 """A run at the pace of the clock that ends this much too soon was stopped by somebody else."""
@@ -36,7 +38,7 @@ class Progress:
 
 
 class SkydelSession:
-    """A context manager. Leaving it, for whatever cause, stops a simulation that it started, and no other."""
+    """A context manager. Leaving it, for whatever cause, stops a simulation of its own making, and no other."""
 
     def __init__(self, url: str, settings: SimulatorSettings) -> None:
         self.url = url
@@ -53,8 +55,8 @@ class SkydelSession:
         self._client = SkydelClient(self.url)
         try:
             self.api_version = self._client.api_version
-            self.version = str(self._client.call("GetVersion").get("Version", ""))
-            self._data_folder = self._client.call("GetDataFolder").get("Folder")
+            self.version = _version(self._client)
+            self._data_folder = _ask(self._client, "GetDataFolder").get("Folder")
         except BaseException:
             self._client.close()
             raise
@@ -62,6 +64,9 @@ class SkydelSession:
 
     def __exit__(self, _kind: object, error: BaseException | None, _traceback: object) -> None:
         try:
+            if error and self._modified and not self._may_be_on_air:
+                with suppress(BenchFailure):  # somebody may have pressed Start on a configuration with no end yet
+                    self._client.call("Stop", FIRST_STOP_S)
             self.stop()
             if self._modified:
                 self._save()
@@ -105,8 +110,9 @@ class SkydelSession:
         try:
             self._set("Start", START_TIMEOUT_S)
         except CommandFailed as failure:
-            detail = self._client.call("GetSimulatorState").get("Error") or ""
+            detail = _ask(self._client, "GetSimulatorState").get("Error") or ""
             remedy = "Check that the radio is fitted, and that no other program or Skydel instance holds it."
+            detail = detail and f"{str(detail).rstrip('.')}."
             raise CommandFailed(" ".join(filter(None, [str(failure), str(detail), remedy]))) from failure
         self._elapsed_s, self._polled_at = 0.0, time.monotonic()
 
@@ -115,7 +121,8 @@ class SkydelSession:
         result = self._client.call("GetSimulatorState")
         state = str(result.get("State"))
         if state == "Error" or result.get("StateId") == _ERROR_STATE_ID:
-            cause = f"Skydel failed {self._elapsed_s:.0f} s into the run: {result.get('Error') or 'it gave no reason'}"
+            reason = result.get("Error") or "it gave no reason"
+            cause = f"Skydel failed, having last reported {self._elapsed_s:.0f} s of the run: {reason}"
             raise BenchFailure(cause, "See its status log.", file=self.url)
         if _is_idle(result):
             if self._may_be_on_air:
@@ -137,12 +144,12 @@ class SkydelSession:
         if not self._may_be_on_air:
             return
         try:
-            _stop(self._client)
+            _stop(self._client, FIRST_STOP_S)
         except (BenchFailure, KeyboardInterrupt):
             self._client.close()
             try:
                 self._client = SkydelClient(self.url, STOP_TIMEOUT_S)
-                _stop(self._client)
+                _stop(self._client, STOP_TIMEOUT_S)
             except BenchFailure as failure:
                 duration_s = self._plan.duration_s if self._plan else 0
                 raise BenchFailure(
@@ -206,7 +213,7 @@ class SkydelSession:
 
     def _check_start(self, plan: Plan) -> None:
         """Read back, since a second's error here would pass for 7.6 km of the receiver's."""
-        result = self._client.call("GetGpsStartTime")
+        result = _ask(self._client, "GetGpsStartTime")
         try:
             start_ns = wire.parse_date_time(result.get("StartTime") or {})
         except ValueError:
@@ -237,15 +244,27 @@ class SkydelSession:
             raise BenchFailure(cause, "See its status log; somebody may have pressed Stop.", file=self.url)
 
 
+def _ask(client: SkydelClient, name: str, timeout_s: float | None = None) -> Json:
+    """For what a run can do without: nothing, if this release of Skydel will not tell."""
+    with suppress(CommandFailed):
+        return client.call(name, timeout_s)
+    return {}
+
+
+def _version(client: SkydelClient) -> str:
+    """The first question. It takes no work, so a Skydel that hangs is known at once."""
+    return str(_ask(client, "GetVersion", CONNECT_TIMEOUT_S).get("Version", "of unknown version"))
+
+
 def _is_idle(state: Json) -> bool:
     return state.get("State") in _IDLE_STATES or state.get("StateId") in _IDLE_STATE_IDS
 
 
-def _stop(client: SkydelClient) -> None:
+def _stop(client: SkydelClient, timeout_s: float) -> None:
     try:
-        client.call("Stop", STOP_TIMEOUT_S)
+        client.call("Stop", timeout_s)
     except CommandFailed:
-        state = client.call("GetSimulatorState", STOP_TIMEOUT_S)
+        state = client.call("GetSimulatorState", timeout_s)
         if not _is_idle(state) and state.get("State") != "Error":
             raise
 
@@ -253,7 +272,7 @@ def _stop(client: SkydelClient) -> None:
 def describe_skydel(url: str) -> Json:
     """Skydel's version and state. It changes nothing."""
     with SkydelClient(url, STOP_TIMEOUT_S) as client:
-        version = str(client.call("GetVersion").get("Version", ""))
+        version = _version(client)
         state = client.call("GetSimulatorState")
         return {
             "version": version,

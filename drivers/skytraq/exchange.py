@@ -35,6 +35,11 @@ class NoAnswer(BenchFailure):
     """The receiver did not answer in any of the tries."""
 
 
+def _is_reply(answer: bytes, kind: int, message: Message) -> bool:
+    """Whether it is the ACK or NACK of this message, with or without its sub-id."""
+    return answer.startswith(bytes([kind]) + message.key) or answer == bytes([kind, message.key[0]])
+
+
 class Exchange:
     """Reads the link only within its own calls."""
 
@@ -43,11 +48,12 @@ class Exchange:
         self._timeout_s = timeout_s
         self._tries = tries
         self._heard = b""
+        self._acknowledged = False
 
     def command(self, message: Message, payload: bytes) -> None:
         """Send until it is acknowledged."""
         for answer in self._answers(message, payload):
-            if answer.startswith(bytes([ACK]) + message.key) or answer == bytes([ACK, message.key[0]]):
+            if _is_reply(answer, ACK, message):
                 return
 
     def query(self, query: Query, *values: int) -> tuple[int, ...]:
@@ -70,21 +76,23 @@ class Exchange:
 
     def _answers(self, message: Message, payload: bytes) -> Iterator[bytes]:
         """Every payload that arrives, through all the tries. It ends only by raising."""
-        self._heard = b""
+        self._heard, self._acknowledged = b"", False
         for _ in range(self._tries):
             splitter = FrameSplitter()  # a damaged length in the last try must not swallow this answer too
             self.link.write(build_frame(payload))
-            deadline = time.monotonic() + self._timeout_s
-            while (left_s := deadline - time.monotonic()) > 0:
+            deadline, left_s = time.monotonic() + self._timeout_s, self._timeout_s
+            while left_s > 0:  # with a last read after the deadline, in case it was this computer that stood still
+                left_s = max(deadline - time.monotonic(), 0)
                 data = self.link.read(min(left_s, _READ_S))
                 self._heard = (self._heard + data)[-4096:]
                 for answer in splitter.feed(data):
                     self._raise_if_refused(message, answer)
+                    self._acknowledged = self._acknowledged or _is_reply(answer, ACK, message)
                     yield answer
         raise self._no_answer(message)
 
     def _raise_if_refused(self, message: Message, answer: bytes) -> None:
-        if answer.startswith(bytes([NACK]) + message.key) or answer == bytes([NACK, message.key[0]]):
+        if _is_reply(answer, NACK, message):
             cause = f"the receiver refused {message.name} (NACK)"
             raise Refused(cause, "Its firmware lacks that command or that value.", file=self.link.url)
         if answer.startswith(bytes([WRONG_LENGTH]) + message.key):
@@ -95,6 +103,8 @@ class Exchange:
     def _no_answer(self, message: Message) -> NoAnswer:
         if not self._heard:
             remedy = "Nothing at all arrived: check the power, the cable and the port."
+        elif self._acknowledged:
+            remedy = "The receiver acknowledged it, so the wiring is sound, but its firmware sends no such reply."
         elif b"$G" in self._heard or b"\r\n\xa0\xa1" in self._heard:
             remedy = (
                 "The receiver is talking, so check the wire to its RX pin. "

@@ -12,7 +12,9 @@ from drivers.virtual.bench import VirtualBench
 from hil.scenario.bench import Bench
 from hil.scenario.model import Scenario
 from hil.scenario.truth import propagate
+from tests.support.links import wait_until
 from tracks.playback.nodes import playback_track
+from tracks.problems import BenchFailure
 from tracks.times import seconds_since
 
 ORBIT = {"elements": {"a_km": 6878.14, "e": 1e-6, "i_deg": 97.4, "raan_deg": 0, "argp_deg": 0, "true_anomaly_deg": 0}}
@@ -38,10 +40,16 @@ class Tap:
         except LinkLost:
             self.unplugs += 1
             self.port.close()
-            self.port = open_port(self.url)
+            wait_until(self._reopen)
             return b""
         self.heard += data
         return data
+
+    def _reopen(self):
+        with suppress(BenchFailure):  # a pseudo-terminal's name is gone for a moment
+            self.port = open_port(self.url)
+            return True
+        return False
 
     def write(self, data):
         self.port.write(data)

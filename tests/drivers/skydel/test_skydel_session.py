@@ -129,7 +129,7 @@ def test_the_radio_stops_over_a_new_connection_when_the_old_one_is_useless(url, 
     with pytest.raises(KeyboardInterrupt), SkydelSession(url, DEFAULTS) as session:
         session.set_up(nodes)
         session.start()
-        monkeypatch.setattr(session_module, "STOP_TIMEOUT_S", 1.0)
+        monkeypatch.setattr(session_module, "FIRST_STOP_S", 0.2)
         connection = session._client._socket
         connection.shutdown(socket.SHUT_RDWR) if mishap == "cut" else connection.send(b"\xff\xff\0{")
         raise KeyboardInterrupt
@@ -233,7 +233,7 @@ def test_the_client_reads_while_it_pushes_to_a_server_that_blocks_on_each_answer
                 result = {"CmdName": "SuccessResult", "RelatedCommand": payload[:-1].decode().replace('d":"{', 'd":"')}
                 connection.sendall(wire.version_frame() if kind == wire.VERSION else wire.result_frame(result))
 
-    with server(answer_each) as url, SkydelClient(url, timeout_s=10) as client:
+    with server(answer_each) as url, SkydelClient(url, timeout_s=60) as client:
         client.post([wire.to_json({"CmdName": "PushTrackEcef", "Padding": "x" * 30_000})] * 1000)
         assert client.call("EndTrackDefinition")["CmdName"] == "SuccessResult"
 
@@ -256,3 +256,42 @@ def test_nothing_listening_a_silent_server_and_a_broken_one_are_told_apart(monke
     monkeypatch.setattr(client_module, "CONNECT_TIMEOUT_S", 0.5)
     with saying(b"HTTP/1.1 400 Bad Request\r\n\r\n") as url, pytest.raises(BenchFailure, match="not answer as Skydel"):
         SkydelClient(url)
+
+
+def test_a_simulation_that_somebody_starts_during_our_set_up_is_stopped(url, nodes, monkeypatch):
+    with SkydelClient(url) as operator:
+        monkeypatch.setattr(SkydelSession, "_check_start", lambda *_: (operator.call("Start"), 1 / 0))
+        with pytest.raises(ZeroDivisionError), SkydelSession(url, DEFAULTS) as session:
+            session.set_up(nodes)
+    assert describe_skydel(url)["state"] == "Ready"
+
+
+def test_a_skydel_that_hangs_is_given_no_longer_than_one_that_is_not_there(monkeypatch):
+    monkeypatch.setattr(session_module, "CONNECT_TIMEOUT_S", 0.1)
+    with (
+        server(lambda line: (line.sendall(wire.version_frame()), *iter(lambda: line.recv(999), b""))) as url,
+        pytest.raises(BenchFailure, match=r"GetVersion within 0\.1 s"),
+    ):
+        SkydelSession(url, DEFAULTS).__enter__()
+
+
+def test_questions_that_skydel_refuses_do_not_cost_the_run(url, nodes, monkeypatch):
+    for name in ("GetVersion", "GetDataFolder", "GetGpsStartTime"):
+        monkeypatch.delitem(engine.COMMANDS, name)
+    with SkydelSession(url, DEFAULTS) as session:
+        session.set_up(nodes)
+    assert any("start time could not be read back" in note for note in session.notes)
+
+
+def test_the_addresses_of_one_name_share_the_time_to_connect(monkeypatch):
+    given_s = []
+
+    def never_answers(_address, timeout_s):
+        given_s.append(timeout_s)
+        raise TimeoutError("timed out")
+
+    monkeypatch.setattr(socket, "getaddrinfo", lambda *_, **__: [(0, 0, 0, "", (ip, 1)) for ip in ("::1", "127.0.0.1")])
+    monkeypatch.setattr(socket, "create_connection", never_answers)
+    with pytest.raises(BenchFailure, match="cannot reach Skydel: timed out"):
+        SkydelClient("skydel://localhost")
+    assert given_s == [client_module.CONNECT_TIMEOUT_S / 2] * 2

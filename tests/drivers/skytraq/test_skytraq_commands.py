@@ -206,3 +206,15 @@ def test_a_warm_start_is_aided_with_the_scenarios_utc_and_a_clamped_altitude():
     fields = commands.RESTART.unpack(commands.restart_payload("warm", aiding_of(make_nodes("10s"))))
     assert fields[:7] == (2, 2022, 1, 1, 1, 59, 42)
     assert fields[-1] == 18_300
+
+
+def test_an_ack_without_its_reply_is_not_blamed_on_the_wiring():
+    wire = Wire(*[SENTENCE + frame("A0 A1 00 02 83 02 81 0D 0A")] * 3)
+    with pytest.raises(NoAnswer, match="wiring is sound"):
+        SkyTraq(wire, timeout_s=0.05).version()
+
+
+def test_an_answer_counts_though_this_computer_stood_still_until_the_deadline():
+    wire = Wire()
+    wire.read = lambda _: VERSION_REPLY
+    assert str(SkyTraq(wire, timeout_s=1e-9, tries=1).version()).startswith("kernel 3.0.1")

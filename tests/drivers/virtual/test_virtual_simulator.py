@@ -37,8 +37,8 @@ class Outsider:
         self.socket.sendall(bytes.fromhex("05 00 02 31 00 00 00"))
         self.greeting = self.stream.read(7)
 
-    def send(self, text):
-        self.socket.sendall(struct.pack("<HB", len(text) + 2, 0) + text + b"\0")
+    def send(self, *texts):
+        self.socket.sendall(b"".join(struct.pack("<HB", len(text) + 2, 0) + text + b"\0" for text in texts))
 
     def post(self, name, **keys):
         self.send(json.dumps({"CmdName": name, "CmdUuid": (key := f"{{{uuid.uuid4()}}}"), **keys}).encode())
@@ -91,9 +91,9 @@ def heard_until(bench, client, *timed):
     """Start, post the time-stamped commands, and listen until the simulator is ready again."""
     with Tap(bench.receiver_url) as tap:
         SkyTraq(tap).version()
-        client.post("Start")
-        for name, stamp in timed:
-            client.post(name, CmdTimestamp=stamp)
+        commands = [{"CmdName": "Start"}, *({"CmdName": name, "CmdTimestamp": stamp} for name, stamp in timed)]
+        # In one write, since a simulation that runs flat out does not wait for a client that is held up.
+        client.send(*(json.dumps(each | {"CmdUuid": f"{{{uuid.uuid4()}}}"}).encode() for each in commands))
         while client.state()[0] != "Ready":
             tap.read(0.02)
         SkyTraq(tap).version()
