@@ -4,11 +4,16 @@ from contextlib import ExitStack
 from typing import Any
 
 from drivers.link.claims import claim, is_claimed, port_name
+from drivers.skydel.session import describe_skydel
 from drivers.skydel.settings import skydel_address
 from hil.scenario.bench import Bench
 from hil.scenario.loading import check_settings
 from hil.scenario.model import Scenario
 from tracks.problems import BenchFailure
+from tracks.times import SECOND_NS
+
+_QUICK_TRACK_NS = 3600 * SECOND_NS
+_QUICK_TRACK_NODES = 36_000
 
 
 def with_devices(scenario: Scenario, simulator: str | None, receiver: str | None) -> Scenario:
@@ -26,7 +31,8 @@ def with_devices(scenario: Scenario, simulator: str | None, receiver: str | None
 
 def device_names(bench: Bench) -> list[str]:
     """The equipment that two runs cannot use at once."""
-    names = [] if bench.receiver.is_virtual else [port_name(bench.receiver.url)]
+    private = bench.receiver.is_virtual or bench.receiver.url.lower().startswith("loop://")
+    names = [] if private else [port_name(bench.receiver.url)]
     if bench.simulator.kind == "skydel":
         host, port = skydel_address(bench.simulator.url)
         names.append(port_name(f"skydel://{host}:{port}"))
@@ -37,6 +43,45 @@ def claim_devices(bench: Bench, stack: ExitStack) -> None:
     for name in device_names(bench):
         busy = BenchFailure("the bench is busy: another run is using this device", "Wait for its end.", file=name)
         stack.enter_context(claim(f"device {name}", busy))
+
+
+def can_play_together(benches: list[Bench]) -> bool:
+    """Whether there are several, which share no device and need no operator."""
+    names = [name for bench in benches for name in device_names(bench)]
+    by_hand = any(bench.simulator.kind == "manual" for bench in benches)
+    return len(benches) > 1 and len(set(names)) == len(names) and not by_hand
+
+
+def dead_simulator(scenario: Scenario) -> BenchFailure | None:
+    """Why Skydel cannot be reached. It is asked ahead only where a long track would delay that news."""
+    length_ns = scenario.end_ns - scenario.start_ns
+    if length_ns <= _QUICK_TRACK_NS and length_ns // scenario.step_ns <= _QUICK_TRACK_NODES:
+        return None
+    simulators = [each.bench.simulator for each in (scenario.members() or {"": scenario}).values()]
+    try:
+        for url in dict.fromkeys(each.url for each in simulators if each.kind == "skydel" and not is_in_use(each.url)):
+            describe_skydel(url)
+    except BenchFailure as failure:
+        return failure
+    return None
+
+
+def idle_setting_notes(bench: Bench, length_ns: int) -> list[str]:
+    """Settings that would leave a virtual run without its fault or its fix, for a cause that its report cannot show."""
+    if not bench.receiver.is_virtual:
+        return []
+    faults = bench.faults
+    windows = {"frozen": faults.frozen, "outage": faults.outage, "unplug": faults.unplug}
+    starts_ns = {name: window.start_ns for name, window in windows.items() if window}
+    starts_ns |= {"leap_update": faults.leap_update_ns or 0, "simulator_error": faults.simulator_error_ns or 0}
+    notes = [
+        f"bench.faults.{name} begins at {start_ns / SECOND_NS:g} s, and the run is over at {length_ns / SECOND_NS:g} s."
+        for name, start_ns in starts_ns.items()
+        if start_ns >= length_ns
+    ]
+    if "L1CA" not in bench.simulator.signals or "gps" not in (bench.receiver.constellations or ("gps",)):
+        notes.append("The virtual receiver tracks only GPS L1CA, which signals or constellations leave out: no fix.")
+    return notes
 
 
 def is_flat_out(bench: Bench) -> bool:

@@ -155,7 +155,7 @@ def _ending_notes(run: RunFolder) -> list[str]:
     if state == "running":
         return ["The recording is still going on." if run.running else "The recording was killed before its end."]
     ended_early = state != "finished" and run.has_bytes
-    return ["The recording ended early, so this covers only a part of it."] if ended_early else []
+    return ["The recording ended early, so any figures cover only a part of the run."] if ended_early else []
 
 
 def _bench_tables(run: RunFolder) -> list[Table]:

@@ -11,9 +11,10 @@ from drivers.link.port import open_port
 from drivers.link.recorder import Recorder
 from drivers.link.replay import is_replay
 from drivers.skydel.session import SkydelSession
+from drivers.skytraq.exchange import Refused
 from drivers.skytraq.receiver import SkyTraq
 from drivers.virtual.bench import VirtualBench
-from hil.bench.devices import claim_devices, is_flat_out
+from hil.bench.devices import claim_devices, idle_setting_notes, is_flat_out
 from hil.bench.folder import TRACK_FILE, Manifest
 from hil.bench.interrupts import Stopped, check_stop
 from hil.bench.live import SIGNAL_STARTED, LiveState
@@ -47,7 +48,7 @@ class Job:
 def play(job: Job, manifest: Manifest, stop: threading.Event, watch: Watch | None, operator: Operator | None) -> None:
     """However it ends, the folder's events and `run.json` say how."""
     with Journal(job.folder) as journal:
-        for note in job.bench.notes():
+        for note in (*job.bench.notes(), *idle_setting_notes(job.bench, job.nodes.end_ns - job.nodes.start_ns)):
             journal.note("note", note, warning=True)
         try:
             with ExitStack() as stack:
@@ -86,10 +87,10 @@ class _Play:
         stack.callback(self._pass_on_notes)
         radio = stack.enter_context(ExitStack())
         radio.enter_context(self.simulator)
-        port = stack.enter_context(open_port(receiver_url, self.bench.receiver.baud))
         self.replayed = is_replay(receiver_url)
+        port = stack.enter_context(open_port(receiver_url, self.bench.receiver.baud))
         manifest.label("virtual" if self.simulator.is_virtual else "replay" if self.replayed else "hardware")
-        note_opening(journal, port)
+        note_opening(journal, port, self.replayed)
         if self.replayed:  # which plays from the moment that its port is opened
             journal.note(SIGNAL_STARTED, "The receiver is a replay.")
         self.recorder = stack.enter_context(Recorder(port, journal, reconnect=not self.replayed))
@@ -148,7 +149,11 @@ class _Play:
         if self.replayed:
             self.journal.note("note", "The receiver is a replay, so it was neither restarted nor set.", warning=True)
             return
-        prepared = self.receiver.prepare(self.bench.receiver, self.job.nodes)
+        try:
+            prepared = self.receiver.prepare(self.bench.receiver, self.job.nodes)
+        except Refused as refusal:
+            remedy = "Change that under bench.receiver, or set `configure: false` there to send it nothing."
+            raise Refused(f"{refusal} {remedy}") from refusal
         firmware = {"firmware": str(prepared.version)} if prepared.version else {}
         self.manifest.update(receiver={**self.manifest.entries["receiver"], **firmware, **prepared.to_plain()})
         if prepared.version and prepared.version.is_virtual:
@@ -229,3 +234,9 @@ class _Play:
             cause = "sent no valid message" if self.journal.size else "was silent"
             remedy = "Check its power and wiring, and bench.receiver.baud."
             raise BenchFailure(f"the receiver {cause} throughout the run", remedy, file=self.bench.receiver.url)
+        if not (self.state.epoch or self.state.fault):
+            message = (
+                "The receiver sent valid messages, but no position message, not even one without a fix. "
+                f"See what it is set to send with: hil receiver {self.bench.receiver.url}"
+            )
+            self.journal.note("note", message, warning=True)

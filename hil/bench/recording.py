@@ -37,31 +37,35 @@ def record(
     A failure or Ctrl-C leaves a whole folder, and is raised with the counts so far as its `.result`.
     """
     folder = claim_folder(output, force)
-    state = LiveState(truth)
+    state, replayed = LiveState(truth), is_replay(url)
     # The port first: one that is missing must not cost an earlier recording.
-    with signals_interrupt(), open_port(url, DEFAULT_BAUD if baud == "auto" else baud) as port, begin_folder(folder):
-        replayed = is_replay(url)
-        with Journal(folder) as journal, Recorder(port, journal, reconnect=not replayed) as recorder:
-            manifest = Manifest(folder, "replay" if replayed else "hardware", receiver={"url": url, "baud": port.baud})
-            monitor = Monitor(recorder, manifest, state, watch)
-            try:
-                note_opening(journal, port)
-                if truth:
-                    _keep_truth(folder, truth)
-                _listen(monitor, baud == "auto", duration_s, stop or threading.Event())
-            except (Problem, KeyboardInterrupt) as ending:
-                if isinstance(ending, Problem):
-                    journal.note("error", str(ending))
-                # Ctrl-C is how a recording of no set length ends.
-                ending.result = _close(monitor, "error" if isinstance(ending, Problem) else "finished")  # type: ignore[union-attr]
-                raise
-            return _close(monitor, "finished")
+    with (
+        signals_interrupt(),
+        open_port(url, DEFAULT_BAUD if baud == "auto" else baud) as port,
+        begin_folder(folder),
+        Journal(folder) as journal,
+        Recorder(port, journal, reconnect=not replayed) as recorder,
+    ):
+        manifest = Manifest(folder, "replay" if replayed else "hardware", receiver={"url": url, "baud": port.baud})
+        monitor = Monitor(recorder, manifest, state, watch)
+        try:
+            note_opening(journal, port, replayed)
+            if truth:
+                _keep_truth(folder, truth)
+            _listen(monitor, baud == "auto", duration_s, stop or threading.Event())
+        except (Problem, KeyboardInterrupt) as ending:
+            if isinstance(ending, Problem):
+                journal.note("error", str(ending))
+            # Ctrl-C is how a recording of no set length ends.
+            ending.result = _close(monitor, "error" if isinstance(ending, Problem) else "finished")  # type: ignore[union-attr]
+            raise
+        return _close(monitor, "finished")
 
 
-def note_opening(journal: Journal, port: Port) -> None:
+def note_opening(journal: Journal, port: Port, replayed: bool) -> None:
     journal.note("opened", f"Recording {port.url} at {port.baud} baud.")
     # POSIX lets two programs open one port, and gives each a part of its bytes.
-    if users := other_users(port.url):
+    if not replayed and (users := other_users(port.url)):
         message = f"{port.url} is also open in {', '.join(users)}, which may take some of the bytes. Close it."
         journal.note("shared", message, warning=True)
 

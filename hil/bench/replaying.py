@@ -35,7 +35,8 @@ class Replay:
         with ExitStack() as stack:
             kind = "pty" if port is None and HAS_PTY else "socket"
             self._endpoint = stack.enter_context(open_endpoint(kind, port=port or 0, link=link))  # type: ignore[arg-type]
-            stack.enter_context(mark_replay(self._endpoint.url))
+            self._mark = stack.enter_context(ExitStack())
+            self._mark.enter_context(mark_replay(self._endpoint.url))
             self._held = stack.pop_all()
         self.url = self._endpoint.url
         self._player = Player(self._endpoint, speed, threading.Event())
@@ -49,6 +50,7 @@ class Replay:
         self._player.play(self._reporting())
         self._player.linger(math.inf if hold else _LINGER_S)
         if not self._player.stop.is_set():
+            self._mark.close()  # hanging up frees a pseudo-terminal's name for other programs
             self._endpoint.hang_up(_DRAIN_S)
 
     def stop(self) -> None:

@@ -10,7 +10,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from hil.bench.devices import device_names
+from hil.bench.devices import can_play_together, dead_simulator
 from hil.bench.folder import ANTENNA_FILE, TRACK_FILE, Manifest, RunFolder, begin_folder, open_run, write_scenario
 from hil.bench.interrupts import Stopped, check_signals, check_stop, signals_interrupt
 from hil.bench.monitor import TICK_S, Watch
@@ -58,11 +58,16 @@ def run(
     extra = {"folder": str(folder)} if output is None else {}
     stop = stop or threading.Event()
     with signals_interrupt(), ExitStack() as stack:
-        jobs = _plan(scenario, folder)
+        dead = dead_simulator(scenario)
+        jobs = [] if dead else _plan(scenario, folder)
         check_stop(stop)
         stack.enter_context(begin_folder(folder))
         manifests = _write_plan(scenario, jobs, folder, stack)
         try:
+            if dead:
+                for manifest in manifests.values():
+                    manifest.close("error")
+                raise dead
             _play_all(jobs, manifests, stop, watch, operator, Path(truth) if truth else None)
             analysis = examine_run(_opened(folder))
         except (Exception, KeyboardInterrupt) as error:
@@ -92,7 +97,7 @@ def _check_request(scenario: Scenario, truth: PathName | None) -> None:
 
 
 def _plan(scenario: Scenario, folder: Path) -> list[Job]:
-    """All that can refuse a scenario, before any file or device is touched."""
+    """All that can refuse a scenario, before any file or device is changed."""
     tracks = member_tracks(scenario) if scenario.formation else {"": propagate(scenario)}
     window = scenario.start_ns, scenario.end_ns, scenario.step_ns
     return [
@@ -104,28 +109,23 @@ def _plan(scenario: Scenario, folder: Path) -> list[Job]:
 def _write_plan(scenario: Scenario, jobs: list[Job], folder: Path, stack: ExitStack) -> dict[str, Manifest]:
     """The manifests by member. A formation's own has no name."""
     members, manifests = scenario.members(), {}
-    for job in jobs:
+    for name, member in (members or {"": scenario}).items():
         if members:
-            stack.enter_context(begin_folder(job.folder))
-        write_scenario(job.folder, members[job.name].model_copy(update={"limits": {}}) if members else scenario)
-        write_skydel_track(job.folder / TRACK_FILE, job.nodes)
-        manifests[job.name] = Manifest(
-            job.folder,
-            "virtual" if job.bench.has_virtual_device else "hardware",
-            simulator={"url": job.bench.simulator.url},
-            receiver={"url": job.bench.receiver.url, "baud": job.bench.receiver.baud},
+            stack.enter_context(begin_folder(folder / name))
+        write_scenario(folder / name, member.model_copy(update={"limits": {}}) if members else scenario)
+        manifests[name] = Manifest(
+            folder / name,
+            "virtual" if member.bench.has_virtual_device else "hardware",
+            simulator={"url": member.bench.simulator.url},
+            receiver={"url": member.bench.receiver.url, "baud": member.bench.receiver.baud},
         )
+    for job in jobs:
+        write_skydel_track(job.folder / TRACK_FILE, job.nodes)
     if members:
         write_scenario(folder, scenario)
-        played = "together" if _can_play_together(jobs) else "in turn"
+        played = "together" if can_play_together([each.bench for each in members.values()]) else "in turn"
         manifests[""] = Manifest(folder, "hardware", members=list(members), played=played)
     return manifests
-
-
-def _can_play_together(jobs: list[Job]) -> bool:
-    """On benches that share no device, and need no operator."""
-    names = [name for job in jobs for name in device_names(job.bench)]
-    return len(jobs) > 1 and len(set(names)) == len(names) and all(job.bench.simulator.kind != "manual" for job in jobs)
 
 
 def _play_all(
@@ -138,7 +138,7 @@ def _play_all(
 ) -> None:
     stamp, ending = _stamp(truth), "error"
     try:
-        if _can_play_together(jobs):
+        if can_play_together([job.bench for job in jobs]):
             _play_together(jobs, manifests, stop, watch)
         else:
             for job in jobs:

@@ -92,6 +92,7 @@ def test_receiver_settings_read_back_and_only_those_in_flash_outlive_a_cold_star
     assert (before["elevation_mask_deg"], before["cn0_mask_db_hz"]) == ("off", 30)
     assert (before["sentences"]["GSV"], before["sentences"]["GST"], before["sentences"]["GGA"]) == (5, 1, 1)
     assert before["constellations"] == ["gps", "galileo"]
+    assert [cli("receiver", port, "--limit", f"settings.rate_hz>={hz}").code for hz in (10, 20)] == [0, 1]
     assert cli("receiver", port, "restart", "--json").json["applied"] == ["cold start"]
     assert (settings()["rate_hz"], settings()["navigation_mode"]) == (1, "airborne")
     cli("receiver", port, "factory-reset")

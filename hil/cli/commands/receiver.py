@@ -11,8 +11,9 @@ from drivers.skytraq.commands import BAUDS, RESTART_CODES, Aiding
 from drivers.skytraq.exchange import ANSWER_TIMEOUT_S
 from drivers.skytraq.receiver import Prepared, SkyTraq, aiding_at, shown
 from drivers.skytraq.settings import ReceiverSettings
-from hil.cli.options import Json, option_group
+from hil.cli.options import Json, Limits, option_group
 from hil.cli.terminal import conclude
+from hil.limits import judge, parse_limit
 from hil.results import Result, new_result
 from hil.scenario.loading import check_settings
 from tracks.problems import BadInput, BenchFailure, did_you_mean
@@ -51,6 +52,7 @@ def command(
     ] = ANSWER_TIMEOUT_S,
     time: Annotated[str | None, Option("--time", metavar="TIME", help="Aid a restart with the signal's time.")] = None,
     flash: Annotated[bool, Option("--flash", help="Keep the settings after power-off. Otherwise RAM only.")] = False,
+    limits: Limits = None,
     as_json: Json = False,
     *,
     wanted: dict[str, Any],
@@ -58,6 +60,7 @@ def command(
     """Query, restart and set a SkyTraq receiver."""
     action, mode = _checked_action(action, mode, bool(wanted), flash, time)
     settings, aiding = _checked_settings(wanted), aiding_at(parse_time(time)) if time else None
+    rules = [parse_limit(limit) for limit in limits or ()]
 
     def talk() -> Result:
         with open_port(port, baud) as link:
@@ -66,9 +69,9 @@ def command(
             try:
                 _act(receiver, done, action, mode, aiding, settings, flash)
             except BenchFailure as failure:
-                failure.result = _result(done)
+                failure.result = judge(_result(done, verdict="error"), rules)
                 raise
-            return _result(done, **({"settings": receiver.status()} if action == "show" else {}))
+            return judge(_result(done, **({"settings": receiver.status()} if action == "show" else {})), rules)
 
     return conclude(talk, _lines, as_json)
 

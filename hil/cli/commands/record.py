@@ -6,12 +6,13 @@ from typing import Annotated, Any, Literal
 
 from typer import Argument, Option
 
+from hil.cli.failure import EXIT_CODES
 from hil.cli.options import Force, Json, Limits, with_hints
-from hil.cli.terminal import conclude, say, warn
+from hil.cli.terminal import conclude
 from hil.limits import judge, parse_limit
 from hil.results import Result, unused_path
 from tracks.durations import parse_duration
-from tracks.problems import BadInput
+from tracks.problems import BadInput, BenchFailure
 
 
 @with_hints
@@ -36,6 +37,8 @@ def command(
     rate, duration_s, rules = _baud(baud), _seconds(duration), [parse_limit(limit) for limit in limits or ()]
     folder = output or unused_path("hil-record")
     track = None
+    if hints and not truth:
+        raise BadInput(f"--{next(iter(hints)).replace('_', '-')} describes a truth", "Add --truth, or leave it out.")
     if truth:
         from hil.inputs.tracks import read_track
 
@@ -43,20 +46,26 @@ def command(
 
     def summary(result: Result) -> Iterator[str]:
         counts = f"{result['recording']['bytes']} bytes, {result['fixes']['used']} fixes"
-        yield f"Recorded {counts}, source {result['source']}. Next: hil analyze {folder}"
+        next_step = f" Next: hil analyze {folder}" if result["recording"]["messages"] else ""
+        yield f"Recorded {counts}, source {result['source']}.{next_step}"
 
     def recorded() -> Result:
-        with LiveView() as view, watch_progress(None):
-            result = record(port, folder, baud=rate, duration_s=duration_s, truth=track, force=force, watch=view)
+        try:
+            with LiveView() as view, watch_progress(None):
+                result = record(port, folder, baud=rate, duration_s=duration_s, truth=track, force=force, watch=view)
+        except (BenchFailure, KeyboardInterrupt) as ending:
+            if counts := getattr(ending, "result", None):
+                verdict = {"verdict": "error"} if isinstance(ending, BenchFailure) else {}
+                ending.result = judge({**counts, **verdict, "folder": str(folder)}, rules)  # type: ignore[union-attr]
+            raise
         return judge({**result, "folder": str(folder)}, rules)
 
     try:
         return conclude(recorded, summary, as_json)
-    except KeyboardInterrupt as interrupt:
-        if (result := getattr(interrupt, "result", None)) and not as_json:
-            for warning in result["warnings"]:
-                warn(warning)
-            say(next(summary(result)))
+    except KeyboardInterrupt as interrupt:  # the usual end of a recording, so its limits are judged all the same
+        if (counts := getattr(interrupt, "result", None)) and not as_json:
+            conclude(lambda: counts, summary, as_json)
+            return EXIT_CODES[KeyboardInterrupt]
         raise
 
 

@@ -3,6 +3,8 @@ import json
 import signal
 import threading
 from contextlib import suppress
+from socket import create_server
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -11,9 +13,11 @@ from rich.console import Console
 from drivers.decoding.stream import StreamDecoder
 from drivers.link.endpoint import open_endpoint
 from drivers.link.journal import Journal, read_events
+from drivers.link.replay import is_replay
 from hil.bench.folder import open_run
 from hil.bench.live import SIGNAL_STARTED, Follower, LiveState
 from hil.bench.recording import record
+from hil.bench.replaying import Replay
 from hil.cli.live_view import panel
 from hil.inputs.fixes import read_fixes
 from hil.inputs.tracks import read_track
@@ -29,7 +33,7 @@ from tests.support.links import (
     size_of,
     wait_until,
 )
-from tracks.problems import BadInput
+from tracks.problems import BadInput, BenchFailure
 
 
 @pytest.fixture
@@ -82,12 +86,18 @@ def test_a_run_folder_and_a_packed_log_replay_too(minute, tmp_path):
 
 @needs_signals
 @pytest.mark.parametrize(
-    ("number", "code"), [("SIGKILL", -9), ("SIGINT", 130), pytest.param("SIGTERM", 130, marks=pytest.mark.slow)]
+    ("number", "code", "kind"),
+    [
+        ("SIGKILL", -9, "pty"),
+        pytest.param("SIGKILL", -9, "socket", marks=pytest.mark.slow),
+        pytest.param("SIGINT", 130, "pty", marks=pytest.mark.slow),
+        pytest.param("SIGTERM", 130, "socket", marks=pytest.mark.slow),
+    ],
 )
-def test_all_that_was_read_outlives_the_process_and_analyses(number, code, leo, cli, tmp_path):
+def test_all_that_was_read_outlives_the_process_and_analyses(number, code, kind, leo, cli, tmp_path):
     data = first_epochs(leo, 120) + b"$GPRMC,0202"
     with (
-        open_endpoint("socket") as endpoint,
+        open_endpoint(kind) as endpoint,
         hil_process("record", endpoint.url, "-o", tmp_path / "cut", "--truth", leo / "truth.csv") as recorder,
     ):
         send_all(endpoint, data)
@@ -97,6 +107,7 @@ def test_all_that_was_read_outlives_the_process_and_analyses(number, code, leo, 
         assert open_run(tmp_path / "cut").running
         recorder.send_signal(getattr(signal, number))
         assert recorder.wait(PATIENCE_S) == code
+        wait_until(lambda: not (endpoint.receive(0.01) or endpoint.connected))  # nothing is left holding the port
     assert (tmp_path / "cut" / "receiver.raw").read_bytes() == data
     result = cli("analyze", "cut", "--degree", "4", "--json").json
     assert (result["fixes"]["used"], result["source"]) == (120, "hardware")
@@ -106,6 +117,9 @@ def test_all_that_was_read_outlives_the_process_and_analyses(number, code, leo, 
 
 @needs_signals
 def test_a_signal_whose_exception_is_discarded_still_ends_the_recording(tmp_path):
+    if threading.current_thread() is not threading.main_thread():
+        pytest.skip("this pytest-xdist runs tests outside the main thread")
+
     def discard_a_signal(*_):
         with suppress(KeyboardInterrupt):
             signal.raise_signal(signal.SIGTERM)
@@ -113,6 +127,40 @@ def test_a_signal_whose_exception_is_discarded_still_ends_the_recording(tmp_path
     with pytest.raises(KeyboardInterrupt):
         record("loop://", tmp_path, duration_s=PATIENCE_S, watch=discard_a_signal)
     assert signal.getsignal(signal.SIGTERM) == signal.SIG_DFL
+
+
+def test_limits_are_judged_after_ctrl_c_and_a_bench_failure_is_no_failed_limit(cli, monkeypatch):
+    def end_with(error, *options):
+        monkeypatch.setattr("hil.bench.monitor.Monitor.tick", Mock(side_effect=error))
+        return cli("record", "loop://", "--limit", "fixes.used>=1", *options)
+
+    plain = end_with(KeyboardInterrupt)
+    assert (plain.code, "Verdict: FAIL" in plain.out, "error" in plain.err) == (130, True, False)
+    done = end_with(KeyboardInterrupt, "--json")
+    assert (done.code, done.json["verdict"], done.json["folder"]) == (130, "fail", "hil-record-2")
+    done = end_with(BenchFailure("the disk is full"), "--json")
+    assert (done.code, done.json["verdict"]) == (3, "error")
+
+
+def test_a_server_that_sends_its_log_to_every_caller_is_not_called_for_ever(minute, tmp_path):
+    def serve():
+        for _ in range(2):
+            with listener.accept()[0] as caller:
+                caller.sendall(minute.read_bytes())
+
+    with create_server(("127.0.0.1", 0)) as listener, in_thread(serve):
+        result = record(f"socket://127.0.0.1:{listener.getsockname()[1]}", tmp_path / "run", duration_s=PATIENCE_S)
+    assert (tmp_path / "run" / "receiver.raw").read_bytes() == 2 * minute.read_bytes()
+    assert any("both copies" in warning for warning in result["warnings"])
+
+
+def test_a_replay_gives_up_its_name_before_another_program_can_be_given_it(minute, monkeypatch):
+    with Replay(minute, float("inf"), 0) as replay:
+        marked = [is_replay(replay.url)]
+        monkeypatch.setattr(replay._player, "play", lambda _: None)
+        monkeypatch.setattr(replay._endpoint, "hang_up", lambda _: marked.append(is_replay(replay.url)))
+        replay.play()
+    assert marked == [True, False]
 
 
 def test_a_fault_of_the_decoder_or_the_view_costs_no_byte(minute, tmp_path, monkeypatch):
@@ -185,6 +233,7 @@ def test_two_recordings_cannot_share_a_folder(tmp_path):
     [
         ("record", "loop://", "--baud", "fast"),
         ("record", "loop://", "--duration", "0"),
+        ("record", "loop://", "--duration", "10ms", "--time-scale", "gps"),
         ("replay", __file__, "--speed", "-1"),
         ("replay", __file__, "--speed", "nan"),
         ("replay", __file__, "--port", "0", "--link", "gps"),

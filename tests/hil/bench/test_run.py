@@ -122,6 +122,35 @@ def test_a_dead_simulator_is_an_error_with_every_file(cli, tmp_path):
     assert f"127.0.0.1:{port}" in (tmp_path / "run" / "report.html").read_text(encoding="utf-8")
 
 
+@pytest.mark.parametrize("spacecraft", [{}, PAIR], ids=["one", "two"])
+def test_a_dead_simulator_is_known_before_a_long_track_is_computed(spacecraft, tmp_path, monkeypatch):
+    monkeypatch.setattr("hil.bench.runner._plan", None)
+    with unlistened_port() as port, pytest.raises(BenchFailure, match="nothing listens") as failure:
+        run(scenario(duration="24h", bench={"simulator": f"skydel://127.0.0.1:{port}"}, **spacecraft), tmp_path)
+    assert (failure.value.result["verdict"], open_run(tmp_path).manifest["state"]) == ("error", "error")
+
+
+def test_a_fault_that_comes_too_late_and_a_signal_that_cannot_be_tracked_are_named(tmp_path):
+    bench = {"faults": {"outage": {"start": "2min"}, "frozen": {"start": "1s"}}, "simulator": {"signals": ["E1"]}}
+    with pytest.raises(NoResult) as failure:
+        run(scenario(duration="5s", bench=bench), tmp_path, report=False)
+    late, signal_note = failure.value.result["warnings"][:2]
+    assert late == "bench.faults.outage begins at 120 s, and the run is over at 5 s."
+    assert "only GPS L1CA" in signal_note
+
+
+def test_a_refused_setting_names_the_way_out(tmp_path):
+    with pytest.raises(BenchFailure, match=r"NACK.*rate_hz: 50.*configure: false"):
+        run(scenario(bench={"receiver": {"rate_hz": 50}}), tmp_path, report=False)
+
+
+def test_a_receiver_that_only_answers_commands_is_named(tmp_path, monkeypatch):
+    monkeypatch.setattr("drivers.virtual.receiver.device.nmea_epochs", lambda *_: [])
+    with pytest.raises(NoResult) as failure:
+        run(scenario(duration="5s"), tmp_path, report=False)
+    assert any("no position message" in warning for warning in failure.value.result["warnings"])
+
+
 def test_a_silent_receiver_is_an_error_and_no_failed_limit(tmp_path):
     with open_endpoint("socket") as mute, pytest.raises(BenchFailure, match="silent throughout") as failure:
         run(scenario(bench={"receiver": {"url": mute.url, "configure": False}}), tmp_path, report=False)
