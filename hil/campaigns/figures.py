@@ -42,9 +42,11 @@ def draw_distributions(series: Mapping[str, Sequence[float]]) -> "Figure":
     figure, all_axes = _panels(list(series))
     for axes, listed in zip(all_axes, series.values(), strict=True):
         values = np.array(listed, float)
-        axes.stairs(*np.histogram(values, _bin_edges(values)), fill=True)
-        axes.set(xscale="log") if _is_wide(values) else None
-        axes.set_xticks(values[:1]) if np.ptp(values) == 0 else None
+        axes.hist(values, _bin_edges(values), edgecolor="white", linewidth=0.5)
+        if _is_wide(values):
+            axes.set_xscale("log")
+        if np.ptp(values) == 0:
+            axes.set_xticks(values[:1])
         axes.set_ylabel("runs")
         axes.locator_params("y", integer=True)
     return figure
@@ -74,7 +76,8 @@ def draw_against(
         if not names and 2 * len(levels) <= len(x):
             medians = [np.median(each) if len(each := y[(x == at) & ~np.isnan(y)]) else np.nan for at in levels]
             axes.plot(levels, medians, color=COLOURS[7], zorder=1)
-        axes.set(yscale="log") if _is_wide(y) else None
+        if _is_wide(y):
+            axes.set_yscale("log")
         _name_ticks(axes, names)
     figure.supxlabel(as_label(label), fontsize=10)
     return figure
@@ -109,8 +112,9 @@ def draw_side_by_side(series: Mapping[str, tuple[Sequence[float], Sequence[float
         for name, values in zip("AB", pair, strict=True):
             shares = np.linspace(0, 1, min(len(values), 1000) + 1)
             steps = np.quantile(np.array(values, float), shares, method="inverted_cdf")
-            axes.step(steps, shares, where="pre", label=name, linewidth=1.6, linestyle="-" if name == "A" else "--")
-        axes.set(xscale="log") if _is_wide(np.concatenate(pair)) else None
+            axes.step(steps, shares, where="post", label=name, linewidth=1.6, linestyle="-" if name == "A" else "--")
+        if _is_wide(np.concatenate(pair)):
+            axes.set_xscale("log")
         axes.set_ylabel("share below")
     all_axes[0].legend(loc="lower right")
     return figure

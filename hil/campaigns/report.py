@@ -28,7 +28,10 @@ def campaign_report(records: list[Record], result: Result, linked: Collection[st
     everything = "All of them" if len(listed) == len(records) else f"{len(listed)} of {len(records)}"
     sections = [
         Section("Pass rates", _rate_blocks(records, block, keys)),
-        Section("Worst runs", [runs_table([by_name[name] for name in block["worst"]])] if block["worst"] else []),
+        Section(
+            f"{worst_word(block)} runs",
+            [runs_table([by_name[name] for name in block["worst"]])] if block["worst"] else [],
+        ),
         Section("Distributions", _distribution_blocks(records, block, paths)),
         Section("Against each swept key", _against_blocks(records, keys, paths)),
         Section(
@@ -43,6 +46,11 @@ def campaign_report(records: list[Record], result: Result, linked: Collection[st
     title = f"Campaign of the {block['study']} study" if block["study"] else "GNSS receiver campaign"
     subtitle = ", ".join(filter(None, [block["name"], "" if block["seed"] is None else f"seed {block['seed']}"]))
     return Report(title, _key_numbers(block, paths), [section for section in sections if section.blocks], subtitle)
+
+
+def worst_word(block: Result) -> str:
+    """A study's numbers have no worse side."""
+    return "Outlying" if block["study"] else "Worst"
 
 
 def interval_text(rate: dict[str, Any]) -> str:
@@ -64,7 +72,7 @@ def _rate_row(name: str, rate: dict[str, Any]) -> tuple[Any, ...]:
 def _rate_blocks(records: list[Record], block: Result, keys: list[str]) -> list[Any]:
     rows = [_rate_row("All limits" if block["pass_rates"] else "Gave a result", block["pass_rate"])]
     rows += [_rate_row(rate["limit"], rate) for rate in block["pass_rates"][:_MOST_ROWS]]
-    blocks = [Table(("", *_RATE_HEADER), rows, "The intervals are exact (Clopper–Pearson), for independent runs.")]
+    blocks = [Table(("", *_RATE_HEADER), rows, "With exact intervals (Clopper–Pearson)")]
     for key in keys if not all(record.passed for record in records) else ():
         levels: dict[str, list[bool]] = {}
         for record in records:
@@ -94,7 +102,7 @@ def _against_blocks(records: list[Record], keys: list[str], paths: list[str]) ->
     plots = [
         Plot(
             f"campaign-against-{number}",
-            f"Against {key}. Each mark is a run, and a cross one that did not pass.",
+            f"Against {key}. Each mark is a run; a cross did not pass. A line joins the medians of repeated values.",
             partial(draw_against, key, [record.job.values[key] for record in records], series, passed),
         )
         for number, key in enumerate(keys if drawn else (), 1)

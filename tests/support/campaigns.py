@@ -3,7 +3,7 @@
 import json
 
 from hil.campaigns import jobs, runner, summary
-from hil.campaigns.workers.local import Workers
+from hil.campaigns.workers.local import LocalPool, Workers
 from hil.results import write_result
 
 SHORT = {
@@ -28,8 +28,13 @@ def stay_in_this_process(monkeypatch):
         performed.append(job.name)
         return jobs.perform(jobs.Job.from_json(job.to_json()))
 
+    def start(pool, waiting, tick):
+        for job in waiting:
+            tick()
+            yield job, perform(pool, job)
+
     monkeypatch.setattr(Workers, "perform", perform)
-    monkeypatch.setattr(runner, "core_count", lambda: 1)
+    monkeypatch.setattr(LocalPool, "start", start)
     return performed
 
 

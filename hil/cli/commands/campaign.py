@@ -67,7 +67,7 @@ def command(
 
 
 def _lines(result: Result, folder: Path) -> Iterator[str]:
-    from hil.campaigns.report import interval_text
+    from hil.campaigns.report import interval_text, worst_word
     from hil.campaigns.summary import value_text
 
     block, rate = result["campaign"], result["campaign"]["pass_rate"]
@@ -93,5 +93,5 @@ def _lines(result: Result, folder: Path) -> Iterator[str]:
     rows = {row["name"]: row for row in result["runs"]}
     for place, name in enumerate(block["worst"]):
         values = ", ".join(f"{key} = {value_text(value):.40}" for key, value in rows[name]["values"].items())
-        yield f"{'' if place else 'Worst':10}{name}  {rows[name]['status'].replace('_', ' ')}  {values}".rstrip()
+        yield f"{'' if place else worst_word(block):10}{name}  {rows[name]['status'].replace('_', ' ')}  {values}".rstrip()
     yield f"Report    {folder / 'report.html'}"
