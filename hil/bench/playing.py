@@ -182,6 +182,7 @@ class _Play:
             check_stop(stop)
 
     def _note_progress(self, progress: Progress) -> None:
+        self.state.elapsed_s = progress.elapsed_s  # the events tell it too seldom for a view
         state, since_s = self._reported
         if progress.state != state or time.monotonic() - since_s > _PROGRESS_EVENT_S:
             self._reported = progress.state, time.monotonic()
