@@ -3,6 +3,7 @@
 import json
 import re
 import shutil
+import socket
 import subprocess
 import sys
 import time
@@ -14,7 +15,7 @@ import pytest
 from hil.campaigns import summary
 from hil.campaigns.planning.plan import plan_campaign
 from hil.campaigns.runner import run_campaign
-from hil.campaigns.workers import local, travel
+from hil.campaigns.workers import cluster, local, travel
 from hil.playback import write_track
 from hil.scenario.yaml_file import dump_yaml
 from tests.support.campaigns import SHORT, contents, read_result, skip_figures, stay_in_this_process
@@ -148,3 +149,19 @@ def test_the_report_links_to_the_worst_run_alone_and_drawing_it_changes_no_numbe
     assert [path.parent.name for path in out.glob("runs/*/report.html")] == [worst]
     assert {path.stem for path in out.glob("figures/*")} == {"campaign-distributions", "campaign-against-1"}
     assert contents(out) == contents(on_one_worker)
+
+
+@pytest.mark.slow
+def test_an_absent_scheduler_and_a_mistyped_address_are_named_before_anything_is_written(cli, tmp_path, monkeypatch):
+    pytest.importorskip("distributed")
+    monkeypatch.setattr(cluster, "CONNECT_S", 1.0)
+    (tmp_path / "c.yaml").write_text(dump_yaml(DRAWS))
+    with socket.socket() as unheard:
+        unheard.bind(("127.0.0.1", 0))
+        place = f"127.0.0.1:{unheard.getsockname()[1]}"
+        absent, mistyped = (
+            cli("campaign", "c.yaml", "--scheduler", f"{scheme}://{place}") for scheme in ("tcp", "tpc")
+        )
+    assert (absent.code, mistyped.code) == (3, 2)
+    assert "no Dask scheduler answered" in absent.err
+    assert not (tmp_path / "hil-campaign").exists()

@@ -1,5 +1,6 @@
 """Runs on a Dask cluster."""
 
+import logging
 import time
 import warnings
 from collections import deque
@@ -24,20 +25,39 @@ _RESUME = "The same command then resumes the campaign."
 def connect(address: str) -> Iterator[Any]:
     try:
         from distributed import Client
+        from distributed.comm import get_address_host_port
     except ImportError as error:
         raise missing_extra("Dask", "cluster") from error
+    with _without_dask_log():
+        try:
+            if not 0 < get_address_host_port(address)[1] < 65_536:
+                raise ValueError("no port")
+            client = Client(address, timeout=CONNECT_S, set_as_default=False)
+        except (ValueError, TypeError) as error:
+            raise BadInput(f"'{address:.80}' is not a scheduler's address", "Write it like tcp://HOST:8786.") from error
+        except (OSError, RuntimeError) as error:
+            cause = f"no Dask scheduler answered within {CONNECT_S:g} s"
+            remedy = "Start one with `dask scheduler`, and check its address."
+            raise BenchFailure(cause, remedy, file=address) from error
+        try:
+            yield client
+        finally:
+            with suppress(OSError):
+                client.close(timeout=CONNECT_S)
+
+
+@contextmanager
+def _without_dask_log() -> Iterator[None]:
+    """Dask logs a traceback for each lost connection, and what matters of them is raised here."""
+    logger = logging.getLogger("distributed")
+    quiet = {handler: handler.level for handler in logger.handlers}
+    for handler in quiet:
+        handler.setLevel(logging.CRITICAL)
     try:
-        client = Client(address, timeout=CONNECT_S, set_as_default=False)
-    except (ValueError, TypeError) as error:
-        raise BadInput(f"'{address:.80}' is not a scheduler's address", "Write it like tcp://HOST:8786.") from error
-    except (OSError, RuntimeError) as error:
-        cause = f"no Dask scheduler answered within {CONNECT_S:g} s"
-        raise BenchFailure(cause, "Start one with `dask scheduler`, and check its address.", file=address) from error
-    try:
-        yield client
+        yield
     finally:
-        with suppress(OSError):
-            client.close(timeout=CONNECT_S)
+        for handler, level in quiet.items():
+            handler.setLevel(level)
 
 
 def on_cluster(client: Any, jobs: list[Job], tick: Callable[[], None]) -> Finished:
