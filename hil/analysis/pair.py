@@ -10,7 +10,6 @@ from estimation.errors import RSW_AXES, in_orbit, position_errors
 from estimation.relative.pair import RelativeErrors, RelativeOrbit, relative_errors, relative_orbit, shared_times
 from estimation.statistics import describe_vectors
 from hil.analysis.pipeline import Analysis, examine
-from hil.report.page import write_report
 from hil.report.pair_report import pair_report
 from hil.results import new_result
 from tracks.fixes import Fixes
@@ -51,20 +50,12 @@ def examine_pair(members: dict[str, Member], **options: Any) -> Analysis:
         warnings=[*warnings, *(() if problems else _notes(relative, len(truths)))],
     )
 
-    def write_tables(folder: Path) -> None:
-        _write_series(folder, relative)
-        for name, each in analyses.items():
-            (own := folder / name).mkdir(exist_ok=True)
-            each.write_tables(own)
-            write_report(
-                own, each.report(), each.result | ({"problem": {"message": each.problem}} if each.problem else {})
-            )
-
     return Analysis(
         result,
         lambda: pair_report(result, relative.errors, relative.fitted, relative.true),
-        write_tables,
+        lambda folder: _write_series(folder, relative),
         " ".join(problems) or None,
+        members=analyses,
     )
 
 

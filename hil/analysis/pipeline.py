@@ -1,7 +1,7 @@
 """Errors, findings and orbit fit for one receiver, and their delivery as a result and a report."""
 
 from collections.abc import Callable, Collection, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -19,7 +19,7 @@ from hil.limits import Limit, judge
 from hil.report.content import Report
 from hil.report.page import write_report
 from hil.report.run_report import run_report
-from hil.results import Result, new_result
+from hil.results import Result, new_result, write_result
 from hil.scenario.loading import check_settings
 from tracks.fixes import Fixes
 from tracks.problems import NoResult
@@ -35,6 +35,8 @@ class Analysis:
     problem: str | None = None
     """Why there is no answer, if there is none."""
     fit: OrbitFit | None = None
+    members: dict[str, "Analysis"] = field(default_factory=dict)
+    """Of a formation: each is written to a folder of its name."""
 
 
 class _Fitter:
@@ -108,17 +110,29 @@ def examine(
     return Analysis(result, report, write_tables, problem, fit)
 
 
-def deliver(analysis: Analysis, folder: Path | None, limits: Iterable[str | Limit] = ()) -> Result:
-    """Judge the result, and write it with its report if there is a folder."""
-    result = judge(analysis.result, limits)
-    if analysis.problem:
-        result["problem"] = {"message": analysis.problem}
+def deliver(analysis: Analysis, folder: Path | None, limits: Iterable[str | Limit] = (), report: bool = True) -> Result:
+    """Judge the result. Given a folder, write it there with its tables and, unless `report` is false, its report."""
+    result = _with_problem(judge(analysis.result, limits), analysis)
     if folder:
-        analysis.write_tables(folder)
-        write_report(folder, analysis.report(), result)
+        _write(analysis, folder, result, report)
     if analysis.problem:
         raise NoResult(analysis.problem, result=result)
     return result
+
+
+def _write(analysis: Analysis, folder: Path, result: Result, report: bool) -> None:
+    for name, member in analysis.members.items():
+        (folder / name).mkdir(exist_ok=True)
+        _write(member, folder / name, _with_problem(member.result, member), report)
+    analysis.write_tables(folder)
+    if report:
+        write_report(folder, analysis.report(), result)
+    else:
+        write_result(folder, result)
+
+
+def _with_problem(result: Result, analysis: Analysis) -> Result:
+    return result | {"problem": {"message": analysis.problem}} if analysis.problem else result
 
 
 def _series(fixes: Fixes, truth: Track | None) -> ErrorSeries | None:

@@ -8,7 +8,6 @@ from contextlib import ExitStack, suppress
 from contextvars import copy_context
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from hil.bench.devices import can_play_together, dead_simulator
 from hil.bench.folder import ANTENNA_FILE, TRACK_FILE, Manifest, RunFolder, begin_folder, open_run, write_scenario
@@ -26,11 +25,8 @@ from hil.scenario.model import Scenario, load_scenario
 from hil.scenario.truth import propagate
 from tracks.playback.files import write_skydel_track
 from tracks.playback.nodes import check_playback_window, playback_track
-from tracks.problems import BadInput, BenchFailure, NoResult, Problem
+from tracks.problems import BadInput, BenchFailure, Problem
 from tracks.progress import watch_progress
-
-if TYPE_CHECKING:
-    from hil.analysis.pipeline import Analysis
 
 
 def run(
@@ -74,7 +70,9 @@ def run(
             with watch_progress(None):  # a watcher that cancels must not keep the verdict from being written
                 error.result = _write_failure(folder, error, rules, report) | extra  # type: ignore[union-attr]
             raise
-        return _deliver(replace(analysis, result=analysis.result | extra), folder, rules, report)
+        from hil.analysis.pipeline import deliver  # late, so that a dead bench is reported at once
+
+        return deliver(replace(analysis, result=analysis.result | extra), folder, rules, report)
 
 
 def new_folder(name: str) -> Path:
@@ -195,21 +193,6 @@ def _opened(folder: Path) -> RunFolder:
     if opened is None:
         raise BenchFailure("the run folder has gone", "Check the disk that it was on.", file=folder)
     return opened
-
-
-def _deliver(analysis: "Analysis", folder: Path, rules: list[Limit], report: bool) -> Result:
-    from hil.analysis.pipeline import deliver
-
-    if report:
-        return deliver(analysis, folder, rules)
-    analysis.write_tables(folder)
-    try:
-        result = deliver(analysis, None, rules)
-    except NoResult as problem:
-        write_result(folder, problem.result or {})
-        raise
-    write_result(folder, result)
-    return result
 
 
 def _write_failure(folder: Path, error: BaseException, rules: list[Limit], report: bool) -> Result:
