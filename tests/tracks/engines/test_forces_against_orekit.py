@@ -30,7 +30,7 @@ TOLERANCES = {
     "J5": 1e-3,
     "J6": 1e-3,
     "full field": 2e-3,
-    "drag": 0.02,  # how the daily indices are interpolated
+    "drag": 0.02,  # each has its own space-weather table
     "exponential": 1e-3,
     "radiation pressure": 0.01,  # the solar constant, and an analytic Sun
     "Sun": 0.01,
