@@ -84,7 +84,7 @@ def _read_records(source: OrbitText, lines: Iterator[tuple[int, str]]) -> _Conte
     contents, stamp, states = _Contents(), None, 0
     for number, line in lines:
         if line[0] == "*":
-            stamp = _epoch(source, line, number)
+            stamp = _epoch(source, line, number, stamp)
             contents.epochs += 1
         elif line[0] in "PV" and stamp:
             _add_record(source, contents, stamp, line, number)
@@ -100,16 +100,19 @@ def _read_records(source: OrbitText, lines: Iterator[tuple[int, str]]) -> _Conte
     return contents
 
 
-def _epoch(source: OrbitText, line: str, number: int) -> Stamp:
+def _epoch(source: OrbitText, line: str, number: int, before: Stamp | None) -> Stamp:
     match = re.fullmatch(r"\*\s*(\d{4})\s+(\d\d?)\s+(\d\d?)\s+(\S+)\s+(\S+)\s+(\S+)", line)
     if not match:
         raise source.refuse(f"'{line[:40]}' is not an epoch of year, month, day, hour, minute and second", line=number)
-    date, (hour, minute, second) = [int(part) for part in match.groups()[:3]], match.groups()[3:]
-    # Some laser ranging centres round without carrying, and print minute 60 or hour 24.
-    carried_min = 60 * (hour == "24") + (minute == "60")
-    clock = "23" if hour == "24" else hour, "59" if minute == "60" else minute, second
-    day, of_day_ns = source.stamp(date, clock, number)
-    return divmod(day * DAY_NS + of_day_ns + carried_min * 60 * SECOND_NS, DAY_NS) if carried_min else (day, of_day_ns)
+    year, month, day = map(int, match.groups()[:3])
+    hour, minute, second = match.groups()[3:]
+    # Laser ranging centres print minute 60, day 0 for the last of the month before, and hour 24 under either date.
+    clock = "0" if hour == "24" and before else hour, "59" if minute == "60" else minute, second
+    days, of_day_ns = source.stamp((year, month, day or 1), clock, number)
+    days -= day == 0
+    if hour == "24" and before and before[0] == days:
+        days += 1
+    return divmod(days * DAY_NS + of_day_ns + 60 * SECOND_NS, DAY_NS) if minute == "60" else (days, of_day_ns)
 
 
 def _add_record(source: OrbitText, contents: _Contents, stamp: Stamp, line: str, number: int) -> None:

@@ -134,7 +134,7 @@ def test_an_oem_keeps_the_model(tmp_path):
     assert "damaged" in damaged.notes[-1]
 
 
-@pytest.mark.parametrize("epoch", ["2022  1 31 23 60", "2022  1 31 24  0"])
+@pytest.mark.parametrize("epoch", ["2022  1 31 23 60", "2022  1 31 24  0", "2022  2  1 24  0", "2022  2  0 23 60"])
 def test_sp3_epochs_that_were_not_carried(tmp_path, epoch):
     times_ns = parse_time("2022-01-31T23:58:00 GPS") + np.arange(3) * 120 * SECOND_NS
     write_sp3(path := tmp_path / "a.sp3", Track(times_ns, np.full((3, 3), 4e6)))
