@@ -60,7 +60,7 @@ def read_table(file: InputFile, hints: Hints) -> Table:
     assert positions.frame
     position_m, velocity_m_s = positions.position_m[positions.valid], read_velocity(cells, header, positions)
     start_ns = parse_time(start) if start and clock.counts_from_start else sidecar.start_ns if sidecar else 0
-    notes = [*cells.notes, *clock.notes, *positions.notes]
+    notes = [*cells.notes, *clock.notes, *clock.disagreement(times_ns), *positions.notes]
     if sidecar and not sidecar.describes(times_ns - start_ns, position_m):
         if clock.counts_from_start and hints.start is None:
             raise needs.lacking([needs.START], file.name, f", and its sidecar {sidecar.name} belongs to another track")

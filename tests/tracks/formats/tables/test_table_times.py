@@ -178,3 +178,12 @@ def test_times_that_a_spreadsheet_cut_to_minutes_are_refused():
 )
 def test_times_as_loggers_and_scripts_print_them(names, cells, hints):
     np.testing.assert_array_equal(track_of(timed(names, cells), **hints).times_ns, TIMES_NS)
+
+
+@pytest.mark.parametrize("lag_s", [0, 0.25])
+def test_a_loggers_stamp_that_is_not_the_receivers_time_is_told(lag_s):
+    text = timed(
+        "timestamp;week;tow_s",
+        lambda t, i: f"{t + timedelta(seconds=lag_s - 18):%Y-%m-%dT%H:%M:%S.%f}Z;2192;{525_600 + i}.000",
+    )
+    assert ["0.25 s apart" in note for note in track_of(text).notes] == [True] * bool(lag_s)

@@ -119,7 +119,7 @@ def _likely_names(layout: Layout) -> list[str]:
 
 def _likely_position(values: Floats) -> tuple[int, list[str]] | None:
     """The three columns side by side whose length is steadiest and is a radius above the Earth."""
-    found = []
+    found: list[tuple[float, int, list[str]]] = []
     for first in range(values.shape[1] - 2):
         triples = values[:, first : first + 3]
         triples = triples[np.isfinite(triples).all(axis=1) & triples.any(axis=1)]

@@ -1,7 +1,9 @@
 """The time of each row, from whichever columns give it."""
 
 import re
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -27,11 +29,13 @@ from tracks.times import (
     Scale,
     day_of_date,
     ends_in_leap_second,
+    format_time,
     from_day,
     parse_time,
     to_day,
 )
 
+_COMPARED_ROWS = 100
 _DAY_S = 86_400.0
 _FIRST_DAY, _LAST_DAY = day_of_date([f"{FIRST_YEAR}-01-01", f"{LAST_YEAR}-12-31"]).tolist()
 _COUNTS: dict[str, tuple[float, float, Scale | None]] = {
@@ -66,7 +70,7 @@ class Clock:
     def times_ns(self) -> Times:
         """By the first way that lacks nothing. Raises `Lacking` with the needs of the first that there is."""
         lacks = []
-        for way in (self._stamp, self._week, self._count, self._day_and_clock, self._elapsed):
+        for way in (*self._calendar_ways(), self._elapsed):
             try:
                 if (times_ns := way()) is not None:
                     return times_ns
@@ -74,6 +78,24 @@ class Clock:
                 lacks.append(lack)
                 self.notes.clear()
         raise lacks[0] if lacks else Lacking(Need("a time of day", "--columns, naming the columns of date and time"))
+
+    def disagreement(self, times_ns: Times) -> list[str]:
+        """A note if other columns give other times, as when a logger's own stamp stands beside the receiver's."""
+        opening = replace(self, cells=self.cells.select(np.arange(len(times_ns)) < _COMPARED_ROWS), notes=[])
+        for way in opening._calendar_ways():
+            with suppress(Lacking, BadInput):
+                if (others_ns := way()) is None:
+                    continue
+                apart_s = np.abs(others_ns - times_ns[:_COMPARED_ROWS]).max() / SECOND_NS
+                if apart_s > max(self.last_digit_s or 0, opening.last_digit_s or 0, 1e-4):
+                    return [
+                        f"Its columns tell the time in two ways, up to {apart_s:.6g} s apart: the first row is read as "
+                        f"{format_time(times_ns[0])}, not {format_time(others_ns[0])}. --columns can choose the other."
+                    ]
+        return []
+
+    def _calendar_ways(self) -> tuple[Callable[[], Times | None], ...]:
+        return self._stamp, self._week, self._count, self._day_and_clock
 
     def _stamp(self) -> Times | None:
         if self._time_kind() != "stamp":
