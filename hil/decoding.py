@@ -98,4 +98,6 @@ def _why_no_fix(fixes: Fixes) -> tuple[str, str]:
     if len(fixes):
         cause = f"none of its {len(fixes)} epochs has a valid 3D fix"
         return cause, "" if fixes.notes else "Check the signal, and in orbit the firmware's export limits."
+    if fixes.skipped.get("no_checksum"):
+        return "it holds no whole position message", "If a terminal wrapped or cut its lines, log the raw output."
     return "it holds no position message", "Check the baud rate, and switch on GGA and RMC, or 0xA8 or 0xDF."

@@ -16,7 +16,7 @@ from drivers.decoding.solutions import Solutions, solve
 from tracks.arrays import Floats
 from tracks.fixes import Fixes, Resolution
 from tracks.problems import BadInput
-from tracks.times import DAY_NS, NO_TIME, day_of_date, ends_in_leap_second, from_day
+from tracks.times import DAY_NS, NO_TIME, day_of_date, ends_in_leap_second, format_time, from_day
 
 LIVE_PATIENCE_EPOCHS = 100
 BLOCK_BYTES = 1 << 20
@@ -138,4 +138,7 @@ def decode_blocks(
             "Add --date YYYY-MM-DD, the UTC date of the first fix.",
             file=name,
         )
-    return replace(collector.fixes(), name=name)
+    fixes = replace(collector.fixes(), name=name)
+    if date and fixes.valid.any() and (own := format_time(int(fixes.times_ns[fixes.valid.argmax()]))[:10]) != date:
+        return fixes.noting(f"The log dates its first fix {own}, so --date {date} is not applied to it.")
+    return fixes

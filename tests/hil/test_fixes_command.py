@@ -189,3 +189,21 @@ def test_a_log_that_a_spreadsheet_saved_again_is_named(cli, tmp_path, delimiter)
     outcome = cli("fixes", saved(tmp_path, LOG.replace(b",", delimiter)))
     assert outcome.code == 2
     assert "spreadsheet" in outcome.err
+
+
+def test_a_date_that_the_log_overrules_is_told(tmp_path):
+    assert read_fixes(saved(tmp_path, LOG), date="2022-01-01").notes == ()
+    assert "--date 2023-01-01 is not applied" in read_fixes(saved(tmp_path, LOG), date="2023-01-01").notes[0]
+
+
+def test_a_log_whose_lines_were_cut_is_named(cli, tmp_path):
+    log = sentence("GPTXT,01,01,02,start") + b"".join(line[:40] + b"\n" for line in LOG.splitlines())
+    outcome = cli("fixes", saved(tmp_path, log))
+    assert outcome.code == 4
+    assert "wrapped or cut" in outcome.err
+
+
+def test_a_dumped_log_is_no_track(cli, tmp_path):
+    outcome = cli("track", saved(tmp_path, b"0000000 " + BINARY.hex(" ").encode()), "-o", "track.csv")
+    assert outcome.code == 2
+    assert "receiver's log" in outcome.err

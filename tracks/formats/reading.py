@@ -20,7 +20,8 @@ _SCENARIO_KEY = re.compile(
 )
 _NUMBER = re.compile(rb"\d[\d.]*")
 _RECEIVER_OUTPUT = re.compile(
-    rb"\$(?:G[A-Z]|BD)(?:GGA|RMC|GNS|GLL|GSA|GSV|ZDA),|\xa0\xa1\x00.[\xa8\xdc\xdf]|(?i:^a0 ?a1 ?00)", re.M | re.S
+    rb"\$(?:G[A-Z]|BD)(?:GGA|RMC|GNS|GLL|GSA|GSV|ZDA),|\xa0\xa1\x00.[\xa8\xdc\xdf]|(?i:\b(?:0x)?a0\W{0,4}(?:0x)?a1\W{0,4}0)",
+    re.DOTALL,
 )
 
 
