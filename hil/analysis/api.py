@@ -107,7 +107,7 @@ def _examine_two(log: Log, truths: list[Truth], hints: dict[str, Any], settings:
         raise BadInput("a pair needs two logs, and either two truths or none", "Give --truth once for each log.")
     stems = [Path(each).stem if isinstance(each, str | PathLike) else "" for each in log]
     names = stems if len(set(stems)) == 2 and all(stem.isidentifier() for stem in stems) else ["a", "b"]
-    tracks = [_as_described(_track, truth, hints) for truth in truths] or [None, None]
+    tracks = [_as_described(_track, truths[index], hints) if truths else None for index in range(2)]
     members = zip(names, (_as_described(_fixes, each, hints) for each in log), tracks, strict=True)
     return examine_pair({name: (fixes, track) for name, fixes, track in members}, **settings)
 

@@ -3,11 +3,10 @@
 from pathlib import Path
 from typing import Any
 
-from tracks.formats.tables.writing import write_csv
-
 from estimation.statistics import ErrorSeries
 from tracks.arrays import norm
 from tracks.fixes import Fixes
+from tracks.formats.tables.writing import write_csv
 from tracks.times import format_labels
 
 

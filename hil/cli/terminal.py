@@ -13,6 +13,8 @@ from tracks.progress import watch_progress
 
 Summary = Callable[[Result], Iterable[str]]
 _CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+_warned: set[str] = set()
+"""What this command has warned of as it went, which its result need not repeat."""
 
 
 def say(text: str, stream: TextIO | None = None) -> None:
@@ -22,6 +24,7 @@ def say(text: str, stream: TextIO | None = None) -> None:
 
 
 def warn(text: str) -> None:
+    _warned.add(text)
     say(f"warning: {text}", sys.stderr)
 
 
@@ -42,7 +45,8 @@ def conclude(compute: Callable[[], Result], summary: Summary, as_json: bool) -> 
 def _show(result: Result, summary: Summary | None) -> None:
     _status.clear()
     for warning in result.get("warnings", ()):
-        warn(warning)
+        if warning not in _warned:
+            warn(warning)
     if summary is None:
         return
     for line in summary(result):
@@ -61,7 +65,7 @@ class _StatusLine:
         self.width = 0
 
     def update(self, task: str, done: float, total: float | None) -> None:
-        if time.monotonic() < self.due:
+        if time.monotonic() < self.due or done == total:
             return
         text = _CONTROL.sub("?", f"{task}: {done / total:.0%}" if total else f"{task}: {done:g}")
         if sys.stderr.isatty():
@@ -82,6 +86,7 @@ _status = _StatusLine()
 
 @contextmanager
 def progress_on_stderr() -> Iterator[None]:
+    _warned.clear()
     _status.due = time.monotonic() + (0.5 if sys.stderr.isatty() else 2.0)
     try:
         with watch_progress(_status.update):

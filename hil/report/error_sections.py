@@ -37,7 +37,7 @@ def error_sections(series: ErrorSeries, error: dict[str, Any]) -> list[Section]:
     rows = [["3D (m)", *(error[f"{name}_3d_m"] for name in STATISTICS)], *_rows(series.local, error)]
     rows += _rows(series.ecef, error["ecef"], "ECEF ") + _rows(series.eci, error["eci"], "ECI ")
     rows += _rows(series.geodetic, error["geodetic"])
-    position = [
+    position: list[Any] = [
         plot("error_local", f"Receiver minus truth, in {local}.", series.local),
         Table(_HEADER, rows, f"Over {error['count']} fixes, as logged. The last two columns ignore the sign."),
         plot("error_ecef", "Receiver minus truth, in ECEF (ITRF).", series.ecef, prefix="ECEF "),
@@ -50,7 +50,7 @@ def error_sections(series: ErrorSeries, error: dict[str, Any]) -> list[Section]:
         sections.append(Section("Velocity error", [figure, Table(_HEADER, _rows(series.velocity, error["velocity"]))]))
     if series.elements:
         keplerian, non_singular = list(series.elements.items())[:6], list(series.elements.items())[6:]
-        elements = [
+        elements: list[Any] = [
             f"Osculating elements in GCRF. {_VELOCITY_FROM[error['elements']['velocity_from']]} On a near-circular "
             "orbit perigee and true anomaly are ill defined: read ex, ey and perigee plus mean anomaly instead.",
             plot("error_elements", "Errors in the Keplerian elements.", dict(keplerian), columns=2),

@@ -83,7 +83,8 @@ def _flight(scenario: Scenario, source: "Orbit | ElementSet | Track") -> Flight:
         state = position_m[0], velocity_m_s[0]
     return Flight(
         start_ns,
-        *state,
+        state[0],
+        state[1],
         scenario.spacecraft,
         scenario.forces,
         scenario.integrator,

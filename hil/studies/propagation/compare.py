@@ -72,7 +72,10 @@ def compute(settings: CompareSettings, _folder: Path | None) -> Outcome:
     warnings = []
     if pairs := {name: tracks for name, tracks in flown.items() if len(tracks) == 2}:
         offsets = {name: difference(follower, leader, times_ns) for name, (leader, follower) in pairs.items()}
-        budgets = {name: keeping_dv_m_s(*tracks, settings.compare.keep_every_ns) for name, tracks in pairs.items()}
+        budgets = {
+            name: keeping_dv_m_s(leader, follower, settings.compare.keep_every_ns)
+            for name, (leader, follower) in pairs.items()
+        }
         numbers["follower"] = {name: _follower_figures(offsets[name], budgets[name]) for name in pairs}
         keys += [
             (f"Δv to keep the follower, {name}", format_value(dv["total_m_s"], "m/s"))
