@@ -14,7 +14,7 @@ from hil.bench.folder import TRACK_FILE
 from hil.bench.live import Follower, LiveState
 from hil.inputs.tracks import read_track
 from hil.report.plotting import extremes
-from tracks.arrays import Floats
+from tracks.arrays import Floats, Ints
 from tracks.fixes import Fixes
 from tracks.formats.tables.sidecar import sidecar_path
 from tracks.geodetic import itrf_to_geodetic
@@ -50,7 +50,7 @@ class History(LiveState):
         if self.truth and (errors := position_errors(fixes, self.truth)):
             self.axes, self.origin_ns = errors.axes, self.truth.start_ns
             rows = np.vstack([self.errors, np.c_[seconds_since(errors.times_ns, self.origin_ns), errors.local_m]])
-            self.errors = rows[thinned(rows[:, 1:], MOST_POINTS // 2)] if len(rows) > MOST_POINTS else rows
+            self.errors = rows[thinned(rows[:, 0], rows[:, 1:], MOST_POINTS // 2)] if len(rows) > MOST_POINTS else rows
 
     def _add_places(self, position_itrf_m: Floats) -> None:
         lat_deg, lon_deg, _ = itrf_to_geodetic(position_itrf_m[-self._seen % self._stride :: self._stride])
@@ -121,9 +121,13 @@ def ground_path_deg(track: Track) -> Floats:
     return np.c_[lon_deg, lat_deg]
 
 
-def thinned(columns: Floats, most: int) -> np.ndarray:
-    """About `most` rows, among them the spikes of every column."""
-    return np.unique(np.concatenate([extremes(column, most // (2 * columns.shape[1])) for column in columns.T]))
+def thinned(seconds: Floats, columns: Floats, most: int) -> Ints:
+    """At most `most` rows: the spikes of every column, and rows at even times, without which the band is hollow."""
+    if len(seconds) <= most:
+        return np.arange(len(seconds))
+    even = np.searchsorted(np.maximum.accumulate(seconds), np.linspace(seconds.min(), seconds.max(), most // 2))
+    spikes = (extremes(column, most // (4 * columns.shape[1])) for column in columns.T)
+    return np.unique(np.concatenate([even, *spikes]))
 
 
 def _printable(line: bytes) -> str:

@@ -11,7 +11,17 @@ from dataclasses import dataclass
 from pathlib import Path
 from urllib.parse import urlsplit
 
+from drivers.link.journal import read_events
+
 PATIENCE_S = 120
+PACED = """
+start: 2022-01-01T02:00:00 GPS
+duration: 10min
+orbit: {elements: {a_km: 6878.14, i_deg: 97.4}}
+forces: {gravity_degree: 4, atmosphere: none}
+bench: {real_time: true}
+"""
+"""A scenario that outlasts any test."""
 
 
 @dataclass
@@ -57,3 +67,7 @@ def eventually(condition):
         assert time.monotonic() < deadline_s, "it never came to pass"
         time.sleep(0.1)
     return value
+
+
+def event_kinds(folder):
+    return [event.kind for event in read_events(folder)[0]]

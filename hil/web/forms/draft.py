@@ -29,7 +29,7 @@ class Draft(Generic[Model]):
         """None takes the key out, so that its default holds."""
         holder: Any = self.data
         for key in path[:-1]:
-            holder = holder[key] if isinstance(holder, list) else holder.setdefault(key, {})
+            holder = holder.setdefault(key, {}) if isinstance(holder, dict) else holder[key]
         if value is None and isinstance(holder, dict):
             holder.pop(path[-1], None)
         else:

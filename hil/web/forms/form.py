@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Collection
 from functools import partial
-from itertools import count
+from itertools import chain, count
 from typing import Any, Generic
 
 from nicegui import ui
@@ -18,7 +18,8 @@ from tracks.orbit import Orbit
 _NESTED = ("group", "rows", "named")
 _FEWEST_TO_FOLD = 4
 _ORBIT_SOURCES = {"elements": "Elements", "state": "State", "tle": "TLE", "file": "File"}
-_Show = Callable[[str | None], None]
+_USUAL_LIMITS = ("error.rms_3d_m", "ttff_s", "error.max_3d_m", "fit.rms_3d_m", "fixes.availability")
+_Show = Callable[[str | None], Any]
 
 
 class Form(Generic[Model]):
@@ -55,7 +56,7 @@ class Form(Generic[Model]):
 
     def _fault_line(self, path: KeyPath) -> None:
         label = fault_line()
-        self._places[path] = label, lambda message: label.set_text(message or "")  # type: ignore[assignment,return-value]
+        self._places[path] = label, lambda message: label.set_text(message or "")
 
     def _fields(self, fields: Collection[Field], path: KeyPath) -> None:
         simple = [field for field in fields if field.kind not in _NESTED]
@@ -72,6 +73,7 @@ class Form(Generic[Model]):
             return
         element = draw_input(field, path, self.draft, self.set)
         if isinstance(element, ui.input | ui.select | ui.textarea):
+            element.without_auto_validation()  # which would wipe the message as soon as it is set
             self._places[path] = element, partial(setattr, element, "error")
 
     def _section(self, field: Field, path: KeyPath) -> None:
@@ -87,7 +89,7 @@ class Form(Generic[Model]):
                     self._redrawn(lambda redraw: self._body(field, path, redraw))
 
         draw()
-        expansion.on_value_change(lambda: (draw(), self.check()))
+        expansion.on_value_change(draw).on_value_change(self.check)
 
     def _redrawn(self, draw: Callable[[Callable[..., None]], None]) -> None:
         """Draw in a box of its own. `draw` gets a function that sets a key, if given one, and draws the box anew."""
@@ -189,9 +191,8 @@ class Form(Generic[Model]):
                 name = text_input("Path in the result" if field.key == "limits" else "Name", to_text(key))
                 name.on("change", partial(rename, key, name), args=[])
                 self._entry(field, (*path, key), partial(remove, key))
-        names = ("error.max_3d_m", "fit.rms_3d_m", "fixes.availability") if field.key == "limits" else ()
-        unused = next((name for name in names if name not in entries), None)
-        unused = unused or next(name for number in count(1) if (name := f"new{number}") not in entries)
+        proposals = chain(_USUAL_LIMITS if field.key == "limits" else (), (f"new{number}" for number in count(1)))
+        unused = next(each for each in proposals if each not in entries)
         quiet_button("Add", "add", lambda: redraw(path, {**entries, unused: _blank(field)}))
 
     def _entry(self, field: Field, path: KeyPath, remove: Callable[[], None]) -> None:

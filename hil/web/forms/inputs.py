@@ -57,6 +57,8 @@ def _value_input(field: Field, value: Any, change: Callable[[Any], None]) -> ui.
         element = text_input(field.label, to_text(value))
         default = "" if field.default == [] else to_text(field.default)
         element.props["placeholder"] = "as at the top" if field.overrides else default
+        if field.kind == "list":
+            element.props("hint='Several: a comma and a space between' hide-hint")
         element.classes("wide" if field.kind == "list" or field.key in ("start", "at", "url") else "")
     return element.on_value_change(lambda event: change(from_text(field, event.value or "")))
 

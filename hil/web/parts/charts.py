@@ -51,22 +51,30 @@ def coastlines_svg() -> str:
 def ground_tracks(paths_deg: Mapping[str, Floats], fixes_deg: Floats | None = None) -> Options:
     """Longitude and latitude, for a chart of the class `map`. The last fix, or else each path's start, is marked."""
     series: list[Options] = []
+    pen = {"width": 1.5} if fixes_deg is None else {"width": 6, "opacity": 0.3}
     for name, path in paths_deg.items():
-        line = {"type": "line", "name": name, "symbol": "none", "lineStyle": {"width": 1.5}}
+        line = {"type": "line", "name": name, "symbol": "none", "z": 2, "lineStyle": pen}
         series.append(line | {"data": _points(*cut_at_date_line(*path.T), digits=2)})
         if fixes_deg is None:
             series.append({"type": "scatter", "name": name, "symbolSize": 8, "data": _points(*path[:1].T)})
     if fixes_deg is not None:
         dots = {"type": "scatter", "name": "fixes", "itemStyle": {"color": COLOURS[1], "opacity": 1}, "z": 3}
         series.append(
-            dots | {"symbolSize": 3, "large": True, "largeThreshold": 1, "data": _points(*fixes_deg.T, digits=2)}
+            dots | {"symbolSize": 2, "large": True, "largeThreshold": 1, "data": _points(*fixes_deg.T, digits=2)}
         )
         series.append(dots | {"symbolSize": 10, "data": _points(*fixes_deg[-1:].T)})
     label = {"inside": True, "showMinLabel": False, "showMaxLabel": False, "formatter": "{value}°", "fontSize": 10}
     axis = _AXIS | {"axisLabel": label, "axisLine": {"show": False, "onZero": False}}
     return _BASE | {
         "grid": {"left": 0, "right": 0, "top": 0, "bottom": 0, "outerBoundsMode": "none"},
-        "legend": {"right": 4, "top": 4, "backgroundColor": "#ffffffd0", "itemWidth": 14, "itemHeight": 8},
+        "legend": {
+            "show": len(series) > 2,
+            "left": 30,
+            "bottom": 20,
+            "backgroundColor": "#ffffffd0",
+            "itemWidth": 14,
+            "itemHeight": 8,
+        },
         "xAxis": axis | {"min": -180, "max": 180, "interval": 60},
         "yAxis": axis | {"min": -90, "max": 90, "interval": 30},
         "series": series,
@@ -79,13 +87,13 @@ def globe(paths_m: Mapping[str, Floats]) -> Options:
     coast_km = geodetic_to_itrf(lat_deg, lon_deg, np.full(len(lat_deg), 60e3)) / 1000
     lon_rad, lat_rad = np.meshgrid(np.radians(np.arange(-180, 181, 10)), np.radians(np.arange(-90, 91, 10)))
     unit = np.cos(lat_rad) * np.cos(lon_rad), np.cos(lat_rad) * np.sin(lon_rad), np.sin(lat_rad)
-    sphere = _points(*(EARTH_RADIUS_M / 1000 * each.ravel() for each in unit), digits=0)
+    sphere = _points(*(EARTH_RADIUS_M / 1000 * each.ravel() for each in unit), lon_rad.ravel(), lat_rad.ravel())
     reach_km = float(max(EARTH_RADIUS_M, *(np.abs(path).max() for path in paths_m.values())) / 1000)
     axis = {"type": "value", "min": -reach_km, "max": reach_km}
-    earth = {"type": "surface", "parametric": True, "shading": "color", "itemStyle": {"color": "#e6eef6"}}
+    earth: Options = {"type": "surface", "parametric": True, "shading": "color", "itemStyle": {"color": "#e6eef6"}}
     earth |= {"data": sphere, "dataShape": lon_rad.shape, "wireframe": {"lineStyle": {"color": "#ccd7e2"}}}
-    coast = {"type": "scatter3D", "symbolSize": 2, "itemStyle": {"color": "#6b7c8f"}}
-    paths = (
+    coast: Options = {"type": "scatter3D", "symbolSize": 2, "itemStyle": {"color": "#6b7c8f"}}
+    paths: list[Options] = [
         {
             "type": "line3D",
             "name": name,
@@ -93,9 +101,9 @@ def globe(paths_m: Mapping[str, Floats]) -> Options:
             "data": _points(*path.T / 1000, digits=1),
         }
         for (name, path), colour in zip(paths_m.items(), COLOURS * len(paths_m), strict=False)
-    )
+    ]
     return _BASE | {
-        "grid3D": {"show": False, "viewControl": {"distance": 150, "alpha": 20, "beta": 40}},
+        "grid3D": {"show": False, "viewControl": {"distance": 135, "alpha": 20, "beta": 40}},
         **dict.fromkeys(("xAxis3D", "yAxis3D", "zAxis3D"), axis),
         "series": [
             each | {"silent": True} for each in (earth, coast | {"data": _points(*coast_km.T, digits=0)}, *paths)
@@ -171,7 +179,14 @@ def live_errors(axes: Sequence[str], rows: Floats) -> Options:
     return _BASE | {
         "grid": {"left": 40, "right": 16, "top": 30, "bottom": 40},
         "legend": {"top": 0, "right": 0, "itemWidth": 8, "itemHeight": 8},
-        "xAxis": _AXIS | {"name": "seconds from the start", "nameLocation": "middle", "nameGap": 24, "scale": True},
+        "xAxis": _AXIS
+        | {
+            "name": "seconds from the start",
+            "nameLocation": "middle",
+            "nameGap": 24,
+            "max": "dataMax",
+            "axisLabel": {"showMaxLabel": False, "hideOverlap": True},
+        },
         "yAxis": _AXIS,
         "series": [_dots(axis.replace("_", " "), rows[:, 0], rows[:, index]) for index, axis in enumerate(axes, 1)],
     }

@@ -37,7 +37,7 @@ class Editor(Generic[Model]):
                 quiet_button("Open", "file_open", self._open)
                 quiet_button("Example", "restart_alt", lambda: self._fill(self._example_data()))
             self._area = box("stack")
-        self._draw(deepcopy(site.drafts.get(name)) or self._example_data())
+        self._draw(deepcopy(site.drafts[name]) if name in site.drafts else self._example_data())
 
     def settings(self) -> Model:
         """Checked anew, since the files that it names may have changed."""

@@ -30,15 +30,21 @@ def badges(result: Result) -> None:
         ui.label("virtual bench, no hardware").classes("badge")
 
 
-def problem_and_limits(result: Result, workspace: Workspace) -> None:
+def show_problem(result: Result, workspace: Workspace) -> None:
     if "problem" in result:
         ui.label(workspace.explain(result["problem"]["message"])).classes("callout problem")
-    if result.get("limits") and result.get("verdict") != "error":
-        with box("limits"):
-            for row in result["limits"]:
-                with box("line"):
-                    badge("pass" if row["passed"] else "fail")
-                    ui.label(f"{row['limit']}: {row['message']}")
+
+
+def show_limits(result: Result) -> None:
+    for row in _judged(result):
+        with box("line"):
+            badge("pass" if row["passed"] else "fail")
+            ui.label(f"{row['limit']}: {row['message']}")
+
+
+def _judged(result: Result) -> list[dict[str, Any]]:
+    """A bench that failed says nothing of the receiver."""
+    return [] if result.get("verdict") == "error" else result.get("limits", [])
 
 
 async def show_result(workspace: Workspace, folder: Path, result: Result) -> None:
@@ -57,7 +63,7 @@ async def show_result(workspace: Workspace, folder: Path, result: Result) -> Non
 
 
 async def _receiver_result(workspace: Workspace, folder: Path, result: Result) -> None:
-    problem_and_limits({key: result[key] for key in result.keys() & {"problem"}}, workspace)
+    show_problem(result, workspace)
     for name, each in (result.get("members") or {"": result}).items():
         if "findings" not in each:
             continue
@@ -92,9 +98,9 @@ def _findings(findings: list[dict[str, Any]]) -> None:
 
 
 def _judgement(result: Result, workspace: Workspace) -> None:
-    if result.get("limits") and result.get("verdict") != "error":
+    if _judged(result):
         with card("Limits"):
-            problem_and_limits({"limits": result["limits"]}, workspace)
+            show_limits(result)
     show_warnings(result, workspace)
 
 
@@ -111,9 +117,9 @@ def _plots(series: Series) -> None:
         near = ((series.seconds >= first_s) & (series.seconds <= until_s)).nonzero()[0]
         panels = {}
         for title, values in series.columns.items():
-            rows = thinned(values[:, None], MOST_PLOTTED)
+            rows = thinned(series.seconds, values[:, None], MOST_PLOTTED)
             if 0 < len(near) < len(values):
-                rows = np.union1d(rows, near[thinned(values[near, None], MOST_PLOTTED)])
+                rows = np.union1d(rows, near[thinned(series.seconds[near], values[near, None], MOST_PLOTTED)])
             panels[title] = series.seconds[rows], values[rows]
         return charts.linked_panels(panels, f"seconds from {series.first_utc}", last_s)
 

@@ -61,10 +61,8 @@ class AnalysisForm:
     def __init__(self, site: Site, log: str) -> None:
         self.site, self.workspace = site, site.workspace
         with card("Analyse a log", "analysis"):
-            self.log = file_input(self.workspace, "Receiver log", log, lambda _: setattr(self.log, "error", None))
-            self.truth = file_input(
-                self.workspace, "Truth, if there is one", None, lambda _: setattr(self.truth, "error", None)
-            )
+            self.log = file_input(self.workspace, "Receiver log", log)
+            self.truth = file_input(self.workspace, "Truth, if there is one")
             self.options = Form(Draft(AnalysisOptions, {}, self.workspace))
             with box("buttons"):
                 self.name = text_input("Name").classes("name").props("placeholder='as the log'")

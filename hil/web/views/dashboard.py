@@ -13,7 +13,7 @@ from hil.web.feed import Feed, History
 from hil.web.jobs import Job
 from hil.web.parts import charts
 from hil.web.parts.frame import Site, address, badge, box, card, fault_line, heading
-from hil.web.parts.outcome import badges, problem_and_limits
+from hil.web.parts.outcome import badges, show_limits, show_problem
 from hil.web.parts.progress import show_job
 from hil.web.records import read_result
 from tracks.problems import BadInput, Problem
@@ -79,7 +79,7 @@ class Dashboard:
                 self.no_errors = ui.label().classes("muted")
                 self.errors = ui.echart(charts.live_errors((), np.empty((0, 4)))).classes("errors")
                 self.errors.visible = False
-            with card("Events, newest first", "double"):
+            with card("Events, newest first, in UTC", "double"):
                 self.events = box("log events")
             with card("Raw sentences", "double"):
                 self.raw = ui.label().classes("log mono raw")
@@ -168,7 +168,8 @@ class Dashboard:
             if going:
                 return
             if result:
-                problem_and_limits(result, self.workspace)
+                show_problem(result, self.workspace)
+                show_limits(result)
             elif job and job.failure:
                 ui.label(self.workspace.explain(job.failure)).classes("callout problem")
             with box("links"):

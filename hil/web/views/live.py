@@ -10,6 +10,7 @@ from nicegui import ui
 
 from drivers.link.port import DEFAULT_BAUD, serial_devices
 from hil.bench.devices import with_devices
+from hil.scenario.loading import check_settings
 from hil.scenario.model import Scenario, load_scenario
 from hil.web import work
 from hil.web.jobs import Work
@@ -127,6 +128,8 @@ class _RunForm:
                 scenario = workspace.load(name, Scenario) if name else load_scenario(TEMPLATE)
             with beside(self.simulator, workspace):
                 scenario = with_devices(scenario, self.simulator.value.strip() or None, None)
+                # The files that it names for Skydel are on this computer, if Skydel now is.
+                check_settings(scenario.to_plain(), Scenario, folder=workspace.root, confine=workspace.root)
             with beside(self.receiver, workspace):
                 scenario = with_devices(scenario, None, self.receiver.value.strip() or None)
                 workspace.check(scenario)

@@ -92,7 +92,7 @@ class RunList:
     def _compare(self) -> None:
         with suppress(Shown), beside(self.fault, self.workspace):
             if len(self.table.selected) != 2:
-                raise BadInput("tick two runs, or two campaigns")
+                raise BadInput("tick two runs or two campaigns: first the reference, then the one to judge")
             first, second = (self.workspace.readable(row["name"]) for row in self.table.selected)
             folder = self.workspace.new_path("comparisons", f"{first.name[:45]} and {second.name[:45]}")
             job = self.site.jobs.start(partial(work.compare_two, first, second), folder)

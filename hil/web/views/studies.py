@@ -40,15 +40,11 @@ def register(site: Site) -> None:
                 _list(await run.io_bound(lambda: {each: find_study(each).summary for each in STUDY_MODULES}))
 
 
-def _title(name: str) -> str:
-    return name.capitalize()
-
-
 def _list(summaries: dict[str, str]) -> None:
     with box("tiles"):
         for name, summary in summaries.items():
             with ui.link(target=address("/studies", name=name)).classes("card tile"):
-                heading(_title(name))
+                heading(name.capitalize())
                 ui.label(summary).classes("muted")
 
 
@@ -60,7 +56,7 @@ class _StudyView:
         shared = {field.key for field in fields_of(Scenario)}
         own = [field.key for field in fields_of(study.settings) if field.key not in shared]
         with box("line title"):
-            heading(_title(name), 1)
+            heading(name.capitalize(), 1)
             ui.label(study.summary).classes("muted")
         with box("split wide-right"):
             with box("stack"):

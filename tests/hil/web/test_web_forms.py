@@ -7,6 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pydantic import Field
 
+from hil.cli.options import HINT_OPTIONS
 from hil.scenario.loading import load_settings, read_document
 from hil.scenario.model import Member, Scenario
 from hil.studies.shell import STUDY_MODULES, example_file, find_study
@@ -115,6 +116,13 @@ def test_a_fault_is_told_at_its_own_key(template, tmp_path, path, value, words):
     settings, [(key, message)] = draft.check()
     assert (settings, key) == (None, path)
     assert words in message
+
+
+def test_the_analysis_form_offers_every_hint_of_the_command_line():
+    pytest.importorskip("nicegui")
+    from hil.web.views.analysis import FileHints
+
+    assert set(FileHints.model_fields) == {*HINT_OPTIONS, "align"}
 
 
 def test_the_page_downloads_no_catalogue(tmp_path):

@@ -1,6 +1,7 @@
 """The command and its server, without a browser."""
 
 import socket
+import subprocess
 import sys
 from functools import partial
 
@@ -14,7 +15,7 @@ from hil.scenario.model import Scenario
 from hil.web import work
 from hil.web.feed import MOST_POINTS, Feed
 from hil.web.jobs import Jobs
-from tests.support.served import eventually, served
+from tests.support.served import PACED, event_kinds, eventually
 
 UPGRADE = {
     "Connection": "Upgrade",
@@ -23,13 +24,6 @@ UPGRADE = {
     "Sec_WebSocket_Key": "A" * 22 + "==",
 }
 SOCKET = "/_nicegui_ws/socket.io/?EIO=4&transport=websocket"
-
-
-@pytest.fixture(scope="module")
-def server(tmp_path_factory):
-    with served(tmp_path_factory.mktemp("web") / "site") as running:
-        (running.folder.parent / "private.txt").write_text("not for the page")
-        yield running
 
 
 def test_without_the_extra_the_command_says_what_to_install(cli, monkeypatch):
@@ -115,3 +109,20 @@ def test_the_live_errors_of_a_real_log_match_its_published_figures(leo, tmp_path
     thin_m = followed().state.errors[:, 1:]
     assert len(thin_m) <= 300
     assert abs(thin_m).max(axis=0).tolist() == abs(errors_m).max(axis=0).tolist()
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
+def test_a_job_that_loses_its_server_stops_the_radio(tmp_path):
+    script = (
+        "import sys, time, functools, pathlib; from hil.web import jobs, work; from hil import load_scenario;"
+        "jobs.Jobs().start(functools.partial(work.run_scenario, load_scenario('s.yaml')), pathlib.Path('run'), True);"
+        "time.sleep(600)"
+    )
+    (tmp_path / "s.yaml").write_text(PACED, encoding="utf-8")
+    with subprocess.Popen([sys.executable, "-c", script], cwd=tmp_path) as parent:
+        try:
+            eventually(lambda: "simulator" in event_kinds(tmp_path / "run"))
+        finally:
+            parent.kill()
+    eventually(lambda: not open_run(tmp_path / "run").running)
+    assert open_run(tmp_path / "run").manifest["state"] == "interrupted"
