@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from hil.results import Result
 from hil.web.jobs import Worker
+from tracks.progress import watch_progress
 
 if TYPE_CHECKING:
     from hil.scenario.model import Scenario
@@ -21,7 +22,10 @@ def record_port(url: str, baud: int | Literal["auto"], truth: Path | None, worke
     from hil.bench.recording import record
     from hil.inputs.tracks import read_track
 
-    return record(url, worker.folder, baud=baud, truth=read_track(truth) if truth else None, stop=worker.stop)
+    track = read_track(truth) if truth else None
+    worker.tell(task=f"Recording {url}", share=None)
+    with watch_progress(None):
+        return record(url, worker.folder, baud=baud, truth=track, stop=worker.stop)
 
 
 def skydel_track(scenario: "Scenario", worker: Worker) -> Result:

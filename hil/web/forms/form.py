@@ -32,6 +32,7 @@ class Form(Generic[Model]):
         self.settings: Model | None = None
         self.faults: list[str] = []
         self._places: dict[KeyPath, tuple[ui.element, _Show]] = {}
+        self._sections: dict[KeyPath, ui.expansion] = {}
         with box("form"):
             self._fault_line(())
             self._fields(fields_of(draft.model), ())
@@ -53,6 +54,9 @@ class Form(Generic[Model]):
             messages.setdefault(path[:depth], _with_key(path[depth:], cause))
         for path, (_, show) in self._places.items():
             show(messages.get(path))
+        for path, section in self._sections.items():  # a closed group must still tell that it holds something
+            if not section.is_deleted:
+                section.classes("set") if self.draft.get(path) is not None else section.classes(remove="set")
 
     def _fault_line(self, path: KeyPath) -> None:
         label = fault_line()
@@ -79,9 +83,10 @@ class Form(Generic[Model]):
     def _section(self, field: Field, path: KeyPath) -> None:
         is_open = field.key in self._opened if len(path) == 1 else self.draft.get(path) is not None
         with box("section"):
-            expansion = ui.expansion(field.label, value=is_open).props("dense switch-toggle-side duration=120")
+            expansion = ui.expansion(field.label, value=is_open).props("dense switch-toggle-side :duration=120")
             expansion.props["data-section"] = ".".join(map(str, path))
             self._fault_line(path)
+        self._sections[path] = expansion
 
         def draw() -> None:
             if expansion.value and not expansion.default_slot.children:

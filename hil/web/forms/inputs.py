@@ -34,6 +34,8 @@ def draw_input(field: Field, path: KeyPath, draft: Draft[Any], set_value: _Sette
     elif field.key in ("names", "object"):
         element = _value_input(field, value, change)
         add_picker(element, field.kind == "list", draft.workspace, lambda: draft.get((*path[:-1], "file")))
+    elif field.key == "tle":
+        element = _lines(field, value, change)
     elif field.key in _FORCES and field.default is not None:
         element = _force(field, value, change)
     else:
@@ -50,17 +52,20 @@ def _value_input(field: Field, value: Any, change: Callable[[Any], None]) -> ui.
         shown = field.default if value is None else value
         select = ui.select(options, label=field.label, value=shown, clearable=field.default is None)
         return select.props(f"{FIELD_STYLE} options-dense").on_value_change(lambda event: change(event.value))
-    if field.key == "tle":
-        element: ui.input = ui.textarea(field.label, value=to_text(value)).props(f"{FIELD_STYLE} rows=3 wrap=off")
-        element.classes("whole mono")
-    else:
-        element = text_input(field.label, to_text(value))
-        default = "" if field.default == [] else to_text(field.default)
-        element.props["placeholder"] = "as at the top" if field.overrides else default
-        if field.kind == "list":
-            element.props("hint='Several: a comma and a space between' hide-hint")
-        element.classes("wide" if field.kind == "list" or field.key in ("start", "at", "url") else "")
+    element = text_input(field.label, to_text(value))
+    default = "" if field.default == [] else to_text(field.default)
+    element.props["placeholder"] = "as at the top" if field.overrides else default
+    if field.kind == "list":
+        element.props("hint='Several: a comma and a space between' hide-hint")
+    element.classes("wide" if field.kind == "list" or field.key in ("start", "at", "url") else "")
     return element.on_value_change(lambda event: change(from_text(field, event.value or "")))
+
+
+def _lines(field: Field, value: list[str] | str | None, change: Callable[[Any], None]) -> ui.textarea:
+    """Kept as a list, which reads better in YAML."""
+    area = ui.textarea(field.label, value="\n".join(value) if isinstance(value, list) else value or "")
+    area.props(f"{FIELD_STYLE} rows=3 wrap=off spellcheck=false").classes("whole mono")
+    return area.on_value_change(lambda event: change(event.value.strip().splitlines() or None))
 
 
 def _force(field: Field, value: Any, change: Callable[[Any], None]) -> ui.element:

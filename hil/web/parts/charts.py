@@ -103,7 +103,7 @@ def globe(paths_m: Mapping[str, Floats]) -> Options:
         for (name, path), colour in zip(paths_m.items(), COLOURS * len(paths_m), strict=False)
     ]
     return _BASE | {
-        "grid3D": {"show": False, "viewControl": {"distance": 135, "alpha": 20, "beta": 40}},
+        "grid3D": {"show": False, "viewControl": {"distance": 125, "alpha": 20, "beta": 40}},
         **dict.fromkeys(("xAxis3D", "yAxis3D", "zAxis3D"), axis),
         "series": [
             each | {"silent": True} for each in (earth, coast | {"data": _points(*coast_km.T, digits=0)}, *paths)
@@ -134,7 +134,7 @@ def sky_plot(sky: Sequence[Satellite]) -> Options:
         | {"axisLabel": {"color": _INK, ":formatter": "azimuth => 'NESW'[azimuth / 90]"}},
         "radiusAxis": grid
         | {"max": 30 * rings, "interval": 30, "axisLine": {"show": False}}
-        | {"splitArea": {"show": True, "areaStyle": {"color": 3 * ["#ffffff"] + 3 * ["#edf1f5"]}}}
+        | {"splitArea": {"show": True, "areaStyle": {"color": 3 * ["transparent"] + 3 * ["#edf1f5"]}}}
         | {
             "axisLabel": {
                 "fontSize": 10,
@@ -224,7 +224,10 @@ def linked_panels(panels: Mapping[str, tuple[Floats, Floats]], x_label: str, las
             for row in rows
         ],
         "xAxis": x_axes,
-        "yAxis": [_AXIS | {"gridIndex": row, "scale": True, "splitNumber": 3} for row in rows],
+        "yAxis": [
+            _AXIS | {"gridIndex": row, "scale": True, "splitNumber": 3, "minInterval": 0 if np.nansum(y % 1) else 1}
+            for row, (_, y) in enumerate(panels.values())
+        ],
         "axisPointer": {"link": [{"xAxisIndex": "all"}]},
         "tooltip": _TOOLTIP | {"trigger": "axis"},
         "dataZoom": [

@@ -44,7 +44,7 @@ def file_input(
         taken = f"one file of up to {MOST_UPLOAD_BYTES >> 20} MiB, or a track with its sidecar"
         field.error = f"The upload failed. It takes {taken}; copy anything else into the folder."
 
-    with box("file wide"):
+    with box("file whole"):
         field = text_input(label, value or "").on_value_change(lambda event: on_change(event.value.strip() or None))
         add_menu(field, "folder_open", "Choose from the folder", choices)
         if drop:

@@ -11,7 +11,7 @@ from hil.report.run_report import key_numbers as numbers_of_run
 from hil.results import Result
 from hil.web.feed import thinned
 from hil.web.parts import charts
-from hil.web.parts.frame import address, badge, box, card, file_address, heading, key_numbers
+from hil.web.parts.frame import badge, box, card, file_address, heading, key_numbers
 from hil.web.records import Series, damaged, read_series, state_of
 from hil.web.workspace import RESULT_FILE, Workspace
 
@@ -53,7 +53,9 @@ async def show_result(workspace: Workspace, folder: Path, result: Result) -> Non
         if "findings" in result or "members" in result or not (folder / "report.html").is_file():
             await _receiver_result(workspace, folder, result)
         else:
-            frame = ui.element("iframe").classes("report").props("sandbox='allow-same-origin' title=Report")
+            frame = (
+                ui.element("iframe").classes("report").props("sandbox='allow-same-origin allow-downloads' title=Report")
+            )
             frame.on("load", js_handler=_FIT_FRAME).props["src"] = file_address(
                 workspace.name_of(folder / "report.html")
             )
@@ -64,25 +66,27 @@ async def show_result(workspace: Workspace, folder: Path, result: Result) -> Non
 
 async def _receiver_result(workspace: Workspace, folder: Path, result: Result) -> None:
     show_problem(result, workspace)
-    for name, each in (result.get("members") or {"": result}).items():
-        if "findings" not in each:
-            continue
-        if name:
-            ui.link(name, address("/result", path=workspace.name_of(folder / name))).classes("heading-1")
-        _findings(each["findings"])
+    members = {name: each for name, each in (result.get("members") or {"": result}).items() if "findings" in each}
+    for name, each in members.items():
+        _findings(each["findings"], name)
         key_numbers(numbers_of_run(each))
-        if not name:
-            _judgement(result, workspace)
+    if _judged(result):
+        with card("Limits"):
+            show_limits(result)
+    if relative := (result.get("relative") or {}).get("error"):
+        key_numbers([("relative 3D error, RMS", format_value(relative["rms_3d_m"], "m"))])
+    show_warnings(result, workspace)
+    for name in members:
         if series := await run.io_bound(read_series, workspace, folder / name):
-            _plots(series)
-    if "findings" not in result:
-        if relative := (result.get("relative") or {}).get("error"):
-            key_numbers([("relative 3D error, RMS", format_value(relative["rms_3d_m"], "m"))])
-        _judgement(result, workspace)
+            _plots(series, name)
 
 
-def _findings(findings: list[dict[str, Any]]) -> None:
-    with card("Findings", "findings"):
+def _of(title: str, member: str) -> str:
+    return f"{title}: {member}" if member else title
+
+
+def _findings(findings: list[dict[str, Any]], member: str) -> None:
+    with card(_of("Findings", member), "findings"):
         if not findings:
             ui.label("None of the known causes of error was found.").classes("muted")
         for finding in findings[:_MOST_FINDINGS]:
@@ -97,19 +101,12 @@ def _findings(findings: list[dict[str, Any]]) -> None:
             ui.label(f"There are {len(findings) - _MOST_FINDINGS} more in {RESULT_FILE}.").classes("muted")
 
 
-def _judgement(result: Result, workspace: Workspace) -> None:
-    if _judged(result):
-        with card("Limits"):
-            show_limits(result)
-    show_warnings(result, workspace)
-
-
 def show_warnings(result: Result, workspace: Workspace) -> None:
     for warning in result.get("warnings", ()):
         ui.label(workspace.explain(str(warning))).classes("callout note")
 
 
-def _plots(series: Series) -> None:
+def _plots(series: Series, member: str) -> None:
     """Thinned to what a browser can draw, and filled in again as the view narrows."""
     last_s = float(series.seconds.max()) or 1.0
 
@@ -128,7 +125,7 @@ def _plots(series: Series) -> None:
         finer = options(window["start"] * last_s / 100, window["end"] * last_s / 100)
         chart.run_chart_method("setOption", {"series": finer["series"]})
 
-    with card("Over time"):
+    with card(_of("Over time", member)):
         ui.label("Drag on the bar below, or Ctrl and scroll, to zoom all panels together.").classes("muted")
         height_px = len(series.columns) * charts.PANEL_HEIGHT_PX + charts.SLIDER_HEIGHT_PX
         chart = ui.echart(options()).classes("panels").style(f"height: {height_px}px")
@@ -137,12 +134,10 @@ def _plots(series: Series) -> None:
 
 
 def show_files(workspace: Workspace, folder: Path) -> None:
-    paths = [
-        inner / name
-        for inner, names in workspace.walk(folder)
-        for name in names
-        if inner == folder or inner.name == "orbits"
-    ]
+    near = (
+        each for each in workspace.walk(folder) if folder in (each[0], each[0].parent) and each[0].name != "figures"
+    )
+    paths = [inner / name for inner, names in near for name in names]
     with card("Files"), box("links"):
         for path in paths[:_MOST_FILES]:
             ui.link(
