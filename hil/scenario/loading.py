@@ -61,6 +61,8 @@ def _cause(fault: Any, model: type[BaseModel]) -> str:
         return f"unknown key. {did_you_mean(str(fault['loc'][-1]), _keys_at(model, fault['loc'][:-1]))}"
     if fault["type"] == "missing":
         return "missing. Add it."
+    if fault["input"] is None:
+        return "it has no value. Give one, or remove the key."
     if fault["type"] == "value_error":
         return str(fault["ctx"]["error"])
     if fault["type"] == "model_type":

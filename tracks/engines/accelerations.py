@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 
-import brahe
 import numpy as np
 
 from tracks.arrays import Floats, Times
@@ -10,6 +9,7 @@ from tracks.engines.added_forces import height_m
 from tracks.engines.atmosphere import density_by_height
 from tracks.engines.brahe_data import TABLES_LOCK, brahe_epoch, load_tables
 from tracks.engines.brahe_engine import starting_acceleration_m_s2
+from tracks.engines.brahe_library import brahe
 from tracks.engines.flight import Flight
 from tracks.force_list import force_ladder
 from tracks.frames import convert_positions

@@ -7,13 +7,13 @@ import math
 from collections.abc import Callable
 from functools import lru_cache
 
-import brahe
 import erfa
 import numpy as np
 
 from tracks.arrays import Floats, norm
 from tracks.constants import EARTH_GM_M3_S2, EARTH_SPIN_RAD_S
 from tracks.engines.atmosphere import density_by_height, height_above_surface_m
+from tracks.engines.brahe_library import brahe
 from tracks.engines.flight import Acceleration
 from tracks.frames import rotation
 from tracks.model import Forces, Spacecraft

@@ -4,11 +4,11 @@ from functools import cache
 from pathlib import Path
 from threading import RLock
 
-import brahe
 import numpy as np
 
 from tracks.arrays import Floats, Times
 from tracks.earth_orientation import orientation_file, orientation_table
+from tracks.engines.brahe_library import brahe
 from tracks.model import FixedIndices, Forces
 from tracks.problems import BadInput
 from tracks.times import DAY_NS, GPS_EPOCH_MJD, SECOND_NS, format_time, from_day

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 
-import brahe
 import numpy as np
 
 from tracks.arrays import Floats
@@ -10,6 +9,7 @@ from tracks.earth_orientation import orientation_notes
 from tracks.engines.added_forces import added_forces, height_m
 from tracks.engines.brahe_data import TABLES_LOCK, brahe_epoch, load_tables, space_weather_notes
 from tracks.engines.brahe_forces import force_config
+from tracks.engines.brahe_library import brahe
 from tracks.engines.flight import Flight
 from tracks.engines.sampling import node_times
 from tracks.model import Integrator

@@ -29,7 +29,7 @@ def fly_manoeuvres(flight: Flight, end_ns: int, advance: Advance) -> tuple[Track
     if end_ns < flight.epoch_ns:
         raise BadInput("manoeuvres cannot be flown backwards", "Start before them.")
     pieces: list[Track] = []
-    rows = []
+    rows: list[dict[str, Any]] = []
 
     def leg(start: Flight, until_ns: int) -> Flight:
         if until_ns > start.epoch_ns:

@@ -80,6 +80,7 @@ def test_a_leading_zero_is_not_octal():
         (LEAST + "site: {lat_deg: 0, lon_deg: 0, height_ellipsoid_m: 0}\n", "site takes the place of orbit"),
         (LEAST + "formation: {../up: {}}\n", "becomes a file name"),
         (LEAST + "format: 2\n", "newer release"),
+        (LEAST.replace("10min", ""), "line 2: duration: it has no value"),
         (HEAD, "orbit: missing"),
         (LEAST + "step: !!python/object/apply:print [1]\n", "line 5: not valid YAML"),
         ("", "empty"),

@@ -1,3 +1,5 @@
+import subprocess
+import sys
 from dataclasses import replace
 
 import numpy as np
@@ -155,3 +157,16 @@ def test_a_bad_space_weather_file_is_named(tmp_path):
     (path := tmp_path / "weather.txt").write_text("not a table")
     with pytest.raises(BadInput, match=r"weather\.txt"):
         final_m(flight(forces=Forces(space_weather_file=path)))
+
+
+def test_one_thread_after_another_can_propagate(template):
+    script = """
+import sys, threading, time, hil
+for _ in range(4):
+    thread = threading.Thread(target=lambda: print(len(hil.propagate(sys.argv[1]))))
+    thread.start()
+    thread.join()
+    time.sleep(0.1)
+"""
+    finished = subprocess.run([sys.executable, "-c", script, template], capture_output=True, text=True)
+    assert (finished.returncode, finished.stdout.split()) == (0, ["61"] * 4)
