@@ -4,10 +4,10 @@ import numpy as np
 
 from estimation.errors import RSW_AXES, Errors
 from tracks.arrays import Floats, Times, rotate, wrap_degrees
+from tracks.earth.frames import convert_states
+from tracks.earth.geodetic import enu_axes, itrf_to_geodetic
 from tracks.elements import keplerian_to_non_singular, state_to_keplerian
 from tracks.fixes import Fixes
-from tracks.frames import convert_states
-from tracks.geodetic import enu_axes, itrf_to_geodetic
 from tracks.times import SECOND_NS, seconds_since
 
 Series = dict[tuple[str, str], Floats]

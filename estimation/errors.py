@@ -6,9 +6,9 @@ import numpy as np
 
 from tracks.arrays import Floats, Ints, Times, norm, rms, rotate
 from tracks.constants import EARTH_RADIUS_M
+from tracks.earth.frames import convert_states, rotation, rsw_axes
+from tracks.earth.geodetic import enu_axes
 from tracks.fixes import Fixes
-from tracks.frames import convert_states, rotation, rsw_axes
-from tracks.geodetic import enu_axes
 from tracks.track import Track
 
 RSW_AXES = ("radial", "along_track", "cross_track")

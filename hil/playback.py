@@ -11,11 +11,11 @@ from hil.inputs.windows import Window, open_window
 from hil.limits import Limit, judge, parse_limit
 from hil.results import PathName, Result, claim_file, new_result
 from tracks.durations import format_duration, parse_duration
+from tracks.earth.geodetic import itrf_to_geodetic
 from tracks.formats.hints import Hints
 from tracks.formats.source import InputFile
 from tracks.formats.tables.sidecar import sidecar_path, write_sidecar
 from tracks.formats.tables.writing import write_track_table
-from tracks.geodetic import itrf_to_geodetic
 from tracks.playback import files
 from tracks.playback.nodes import check_grid, check_playback_window, itrf_nodes, playback_track, straight_line_error_m
 from tracks.playback.orbit_check import sparse_sample_notes

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from tracks.model import Forces
+from tracks.settings.model import Forces
 
 POINT_MASS = Forces(gravity_degree=0, atmosphere="none", third_bodies=(), radiation_pressure=False)
 HIGHEST_NAMED_ZONAL = 6

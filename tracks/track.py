@@ -10,8 +10,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
 from tracks.arrays import Bools, Floats, Ints, Times
-from tracks.earth_orientation import orientation_notes
-from tracks.frames import Frame, convert_positions, convert_states
+from tracks.earth.frames import Frame, convert_positions, convert_states
+from tracks.earth.orientation import orientation_notes
 from tracks.interpolation import interpolate
 from tracks.problems import BadInput
 from tracks.times import format_span, format_time

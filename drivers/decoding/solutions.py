@@ -9,9 +9,9 @@ import numpy as np
 from drivers.decoding.epochs import Epochs, time_between_ns
 from drivers.decoding.messages import COMBINED_TALKER, Flag, Kind, Q
 from tracks.arrays import Bools, Floats, Ints, rotate
+from tracks.earth.geodetic import enu_axes, geodetic_to_itrf
+from tracks.earth.geoid import geoid_height_m
 from tracks.fixes import Resolution
-from tracks.geodetic import enu_axes, geodetic_to_itrf
-from tracks.geoid import geoid_height_m
 from tracks.times import DAY_NS, SECOND_NS
 
 FEWEST_3D_SATELLITES = 4

@@ -8,7 +8,7 @@ import numpy as np
 from drivers.skydel import wire
 from drivers.skydel.settings import SimulatorSettings
 from drivers.skydel.wire import Json
-from tracks.geodetic import itrf_to_geodetic
+from tracks.earth.geodetic import itrf_to_geodetic
 from tracks.problems import BadInput
 from tracks.times import MILLISECOND_NS, SECOND_NS, format_time, gps_minus_utc_ns, to_labels
 from tracks.track import Track

@@ -7,7 +7,7 @@ from urllib.parse import urlsplit
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from tracks.problems import BadInput
-from tracks.settings import Settings
+from tracks.settings.base import Settings
 
 DEFAULT_PORT = 4820
 Radio = Literal["DTA-2116", "DTA-2115B", "X300", "N310", "File", "NoneRT", "None"]

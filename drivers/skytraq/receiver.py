@@ -10,7 +10,7 @@ from drivers.skytraq import commands
 from drivers.skytraq.commands import Aiding, Message, Query, Version
 from drivers.skytraq.exchange import ANSWER_TIMEOUT_S, TRIES, Exchange, Link, NoAnswer, Refused
 from drivers.skytraq.settings import ReceiverSettings
-from tracks.geodetic import itrf_to_geodetic
+from tracks.earth.geodetic import itrf_to_geodetic
 from tracks.problems import BadInput
 from tracks.times import to_labels
 from tracks.track import Track

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from tracks.settings import Settings
+from tracks.settings.base import Settings
 
 RateHz = Literal[1, 2, 4, 5, 8, 10, 20, 25, 40, 50]
 NavigationMode = Literal["auto", "pedestrian", "car", "marine", "balloon", "airborne", "quadcopter", "mower"]

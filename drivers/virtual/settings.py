@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from tracks.arrays import Bools, Times
-from tracks.settings import DurationNs, OffsetNs, Settings
+from tracks.settings.base import DurationNs, OffsetNs, Settings
 from tracks.times import DAY_NS, SECOND_NS
 
 

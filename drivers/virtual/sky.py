@@ -6,7 +6,7 @@ import numpy as np
 
 from tracks.arrays import Bools, Floats, Times, norm
 from tracks.constants import EARTH_FLATTENING, EARTH_GM_M3_S2, EARTH_RADIUS_M, EARTH_SPIN_RAD_S, SPEED_OF_LIGHT_M_S
-from tracks.geodetic import enu_axes
+from tracks.earth.geodetic import enu_axes
 from tracks.times import SECOND_NS
 
 SATELLITES = 30

@@ -7,8 +7,8 @@ import numpy as np
 from drivers.virtual.noise import normal_pair, uniform
 from drivers.virtual.sky import SATELLITES, Masks, View, view_from
 from tracks.arrays import Bools, Floats, Times, norm
+from tracks.earth.geodetic import enu_axes
 from tracks.fixes import SYSTEMS, Fixes, Sky
-from tracks.geodetic import enu_axes
 from tracks.progress import report_progress
 from tracks.times import seconds_since
 from tracks.track import Track

@@ -13,7 +13,7 @@ from estimation.fit.linear.partials import CD, CR, EMPIRICAL, POSITION, STATE
 from estimation.fit.orbit_fit import OrbitFit
 from estimation.fit.products.prediction import unmodelled_sigma_m_s2
 from tracks.arrays import Bools, Floats, Ints, Times, rotate
-from tracks.frames import rsw_axes
+from tracks.earth.frames import rsw_axes
 from tracks.progress import report_progress
 
 MOST_FIXES = 20_000

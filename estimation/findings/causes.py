@@ -8,8 +8,8 @@ import numpy as np
 
 from estimation.findings.finding import Finding
 from tracks.arrays import Bools, Floats, Times
+from tracks.earth.geodetic import enu_axes
 from tracks.fixes import Fixes
-from tracks.geodetic import enu_axes
 from tracks.times import NO_TIME, SECOND_NS
 from tracks.track import Track
 

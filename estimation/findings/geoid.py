@@ -7,9 +7,9 @@ from estimation.findings.finding import Finding
 from estimation.findings.residuals import Detrender, Residuals, clipped
 from estimation.findings.wording import metres
 from tracks.arrays import Floats, Ints, rms
+from tracks.earth.geodetic import itrf_to_geodetic
+from tracks.earth.geoid import geoid_height_m
 from tracks.fixes import Fixes
-from tracks.geodetic import itrf_to_geodetic
-from tracks.geoid import geoid_height_m
 from tracks.times import seconds_since
 
 LEAST_GEOID_M = 2.0

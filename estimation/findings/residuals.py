@@ -7,9 +7,9 @@ import numpy as np
 from estimation.errors import in_orbit
 from tracks.arrays import Floats, Ints, Times, norm, rotate
 from tracks.constants import EARTH_SPIN_RAD_S
+from tracks.earth.frames import rsw_axes
+from tracks.earth.geodetic import enu_axes
 from tracks.fixes import Fixes
-from tracks.frames import rsw_axes
-from tracks.geodetic import enu_axes
 from tracks.times import SECOND_NS
 from tracks.track import Track
 

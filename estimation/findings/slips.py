@@ -9,8 +9,8 @@ import numpy as np
 from estimation.findings.causes import Move
 from tracks.arrays import Floats, Times, norm, rotate
 from tracks.constants import EARTH_MEAN_RADIUS_M, EARTH_RADIUS_M
-from tracks.frames import Frame, convert_positions
-from tracks.geodetic import itrf_to_geodetic
+from tracks.earth.frames import Frame, convert_positions
+from tracks.earth.geodetic import itrf_to_geodetic
 from tracks.times import julian_date
 
 

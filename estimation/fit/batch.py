@@ -16,8 +16,8 @@ from estimation.fit.settings import COEFFICIENTS, FitSettings
 from tracks.arrays import Floats, norm
 from tracks.engines.flight import Flight
 from tracks.fixes import Fixes
-from tracks.model import Integrator
 from tracks.problems import NoResult
+from tracks.settings.model import Integrator
 from tracks.times import SECOND_NS, format_span
 
 MOST_ITERATED_FIXES = 20_000

@@ -7,8 +7,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from estimation.fit.settings import FitSettings
 from tracks.arrays import Bools, Floats, Ints, Times
+from tracks.earth.frames import convert_positions, convert_states
 from tracks.fixes import Fixes
-from tracks.frames import convert_positions, convert_states
 from tracks.problems import NoResult
 from tracks.times import DAY_NS, MILLISECOND_NS, SECOND_NS, format_span, to_ns
 

@@ -9,7 +9,7 @@ from estimation.fit.linear.noise import scatter_3d_m
 from estimation.fit.linear.partials import STATE, Dynamics
 from estimation.fit.settings import FitSettings
 from tracks.arrays import Bools, Floats, Ints, Times, norm, rms
-from tracks.frames import rsw_axes
+from tracks.earth.frames import rsw_axes
 from tracks.track import Track
 
 _SCATTER_FACTOR = 10.0

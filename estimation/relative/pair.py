@@ -6,8 +6,8 @@ import numpy as np
 
 from estimation.errors import Errors
 from tracks.arrays import Floats, Times, norm, rotate
+from tracks.earth.frames import convert_states
 from tracks.engines.sampling import node_times
-from tracks.frames import convert_states
 from tracks.missions.relative_elements import State, relative_elements_m, relative_position_rsw_m
 from tracks.times import SECOND_NS
 from tracks.track import Track

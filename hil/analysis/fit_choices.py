@@ -9,8 +9,8 @@ from estimation.fit.settings import Estimated, FitSettings
 from hil.scenario.loading import check_settings
 from tracks.durations import format_duration
 from tracks.force_list import POINT_MASS
-from tracks.model import Forces, Spacecraft
-from tracks.settings import DurationNs, InputPath, Settings, TimeNs
+from tracks.settings.base import DurationNs, InputPath, Settings, TimeNs
+from tracks.settings.model import Forces, Spacecraft
 from tracks.times import SECOND_NS
 
 _SHORTEST_EMPIRICAL_STEP_NS = 60 * SECOND_NS

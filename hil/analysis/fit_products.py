@@ -10,8 +10,8 @@ from estimation.errors import RSW_AXES, Errors, position_errors
 from estimation.fit.orbit_fit import OrbitFit, sigmas_rsw_m
 from estimation.statistics import describe_vectors
 from tracks.arrays import Floats, Times, norm, rms
+from tracks.earth.frames import convert_positions
 from tracks.fixes import Fixes
-from tracks.frames import convert_positions
 from tracks.problems import BadInput
 from tracks.times import SECOND_NS, format_time
 from tracks.track import Track

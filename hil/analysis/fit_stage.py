@@ -23,9 +23,9 @@ from hil.analysis.fit_products import (
 from hil.report.content import Section
 from hil.results import plain
 from tracks.arrays import Floats, norm
+from tracks.earth.frames import convert_states
 from tracks.fixes import Fixes
 from tracks.formats.tables.writing import write_csv
-from tracks.frames import convert_states
 from tracks.problems import NoResult
 from tracks.times import MILLISECOND_NS, SECOND_NS, format_time, time_grid
 from tracks.track import Track, join_tracks
@@ -50,8 +50,8 @@ class FitStage:
     filtered: FilterErrors | None = None
 
     def sections(self) -> list[Section]:
-        from hil.report.fit_product_sections import product_sections
-        from hil.report.fit_sections import fit_sections
+        from hil.report.sections.fit import fit_sections
+        from hil.report.sections.fit_products import product_sections
 
         parts = plain(self.parts)
         return [

@@ -11,8 +11,8 @@ from drivers.decoding.stream import StreamDecoder
 from drivers.link.journal import RAW_FILE, Event, read_events
 from estimation.availability import epoch_step_ns
 from estimation.errors import position_errors
+from tracks.earth.geodetic import itrf_to_geodetic
 from tracks.fixes import SYSTEMS, Fixes
-from tracks.geodetic import itrf_to_geodetic
 from tracks.times import NO_TIME, SECOND_NS, format_time
 from tracks.track import Track
 

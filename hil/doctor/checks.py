@@ -72,8 +72,8 @@ def check_disk() -> Iterator[Check]:
 
 def check_tables(scenario: "Scenario | None", today: datetime | None = None) -> Iterator[Check]:
     """Their age today, or whether they cover the scenario if there is one."""
-    from tracks.earth_orientation import orientation_notes, orientation_table
-    from tracks.engines.brahe_data import space_weather_notes, space_weather_span_ns
+    from tracks.earth.orientation import orientation_notes, orientation_table
+    from tracks.engines.numerical.tables import space_weather_notes, space_weather_span_ns
     from tracks.times import DAY_NS, format_time, leap_table_expiry, parse_time
 
     today = today or datetime.now(UTC)

@@ -10,9 +10,9 @@ from hil.scenario.bench import Bench
 from hil.scenario.loading import load_settings
 from tracks.formats.source import InputFile
 from tracks.missions.control_settings import Control
-from tracks.model import EngineName, Forces, Integrator, Manoeuvre, Spacecraft
-from tracks.orbit import Orbit, Site
-from tracks.settings import DurationNs, FileName, Overrides, Settings, TimeNs
+from tracks.settings.base import DurationNs, FileName, Overrides, Settings, TimeNs
+from tracks.settings.model import EngineName, Forces, Integrator, Manoeuvre, Spacecraft
+from tracks.settings.orbit import Orbit, Site
 from tracks.times import MILLISECOND_NS
 
 

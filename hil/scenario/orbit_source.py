@@ -6,8 +6,8 @@ from tracks.formats.element_sets.element_set import ElementSet
 from tracks.formats.hints import Hints
 from tracks.formats.orbit_files import choose_element_set, read_element_sets
 from tracks.formats.source import InputFile, open_input
-from tracks.orbit import Orbit
 from tracks.problems import BadInput
+from tracks.settings.orbit import Orbit
 from tracks.times import format_time
 from tracks.track import Track
 

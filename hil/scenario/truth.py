@@ -8,13 +8,13 @@ import numpy as np
 
 from hil.results import PathName
 from hil.scenario.model import Scenario, load_scenario
+from tracks.earth.geodetic import geodetic_to_itrf
 from tracks.engines.flight import Flight
 from tracks.engines.propagation import propagate_flight
 from tracks.engines.sampling import ANALYTIC_STEP_NS, node_times
-from tracks.geodetic import geodetic_to_itrf
 from tracks.interpolation import LAGRANGE_NODES
-from tracks.orbit import Orbit, Site
 from tracks.problems import BadInput
+from tracks.settings.orbit import Orbit, Site
 from tracks.times import SECOND_NS, format_time
 from tracks.track import Track
 

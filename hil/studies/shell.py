@@ -14,7 +14,7 @@ from hil.scenario.loading import check_settings, load_settings
 from hil.scenario.model import Scenario
 from hil.scenario.yaml_file import dump_yaml
 from tracks.problems import BadInput, did_you_mean, missing_extra
-from tracks.settings import Settings
+from tracks.settings.base import Settings
 from tracks.track import Track
 
 STUDY_MODULES = {

@@ -15,9 +15,9 @@ from hil.bench.live import Follower, LiveState
 from hil.inputs.tracks import read_track
 from hil.report.plotting import extremes
 from tracks.arrays import Floats, Ints
+from tracks.earth.geodetic import itrf_to_geodetic
 from tracks.fixes import Fixes
 from tracks.formats.tables.sidecar import sidecar_path
-from tracks.geodetic import itrf_to_geodetic
 from tracks.problems import Problem
 from tracks.times import seconds_since
 from tracks.track import Track

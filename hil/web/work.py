@@ -9,7 +9,7 @@ from tracks.progress import watch_progress
 
 if TYPE_CHECKING:
     from hil.scenario.model import Scenario
-    from tracks.settings import Settings
+    from tracks.settings.base import Settings
 
 
 def run_scenario(scenario: "Scenario", worker: Worker) -> Result:

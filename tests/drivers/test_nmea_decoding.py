@@ -12,8 +12,8 @@ from drivers.decoding.stream import StreamDecoder
 from drivers.nmea.fields import Fields
 from drivers.nmea.framing import Text
 from tests.support.receiver_bytes import PLACE, assert_same_fixes, decode, epoch, gga, gsa, rmc, sentence, utc
+from tracks.earth.geodetic import enu_axes, itrf_to_geodetic
 from tracks.fixes import SYSTEMS
-from tracks.geodetic import enu_axes, itrf_to_geodetic
 from tracks.problems import BadInput
 from tracks.times import NO_TIME, SECOND_NS, to_labels
 

@@ -15,8 +15,8 @@ from tests.support.receiver_bytes import (
     receiver_state,
     utc,
 )
+from tracks.earth.geodetic import itrf_to_geodetic
 from tracks.fixes import SYSTEMS
-from tracks.geodetic import itrf_to_geodetic
 from tracks.times import SECOND_NS, WEEK_NS
 
 A8 = bytes.fromhex(

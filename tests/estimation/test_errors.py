@@ -5,9 +5,9 @@ from estimation.availability import availability, fix_counts, time_to_first_fix_
 from estimation.errors import position_errors
 from estimation.statistics import error_series, error_statistics
 from tests.support.flights import HOUR_NS, START_NS, flight
+from tracks.earth.geodetic import geodetic_to_itrf
 from tracks.engines.propagation import propagate_flight
 from tracks.fixes import Fixes, fixes_of_track
-from tracks.geodetic import geodetic_to_itrf
 from tracks.times import NO_TIME, SECOND_NS, time_grid
 from tracks.track import Track
 

@@ -19,7 +19,7 @@ from drivers.virtual.bench import VirtualBench
 from drivers.virtual.settings import VirtualSettings
 from hil.scenario.model import Scenario, load_scenario
 from tests.support.virtual_bench import ORBIT, Tap, make_nodes, played_fixes
-from tracks.geodetic import itrf_to_geodetic
+from tracks.earth.geodetic import itrf_to_geodetic
 from tracks.problems import BadInput
 from tracks.times import DAY_NS, parse_time
 

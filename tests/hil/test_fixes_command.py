@@ -13,7 +13,7 @@ import pytest
 from drivers.skytraq.frames import build_frame
 from hil.inputs.fixes import read_fixes
 from tests.support.receiver_bytes import assert_same_fixes, decode, epoch, gga, navigation_data, rmc, sentence
-from tracks.geodetic import itrf_to_geodetic
+from tracks.earth.geodetic import itrf_to_geodetic
 from tracks.times import SECOND_NS, parse_time
 
 LOG = b"".join(epoch(f"1200{second:02}.25") for second in range(12))

@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from drivers.virtual.solution import simulate_fixes
+from tracks.earth.frames import rsw_axes
 from tracks.elements import Keplerian, keplerian_to_state
 from tracks.engines.flight import Flight
 from tracks.engines.propagation import propagate_flight
-from tracks.frames import rsw_axes
-from tracks.model import Forces
+from tracks.settings.model import Forces
 from tracks.times import DAY_NS, SECOND_NS, parse_time, time_grid
 
 START_NS = parse_time("2022-01-01T02:00:00 GPS")

@@ -10,7 +10,7 @@ import erfa
 import numpy as np
 import pymap3d
 
-from tracks.geoid import geoid_height_m
+from tracks.earth.geoid import geoid_height_m
 
 START = datetime(2022, 1, 1, 2)  # GPS time
 UT1_MINUS_UTC_S, POLE_X_ARCSEC, POLE_Y_ARCSEC = -0.1105, 0.0546, 0.2770  # IERS, 2022-01-01

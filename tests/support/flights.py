@@ -2,7 +2,7 @@
 
 from tracks.engines.flight import Flight
 from tracks.force_list import POINT_MASS
-from tracks.orbit import Elements
+from tracks.settings.orbit import Elements
 from tracks.times import SECOND_NS, parse_time
 
 START_NS = parse_time("2022-01-01T02:00:00 GPS")

@@ -7,13 +7,13 @@ from scipy.signal import lfilter
 
 from estimation.fit.settings import FitSettings
 from tracks.arrays import norm, rotate
+from tracks.earth.frames import convert_states, rsw_axes
 from tracks.engines.flight import Flight
 from tracks.engines.propagation import propagate_flight
 from tracks.fixes import Fixes
 from tracks.force_list import POINT_MASS
-from tracks.frames import convert_states, rsw_axes
-from tracks.model import Spacecraft
-from tracks.orbit import Elements
+from tracks.settings.model import Spacecraft
+from tracks.settings.orbit import Elements
 from tracks.times import SECOND_NS, parse_time, time_grid
 
 START_NS = parse_time("2022-01-01T02:00:00 GPS")

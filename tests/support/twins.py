@@ -1,8 +1,8 @@
 """The twin-satellite mission in forms that are cheap to fly."""
 
 from tracks.engines.flight import Flight
-from tracks.model import Forces, Integrator, Spacecraft
-from tracks.orbit import Elements
+from tracks.settings.model import Forces, Integrator, Spacecraft
+from tracks.settings.orbit import Elements
 from tracks.times import parse_time
 
 START = "2022-01-01T02:00:00 GPS"

@@ -10,10 +10,10 @@ from sgp4.api import SGP4_ERRORS, SatrecArray
 from tracks.arrays import Floats, Times
 from tracks.constellations.groups import Dropout, Group
 from tracks.constellations.mean_orbits import mean_positions_m
+from tracks.earth.frames import Frame, rotation
+from tracks.earth.geodetic import itrf_to_geodetic
 from tracks.engines.sampling import ANALYTIC_STEP_NS
 from tracks.engines.sgp4_engine import element_set_track
-from tracks.frames import Frame, rotation
-from tracks.geodetic import itrf_to_geodetic
 from tracks.interpolation import LAGRANGE_NODES
 from tracks.times import DAY_NS, SECOND_NS, julian_date, time_grid
 from tracks.track import Track

@@ -4,7 +4,7 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from tracks.settings import InputPath, Settings
+from tracks.settings.base import InputPath, Settings
 
 Propagator = Literal["two_body", "j2", "sgp4"]
 MOST_SATELLITES = 200_000

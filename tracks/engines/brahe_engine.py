@@ -5,16 +5,16 @@ from collections.abc import Callable
 import numpy as np
 
 from tracks.arrays import Floats
-from tracks.earth_orientation import orientation_notes
-from tracks.engines.added_forces import added_forces, height_m
-from tracks.engines.brahe_data import TABLES_LOCK, brahe_epoch, load_tables, space_weather_notes
-from tracks.engines.brahe_forces import force_config
-from tracks.engines.brahe_library import brahe
+from tracks.earth.orientation import orientation_notes
 from tracks.engines.flight import Flight
+from tracks.engines.numerical.added_forces import added_forces, height_m
+from tracks.engines.numerical.brahe_forces import force_config
+from tracks.engines.numerical.library import brahe
+from tracks.engines.numerical.tables import TABLES_LOCK, brahe_epoch, load_tables, space_weather_notes
 from tracks.engines.sampling import node_times
-from tracks.model import Integrator
 from tracks.problems import NoResult
 from tracks.progress import report_progress
+from tracks.settings.model import Integrator
 from tracks.times import SECOND_NS, format_time
 from tracks.track import Track
 

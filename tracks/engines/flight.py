@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from tracks.arrays import Floats
-from tracks.model import EngineName, Forces, Integrator, Manoeuvre, Spacecraft
+from tracks.settings.model import EngineName, Forces, Integrator, Manoeuvre, Spacecraft
 
 if TYPE_CHECKING:
     from sgp4.api import Satrec

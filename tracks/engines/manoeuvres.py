@@ -9,13 +9,13 @@ import numpy as np
 
 from tracks.arrays import Floats
 from tracks.constants import STANDARD_GRAVITY_M_S2
+from tracks.earth.frames import rsw_axes
 from tracks.elements import state_to_keplerian
 from tracks.engines.flight import Flight
 from tracks.force_list import POINT_MASS
-from tracks.frames import rsw_axes
 from tracks.interpolation import LAGRANGE_NODES
-from tracks.model import Manoeuvre
 from tracks.problems import BadInput
+from tracks.settings.model import Manoeuvre
 from tracks.times import SECOND_NS, format_time
 from tracks.track import Track, join_tracks
 

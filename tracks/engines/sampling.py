@@ -4,7 +4,7 @@ import numpy as np
 
 from tracks.arrays import Times
 from tracks.constants import EARTH_RADIUS_M
-from tracks.geodetic import itrf_to_geodetic
+from tracks.earth.geodetic import itrf_to_geodetic
 from tracks.problems import BadInput
 from tracks.times import SECOND_NS
 from tracks.track import Track

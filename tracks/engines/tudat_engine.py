@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from tracks.constants import EARTH_FLATTENING, EARTH_RADIUS_M
+from tracks.earth.frames import convert_states
 from tracks.engines.flight import Flight
 from tracks.engines.sampling import ANALYTIC_STEP_NS, node_times, until_stop_height
-from tracks.frames import convert_states
-from tracks.model import ExponentialAtmosphere, Forces
 from tracks.problems import BadInput, NoResult
+from tracks.settings.model import ExponentialAtmosphere, Forces
 from tracks.times import SECOND_NS, format_time, parse_time, to_labels
 from tracks.track import Track
 

@@ -4,7 +4,7 @@ from bisect import bisect_left
 from collections.abc import Callable
 
 from tracks.force_list import without_each_force
-from tracks.model import Forces
+from tracks.settings.model import Forces
 
 _DEGREES = (4, 6, 10, 20, 40, 70)
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tracks.arrays import Floats, Times, norm, rms, rotate
-from tracks.frames import rsw_axes
+from tracks.earth.frames import rsw_axes
 from tracks.problems import NoResult
 from tracks.times import SECOND_NS, format_span, time_grid
 from tracks.track import Track

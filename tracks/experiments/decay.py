@@ -6,8 +6,8 @@ import numpy as np
 
 from tracks.arrays import Floats, Times
 from tracks.elements import Keplerian, state_to_keplerian
-from tracks.engines.accelerations import heights_m
 from tracks.engines.flight import Flight
+from tracks.engines.numerical.accelerations import heights_m
 from tracks.engines.propagation import propagate_flight
 from tracks.problems import BadInput
 from tracks.times import SECOND_NS, time_grid

@@ -11,7 +11,7 @@ from tracks.arrays import Floats
 from tracks.engines.flight import Flight
 from tracks.engines.propagation import propagate_flight
 from tracks.experiments.comparison import Difference, difference
-from tracks.model import Integrator
+from tracks.settings.model import Integrator
 from tracks.track import Track
 
 REFERENCE = Integrator(method="rkf78", tolerance=1e-14, step_s=30.0)

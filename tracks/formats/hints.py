@@ -5,7 +5,7 @@ import re
 from dataclasses import dataclass
 from typing import Any
 
-from tracks.frames import FRAMES, Frame
+from tracks.earth.frames import FRAMES, Frame
 from tracks.problems import BadInput
 from tracks.times import FIRST_YEAR, LAST_YEAR, SCALES, Scale, parse_time
 

@@ -10,9 +10,9 @@ from xml.sax.saxutils import escape
 import numpy as np
 
 from tracks.arrays import Floats, Times, wrap_degrees
+from tracks.earth.geodetic import itrf_to_geodetic
+from tracks.earth.geoid import geoid_height_m
 from tracks.fixes import Fixes
-from tracks.geodetic import itrf_to_geodetic
-from tracks.geoid import geoid_height_m
 from tracks.problems import NoResult
 from tracks.times import to_labels
 from tracks.track import find_gaps

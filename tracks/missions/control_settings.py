@@ -4,7 +4,7 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from tracks.settings import DurationNs, Settings
+from tracks.settings.base import DurationNs, Settings
 from tracks.times import SECOND_NS
 
 MOST_FIXES_A_WINDOW = 100_000

@@ -6,13 +6,13 @@ import numpy as np
 
 from tracks.arrays import Floats, Times, norm
 from tracks.constants import EARTH_SPIN_RAD_S
-from tracks.engines.accelerations import density_kg_m3
 from tracks.engines.flight import Flight
+from tracks.engines.numerical.accelerations import density_kg_m3
 from tracks.engines.propagation import propagate_flight
 from tracks.missions.mean_elements import orbit_period_s
 from tracks.missions.relative_elements import State
-from tracks.model import Forces, Spacecraft
 from tracks.problems import NoResult
+from tracks.settings.model import Forces, Spacecraft
 from tracks.times import SECOND_NS, format_time
 from tracks.track import Track
 

@@ -6,8 +6,8 @@ Relative elements are mean ones, deputy minus chief, times the chief's semi-majo
 import numpy as np
 
 from tracks.arrays import Floats, norm, rotate
+from tracks.earth.frames import rsw_axes
 from tracks.elements import NonSingular
-from tracks.frames import rsw_axes
 from tracks.missions.mean_elements import mean_to_state, state_to_mean, wrap_radians
 
 State = tuple[Floats, Floats]

@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tracks.arrays import Floats, Times, norm
+from tracks.earth.frames import rsw_axes
 from tracks.elements import state_to_keplerian, true_to_mean_anomaly
 from tracks.engines.flight import Flight
 from tracks.engines.sampling import node_times
-from tracks.frames import rsw_axes
 from tracks.missions.approaches import distance_turns
 from tracks.missions.control_settings import Spring
 from tracks.missions.flights import Pair, continued, fly, period_ns

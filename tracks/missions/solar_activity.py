@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from tracks.arrays import Floats, Times
-from tracks.engines.brahe_data import solar_indices, space_weather_span_ns
-from tracks.model import FixedIndices, Forces
+from tracks.engines.numerical.tables import solar_indices, space_weather_span_ns
+from tracks.settings.model import FixedIndices, Forces
 from tracks.times import DAY_NS, format_time
 
 SOLAR_CYCLE_NS = 4018 * DAY_NS

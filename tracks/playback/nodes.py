@@ -5,8 +5,8 @@ import numpy as np
 from tracks.arrays import Times, norm
 from tracks.constants import EARTH_RADIUS_M
 from tracks.durations import format_duration
+from tracks.earth.geodetic import itrf_to_geodetic
 from tracks.formats.tables.limits import MOST_ROWS
-from tracks.geodetic import itrf_to_geodetic
 from tracks.problems import BadInput
 from tracks.times import MILLISECOND_NS, SECOND_NS, format_span, format_time, time_grid
 from tracks.track import Track

@@ -10,9 +10,9 @@ import numpy as np
 
 from tracks.arrays import Floats, Ints, Times, norm, unit
 from tracks.constants import EARTH_GM_M3_S2, EARTH_MEAN_RADIUS_M, EARTH_RADIUS_M, EARTH_SPIN_RAD_S
+from tracks.earth.frames import convert_positions
+from tracks.earth.geodetic import itrf_to_geodetic
 from tracks.engines.coasting import coast, joining_velocity
-from tracks.frames import convert_positions
-from tracks.geodetic import itrf_to_geodetic
 from tracks.times import SECOND_NS
 from tracks.track import Track
 

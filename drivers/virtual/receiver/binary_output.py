@@ -9,8 +9,8 @@ from drivers.virtual.receiver.firmware import Options
 from drivers.virtual.receiver.nmea_output import VIRTUAL_SENTENCE
 from drivers.virtual.receiver.tracking import Epochs
 from tracks.constants import SPEED_OF_LIGHT_M_S
-from tracks.geodetic import itrf_to_geodetic
-from tracks.geoid import geoid_height_m
+from tracks.earth.geodetic import itrf_to_geodetic
+from tracks.earth.geoid import geoid_height_m
 from tracks.times import MILLISECOND_NS, SECOND_NS, WEEK_NS
 
 L1_WAVELENGTH_M = SPEED_OF_LIGHT_M_S / 1_575_420_000

@@ -11,8 +11,8 @@ from drivers.skytraq.commands import SENTENCES
 from drivers.virtual.receiver.firmware import Options
 from drivers.virtual.receiver.tracking import Epochs
 from tracks.arrays import Floats, Times, rotate
-from tracks.geodetic import enu_axes, itrf_to_geodetic
-from tracks.geoid import geoid_height_m
+from tracks.earth.geodetic import enu_axes, itrf_to_geodetic
+from tracks.earth.geoid import geoid_height_m
 from tracks.times import GPS_EPOCH, MILLISECOND_NS, to_day
 
 _KNOT_M_S = 1852 / 3600

@@ -12,7 +12,7 @@ from drivers.virtual.settings import VirtualSettings
 from drivers.virtual.sky import SATELLITES, Masks, view_from
 from drivers.virtual.solution import Navigator, Solution
 from tracks.arrays import Bools, Floats, Times, norm
-from tracks.geodetic import itrf_to_geodetic
+from tracks.earth.geodetic import itrf_to_geodetic
 from tracks.times import SECOND_NS, gps_minus_utc_ns
 
 FIRST_FIX_S = {"cold": (27.0, 38.0), "warm": (26.0, 32.0), "hot": (1.0, 2.0)}

@@ -9,8 +9,8 @@ from drivers.skydel.wire import Json, parse_date_time
 from drivers.virtual.air import Motion
 from tracks.arrays import Floats, Times
 from tracks.constants import EARTH_SPIN_RAD_S
+from tracks.earth.geodetic import geodetic_to_itrf
 from tracks.elements import Keplerian, keplerian_to_state, mean_motion_rad_s, mean_to_true_anomaly
-from tracks.geodetic import geodetic_to_itrf
 from tracks.times import MILLISECOND_NS, SECOND_NS, gps_minus_utc_ns
 from tracks.track import Track
 

@@ -9,8 +9,8 @@ from estimation.findings.finding import Finding
 from estimation.findings.residuals import typical_speed_m_s
 from estimation.findings.wording import metres, number, seconds
 from tracks.arrays import Floats, Ints
+from tracks.earth.geodetic import itrf_to_geodetic
 from tracks.fixes import Fixes
-from tracks.geodetic import itrf_to_geodetic
 from tracks.times import DAY_NS, NO_TIME, SECOND_NS, format_time
 from tracks.track import GAP_FACTOR, Track, find_gaps
 

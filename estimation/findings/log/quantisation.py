@@ -7,8 +7,8 @@ from estimation.findings.finding import Finding
 from estimation.findings.residuals import Residuals, robust_sigma, spread
 from estimation.findings.wording import metres, seconds
 from tracks.arrays import Floats, norm, rms
+from tracks.earth.geodetic import itrf_to_geodetic
 from tracks.fixes import Fixes
-from tracks.geodetic import itrf_to_geodetic
 
 _LEAST_M = 0.05
 _LEAST_SHARE = 1 / 3

@@ -14,7 +14,7 @@ from estimation.findings.truth.search import SLOWEST_M_S, Match
 from estimation.findings.truth.selection import PRICE, Selection, Term, select
 from tracks.arrays import Floats, Ints, Times, norm, rms, rotate
 from tracks.constants import EARTH_SPIN_RAD_S
-from tracks.earth_orientation import orientation_table
+from tracks.earth.orientation import orientation_table
 from tracks.fixes import Fixes
 from tracks.times import SECOND_NS, gps_minus_utc_ns
 from tracks.track import Track

@@ -11,7 +11,7 @@ from estimation.fit.linear.problem import LinearProblem, Prior
 from estimation.fit.linear.weighting import FEWEST_TO_REJECT, SMALLEST_SIGMA, Weighting, judges_of, weigh
 from estimation.fit.settings import COEFFICIENTS, FitSettings
 from tracks.arrays import Bools, Floats, norm, rms
-from tracks.model import Spacecraft
+from tracks.settings.model import Spacecraft
 
 _FREE_STATE = [1e7] * 3 + [1e5] * 3
 _FREE_COEFFICIENT = 1e3

@@ -19,8 +19,8 @@ from estimation.fit.linear.partials import (
 from estimation.fit.observations import Observations
 from tracks.arrays import Floats, Ints, Times, norm, rotate
 from tracks.constants import EARTH_GM_M3_S2, EARTH_SPIN_RAD_S
+from tracks.earth.frames import rsw_axes
 from tracks.engines.sampling import node_times
-from tracks.frames import rsw_axes
 from tracks.interpolation import interpolate
 from tracks.times import SECOND_NS
 from tracks.track import Track

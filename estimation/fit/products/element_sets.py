@@ -12,9 +12,9 @@ from estimation.fit.orbit_fit import OrbitFit
 from estimation.fit.products.prediction import flight_after
 from tracks import elements
 from tracks.arrays import Floats, Times, norm, rms, rotate
+from tracks.earth.frames import convert_positions, convert_states, rsw_axes
 from tracks.engines.propagation import propagate_flight
 from tracks.engines.sgp4_engine import sgp4_dates
-from tracks.frames import convert_positions, convert_states, rsw_axes
 from tracks.problems import NoResult
 from tracks.times import DAY_NS, GPS_EPOCH_MJD, SECOND_NS, from_day, julian_date, to_day
 from tracks.track import join_tracks

@@ -10,7 +10,7 @@ from hil.campaigns.planning.sweeps import MOST_RUNS, Sweep
 from hil.limits import Limit, check_path
 from hil.scenario.model import Bounds
 from hil.studies.shell import find_study
-from tracks.settings import InputPath, Settings
+from tracks.settings.base import InputPath, Settings
 
 MOST_KEYS = 50
 

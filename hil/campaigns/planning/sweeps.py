@@ -11,7 +11,7 @@ from typing import Any, Self
 from pydantic import Field, model_validator
 
 from tracks.durations import format_duration, parse_duration
-from tracks.settings import Settings
+from tracks.settings.base import Settings
 from tracks.times import SECOND_NS, format_time, parse_time
 
 MOST_RUNS = 10_000

@@ -18,7 +18,7 @@ from hil.studies.shell import example_file, find_study
 from tracks.playback.nodes import check_playback_window
 from tracks.problems import BadInput
 from tracks.progress import report_progress
-from tracks.settings import Settings
+from tracks.settings.base import Settings
 
 _MOST_VALUES = 2_000_000
 """In the settings of all runs together."""

@@ -15,7 +15,7 @@ from hil.campaigns.planning.inputs import content_digest, files_read, with_paths
 from hil.campaigns.workers.local import Workers
 from hil.results import to_json, write_result
 from hil.scenario.yaml_file import dump_yaml, parse_yaml
-from tracks.earth_orientation import orientation_file
+from tracks.earth.orientation import orientation_file
 from tracks.problems import BadInput
 
 MOST_BYTES = 1 << 30

@@ -14,7 +14,7 @@ from tracks.missions.shapes import aspects
 from tracks.missions.shapes.parts import Direction, Part
 from tracks.missions.shapes.silhouette import projected_area_m2, silhouettes
 from tracks.missions.shapes.solids import Solid, solid_of, studies_extra
-from tracks.settings import Settings
+from tracks.settings.base import Settings
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -15,7 +15,7 @@ from hil.studies.shell import Outcome, Study
 from tracks.arrays import Floats, Times, norm
 from tracks.engines.sampling import node_times
 from tracks.problems import BadInput
-from tracks.settings import Settings
+from tracks.settings.base import Settings
 from tracks.times import format_span
 
 if TYPE_CHECKING:
@@ -32,7 +32,7 @@ class ForcesStudy(Scenario):
 
 
 def compute(settings: ForcesStudy, _folder: Path | None) -> Outcome:
-    from tracks.engines.accelerations import accelerations_by_force
+    from tracks.engines.numerical.accelerations import accelerations_by_force
 
     if settings.site:
         raise BadInput("a site has no orbit to weigh forces along", "Give an orbit.")

@@ -28,7 +28,7 @@ from tracks.missions.formation.summary import (
 )
 from tracks.missions.formation.sweep import Trial, try_factor
 from tracks.progress import step_of
-from tracks.settings import Settings
+from tracks.settings.base import Settings
 from tracks.times import DAY_NS, format_time
 
 

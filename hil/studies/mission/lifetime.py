@@ -21,7 +21,7 @@ from tracks.missions.formation.summary import member_areas_m2
 from tracks.missions.lifetime import YEAR_NS, Decay, averaged_decay
 from tracks.missions.solar_activity import Activity
 from tracks.problems import BadInput
-from tracks.settings import DurationNs, InputPath, Settings
+from tracks.settings.base import DurationNs, InputPath, Settings
 from tracks.times import DAY_NS, LAST_YEAR, format_time, parse_time, time_grid
 from tracks.track import Track
 

@@ -16,10 +16,10 @@ from hil.scenario.model import Scenario
 from hil.studies.mission.relative_report import relative_report
 from hil.studies.shell import Outcome, Study
 from tracks.arrays import Floats, Times, norm
+from tracks.earth.frames import convert_states
 from tracks.elements import mean_motion_rad_s
 from tracks.engines.flight import Flight
 from tracks.engines.sampling import node_times
-from tracks.frames import convert_states
 from tracks.missions.flights import fly, with_area
 from tracks.missions.relative_elements import (
     ELEMENT_NAMES,
@@ -29,7 +29,7 @@ from tracks.missions.relative_elements import (
 )
 from tracks.problems import BadInput
 from tracks.progress import step_of
-from tracks.settings import DurationNs, Settings
+from tracks.settings.base import DurationNs, Settings
 from tracks.times import SECOND_NS
 from tracks.track import Track
 

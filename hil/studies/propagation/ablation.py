@@ -17,11 +17,11 @@ from tracks.experiments.cheapest import cheapest_model
 from tracks.experiments.comparison import Difference, comparison_times, difference
 from tracks.fixes import fixes_of_track
 from tracks.force_list import force_ladder, without_each_force
-from tracks.model import Forces
-from tracks.orbit import Orbit
 from tracks.problems import NoResult
 from tracks.progress import step_of
-from tracks.settings import DurationNs, Settings
+from tracks.settings.base import DurationNs, Settings
+from tracks.settings.model import Forces
+from tracks.settings.orbit import Orbit
 from tracks.times import format_span
 from tracks.track import Track
 

@@ -13,11 +13,11 @@ from hil.studies.propagation import divergence
 from hil.studies.shell import Outcome, Study
 from tracks.experiments.comparison import Difference, comparison_times, difference
 from tracks.experiments.keeping import keeping_dv_m_s
-from tracks.model import EngineName, Forces, Integrator, Manoeuvre, Spacecraft
-from tracks.orbit import Orbit
 from tracks.problems import BadInput
 from tracks.progress import step_of
-from tracks.settings import DurationNs, FileName, Overrides, Settings
+from tracks.settings.base import DurationNs, FileName, Overrides, Settings
+from tracks.settings.model import EngineName, Forces, Integrator, Manoeuvre, Spacecraft
+from tracks.settings.orbit import Orbit
 from tracks.times import DAY_NS, format_span
 from tracks.track import Track
 

@@ -17,13 +17,13 @@ from tracks.constellations.groups import Dropout, Group, catalogue_group, walker
 from tracks.constellations.motion import satellite_track
 from tracks.constellations.repeats import LONGEST_CYCLE_DAYS, nearest_cycle
 from tracks.constellations.settings import MOST_SATELLITES, CatalogueChoice, Propagator, Walker
-from tracks.earth_orientation import orientation_notes
+from tracks.earth.orientation import orientation_notes
 from tracks.formats.ephemerides.conventions import choose_object
 from tracks.formats.orbit_files import object_names
 from tracks.formats.source import open_input
 from tracks.formats.tables.writing import write_csv
 from tracks.problems import BadInput, NoResult
-from tracks.settings import DurationNs, Settings, TimeNs
+from tracks.settings.base import DurationNs, Settings, TimeNs
 from tracks.times import DAY_NS, SECOND_NS, format_time
 from tracks.track import Track
 

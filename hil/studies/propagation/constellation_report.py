@@ -14,8 +14,8 @@ from tracks.arrays import Floats
 from tracks.constants import EARTH_RADIUS_M
 from tracks.constellations.groups import Dropout, Group
 from tracks.constellations.motion import satellite_track, start_positions_m
-from tracks.frames import Frame
-from tracks.geodetic import geodetic_to_itrf, itrf_to_geodetic
+from tracks.earth.frames import Frame
+from tracks.earth.geodetic import geodetic_to_itrf, itrf_to_geodetic
 from tracks.problems import BadInput
 from tracks.times import DAY_NS, format_time
 from tracks.track import Track

@@ -23,7 +23,7 @@ from tracks.experiments.decay import Decay, fly_down
 from tracks.formats.tables.writing import write_csv
 from tracks.problems import BadInput
 from tracks.progress import step_of
-from tracks.settings import DurationNs, Settings
+from tracks.settings.base import DurationNs, Settings
 from tracks.times import DAY_NS, format_time
 from tracks.track import Track
 

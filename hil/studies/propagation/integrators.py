@@ -16,9 +16,9 @@ from hil.studies.propagation import divergence
 from hil.studies.shell import Outcome, Study
 from tracks.engines.propagation import propagate_flight
 from tracks.experiments.integration import REFERENCE, Trial, order_of, try_integrator
-from tracks.model import Integrator
 from tracks.progress import step_of
-from tracks.settings import Settings
+from tracks.settings.base import Settings
+from tracks.settings.model import Integrator
 from tracks.times import SECOND_NS, format_span
 
 if TYPE_CHECKING:

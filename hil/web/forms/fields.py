@@ -10,7 +10,7 @@ from typing import Annotated, Any, Literal, Union, get_args, get_origin
 from pydantic import BaseModel, TypeAdapter, WithJsonSchema
 from pydantic.fields import FieldInfo
 
-from tracks.settings import Overrides
+from tracks.settings.base import Overrides
 
 Kind = Literal["text", "number", "flag", "choice", "ticks", "list", "path", "group", "rows", "named"]
 _UNITS = {

@@ -13,7 +13,7 @@ from hil.web.forms.draft import Draft
 from hil.web.forms.fields import Field, fields_of, to_text
 from hil.web.forms.inputs import draw_input
 from hil.web.parts.frame import box, fault_line, quiet_button, text_input
-from tracks.orbit import Orbit
+from tracks.settings.orbit import Orbit
 
 _NESTED = ("group", "rows", "named")
 _FEWEST_TO_FOLD = 4

@@ -12,7 +12,7 @@ from hil.report.plotting import COLOURS
 from hil.results import plain
 from tracks.arrays import Floats
 from tracks.constants import EARTH_RADIUS_M
-from tracks.geodetic import geodetic_to_itrf
+from tracks.earth.geodetic import geodetic_to_itrf
 
 Options = dict[str, Any]
 PANEL_HEIGHT_PX = 140

@@ -17,9 +17,9 @@ from hil.web.jobs import Job
 from hil.web.parts.files import file_input
 from hil.web.parts.frame import Shown, Site, address, beside, box, card, fault_line, text_input
 from hil.web.parts.progress import show_job
-from tracks.frames import Frame
+from tracks.earth.frames import Frame
 from tracks.problems import BadInput
-from tracks.settings import Settings
+from tracks.settings.base import Settings
 from tracks.times import Scale
 
 _Correctable = Literal[tuple(kind for kind in UNIT_BY_KIND if kind not in UNCORRECTABLE)]  # type: ignore[valid-type]

@@ -17,8 +17,8 @@ from hil.web.workspace import Workspace
 from tracks.arrays import Floats
 from tracks.constants import EARTH_RADIUS_M
 from tracks.durations import format_duration
+from tracks.earth.frames import rotation
 from tracks.elements import mean_motion_rad_s, state_to_keplerian
-from tracks.frames import rotation
 from tracks.problems import Problem
 from tracks.progress import watch_progress
 from tracks.times import SECOND_NS

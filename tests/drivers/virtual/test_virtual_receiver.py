@@ -12,8 +12,8 @@ from drivers.skytraq.frames import FrameSplitter
 from drivers.skytraq.settings import ReceiverSettings
 from tests.support.virtual_bench import SITE, errors_m, fix_seconds, make_nodes, play, played_fixes
 from tracks.arrays import norm, rms, unit
-from tracks.geodetic import itrf_to_geodetic
-from tracks.geoid import geoid_height_m
+from tracks.earth.geodetic import itrf_to_geodetic
+from tracks.earth.geoid import geoid_height_m
 from tracks.times import MILLISECOND_NS, SECOND_NS, WEEK_NS
 
 PRINTED_DIGITS_M = 0.002

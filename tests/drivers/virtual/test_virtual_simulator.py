@@ -22,7 +22,7 @@ from drivers.virtual.simulator.engine import Engine
 from drivers.virtual.simulator.motion import PushedPositions
 from tests.support.virtual_bench import Tap
 from tracks.arrays import norm
-from tracks.geodetic import itrf_to_geodetic
+from tracks.earth.geodetic import itrf_to_geodetic
 from tracks.times import SECOND_NS, parse_time
 
 START = {"Spec": "UTC", "Year": 2024, "Month": 3, "Day": 15, "Hour": 12, "Minute": 0, "Second": 0}

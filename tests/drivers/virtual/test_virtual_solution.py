@@ -9,7 +9,7 @@ from drivers.virtual.sky import Masks, constellation_at, view_from
 from drivers.virtual.solution import simulate_fixes
 from tests.support.virtual_bench import SITE, errors_m, make_nodes
 from tracks.arrays import norm, rms, rotate
-from tracks.geodetic import enu_axes
+from tracks.earth.geodetic import enu_axes
 from tracks.times import SECOND_NS
 
 SIDEREAL_DAY_NS = 86_164_090_500_000

@@ -11,8 +11,8 @@ from estimation.findings.diagnosis import diagnose
 from estimation.findings.finding import UNIT_BY_KIND
 from tests.support.clean_runs import START_NS, fixes_along
 from tests.support.faults import no_fit, sizes
+from tracks.earth.geodetic import enu_axes, geodetic_to_itrf
 from tracks.fixes import Fixes
-from tracks.geodetic import enu_axes, geodetic_to_itrf
 from tracks.times import SECOND_NS, WEEK_NS
 from tracks.track import Track
 

@@ -5,8 +5,8 @@ import pytest
 from estimation.findings.diagnosis import diagnose
 from tests.support.faults import no_fit, sizes
 from tests.support.virtual_bench import SITE, make_nodes, played_fixes
-from tracks.geodetic import itrf_to_geodetic
-from tracks.geoid import geoid_height_m
+from tracks.earth.geodetic import itrf_to_geodetic
+from tracks.earth.geoid import geoid_height_m
 
 
 def found(nodes, **bench):

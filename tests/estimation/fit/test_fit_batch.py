@@ -6,9 +6,9 @@ import pytest
 from estimation.fit.batch import fit_fixes
 from estimation.fit.settings import FitSettings
 from tests.support.orbit_fixes import J2, J2_AND_AIR, J2_FIT, START_NS, largest_error_m, noisy_fixes, true_orbit
+from tracks.earth.frames import convert_positions
 from tracks.fixes import Fixes
 from tracks.force_list import POINT_MASS
-from tracks.frames import convert_positions
 from tracks.problems import NoResult
 from tracks.times import DAY_NS, SECOND_NS, WEEK_NS
 

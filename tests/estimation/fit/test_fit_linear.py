@@ -9,11 +9,11 @@ from estimation.fit.linear.partials import CD, CR, SIZE, linearise
 from estimation.fit.linear.problem import Arc
 from tests.support.orbit_fixes import START_NS
 from tracks.arrays import norm
+from tracks.earth.frames import rsw_axes
 from tracks.engines.flight import Flight
 from tracks.engines.propagation import propagate_flight
-from tracks.frames import rsw_axes
-from tracks.model import Forces, Spacecraft
-from tracks.orbit import Elements
+from tracks.settings.model import Forces, Spacecraft
+from tracks.settings.orbit import Elements
 from tracks.times import SECOND_NS
 
 END_NS = START_NS + 3 * 3600 * SECOND_NS

@@ -8,8 +8,8 @@ import pytest
 from hil.analysis.api import analyze
 from hil.analysis.pair import examine_pair
 from tests.support.twins import START_NS, flight
+from tracks.earth.frames import rsw_axes
 from tracks.fixes import fixes_of_track
-from tracks.frames import rsw_axes
 from tracks.missions.flights import fly
 from tracks.missions.relative_elements import ELEMENT_NAMES, deputy_state
 from tracks.times import MILLISECOND_NS, SECOND_NS, time_grid

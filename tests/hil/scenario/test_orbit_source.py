@@ -4,8 +4,8 @@ import pytest
 
 from hil.scenario.orbit_source import orbit_source
 from tests.support.orbit_texts import HYPSO, SECONDS, VANGUARD, sp3, states_km
-from tracks.orbit import Orbit
 from tracks.problems import BadInput
+from tracks.settings.orbit import Orbit
 from tracks.times import parse_time
 
 START_NS = parse_time("2025-10-24T00:00:00Z")

@@ -15,7 +15,7 @@ from hil.web.forms.draft import Draft
 from hil.web.forms.fields import draft_of, fields_of, from_text, to_text
 from hil.web.workspace import Workspace
 from tracks.formats.source import open_input
-from tracks.settings import DurationNs, InputPath, Settings
+from tracks.settings.base import DurationNs, InputPath, Settings
 from tracks.times import SECOND_NS
 
 

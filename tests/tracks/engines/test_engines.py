@@ -9,14 +9,14 @@ from sgp4.api import Satrec
 from tests.support.flights import HOUR_NS, START_NS, flight, only
 from tracks.arrays import norm
 from tracks.constants import EARTH_GM_M3_S2, EARTH_J2, EARTH_RADIUS_M, EARTH_SPIN_RAD_S
-from tracks.engines.accelerations import accelerations_by_force, density_kg_m3
-from tracks.engines.atmosphere import us76_density_kg_m3
 from tracks.engines.flight import Flight
+from tracks.engines.numerical.accelerations import accelerations_by_force, density_kg_m3
+from tracks.engines.numerical.atmosphere import us76_density_kg_m3
 from tracks.engines.propagation import propagate_flight
 from tracks.engines.sgp4_engine import element_set_epoch_ns
 from tracks.force_list import POINT_MASS, force_ladder, without_each_force
-from tracks.model import FixedIndices, Forces, Spacecraft
 from tracks.problems import BadInput
+from tracks.settings.model import FixedIndices, Forces, Spacecraft
 from tracks.times import SECOND_NS, parse_time, time_grid
 from tracks.track import Track
 

@@ -9,9 +9,9 @@ import pytest
 
 from tests.support.flights import HOUR_NS, START_NS, flight
 from tracks.arrays import norm, rms
-from tracks.engines.accelerations import accelerations_by_force
+from tracks.engines.numerical.accelerations import accelerations_by_force
 from tracks.engines.propagation import propagate_flight
-from tracks.model import Forces, Spacecraft
+from tracks.settings.model import Forces, Spacecraft
 from tracks.times import SECOND_NS, format_labels, time_grid
 
 pytestmark = [

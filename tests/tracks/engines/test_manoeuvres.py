@@ -6,8 +6,8 @@ from tracks.arrays import norm
 from tracks.constants import EARTH_GM_M3_S2
 from tracks.engines.propagation import propagate_flight
 from tracks.force_list import POINT_MASS
-from tracks.model import Manoeuvre, Spacecraft
 from tracks.problems import BadInput
+from tracks.settings.model import Manoeuvre, Spacecraft
 from tracks.times import SECOND_NS, time_grid
 
 END_NS = START_NS + HOUR_NS

@@ -8,8 +8,8 @@ from tests.support.flights import HOUR_NS, START_NS, flight, only
 from tests.support.strict_tudat import tudat_modules
 from tracks.arrays import norm
 from tracks.engines.propagation import propagate_flight
-from tracks.model import Forces, Integrator
 from tracks.problems import BadInput, NoResult
+from tracks.settings.model import Forces, Integrator
 from tracks.times import SECOND_NS, parse_time
 
 END_NS = START_NS + HOUR_NS + 7 * SECOND_NS

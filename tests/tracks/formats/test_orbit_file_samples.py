@@ -11,8 +11,8 @@ from tracks.engines.propagation import propagate_flight
 from tracks.formats.hints import Hints
 from tracks.formats.orbit_files import read_element_sets
 from tracks.formats.source import open_input
-from tracks.model import Spacecraft
 from tracks.problems import BadInput
+from tracks.settings.model import Spacecraft
 from tracks.times import parse_time
 
 ROUNDING_KM = 0.6

@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 
 from tests.support.twins import J2, POINT_MASS, START_NS, flight
-from tracks.engines.brahe_data import space_weather_span_ns
+from tracks.engines.numerical.tables import space_weather_span_ns
 from tracks.engines.propagation import propagate_flight
 from tracks.missions.flights import REENTRY_HEIGHT_M
 from tracks.missions.lifetime import YEAR_NS, averaged_decay
 from tracks.missions.solar_activity import SOLAR_CYCLE_NS, Activity
-from tracks.model import Forces
 from tracks.problems import BadInput
+from tracks.settings.model import Forces
 from tracks.times import DAY_NS
 
 FIVE_PERCENT = 0.05

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 
 from tests.support.twins import POINT_MASS, START_NS, flight
 from tracks.arrays import norm, unit
+from tracks.earth.frames import convert_states, rsw_axes
 from tracks.elements import mean_motion_rad_s
-from tracks.frames import convert_states, rsw_axes
 from tracks.missions.flights import fly
 from tracks.missions.mean_elements import mean_to_state, secular_rates_rad_s, state_to_mean
 from tracks.missions.relative_elements import (
@@ -20,7 +20,7 @@ from tracks.missions.relative_elements import (
     relative_velocity_rsw_m_s,
 )
 from tracks.missions.relative_models import clohessy_wiltshire_rsw_m, transition
-from tracks.orbit import Elements
+from tracks.settings.orbit import Elements
 from tracks.times import DAY_NS, seconds_since
 
 ORBITS = [{"e": 0.001}, {"a_km": 9000, "e": 0.2, "i_deg": 40, "argp_deg": 30}, {"e": 0.01, "i_deg": 63.43}]

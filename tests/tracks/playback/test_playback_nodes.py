@@ -11,8 +11,8 @@ from hil.inputs.tracks import read_track
 from tests.support.tables import TRUTH
 from tracks.arrays import norm, unit
 from tracks.constants import EARTH_MEAN_RADIUS_M
+from tracks.earth.geodetic import geodetic_to_itrf
 from tracks.formats.reading import UnknownStart
-from tracks.geodetic import geodetic_to_itrf
 from tracks.playback.files import write_gps_sdr_sim_track, write_skydel_track
 from tracks.playback.nodes import playback_track
 from tracks.playback.orbit_check import not_an_orbit_notes, sparse_sample_notes

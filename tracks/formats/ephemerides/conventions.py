@@ -3,9 +3,9 @@
 import re
 from collections.abc import Sequence
 
+from tracks.earth.frames import Frame
 from tracks.formats.ephemerides.text import OrbitText
 from tracks.formats.hints import Hints
-from tracks.frames import Frame
 from tracks.problems import BadInput
 from tracks.times import SCALES, SECOND_NS, Scale
 

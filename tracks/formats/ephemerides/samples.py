@@ -7,11 +7,11 @@ from dataclasses import replace
 import numpy as np
 
 from tracks.arrays import Floats, Times, norm
+from tracks.earth.frames import Frame
 from tracks.elements import mean_motion_rad_s
 from tracks.formats.ephemerides.conventions import Clock
 from tracks.formats.ephemerides.text import OrbitText, Stamp
 from tracks.formats.tables.checks import HIGHEST_RADIUS_M, LOWEST_RADIUS_M
-from tracks.frames import Frame
 from tracks.interpolation import LAGRANGE_NODES, interpolate
 from tracks.times import FIRST_YEAR, LAST_YEAR, SECOND_NS, day_of_date, format_time, from_day
 from tracks.track import Track

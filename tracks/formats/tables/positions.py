@@ -5,6 +5,8 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from tracks.arrays import Bools, Floats, norm
+from tracks.earth.frames import Frame
+from tracks.earth.geodetic import geodetic_to_itrf
 from tracks.fixes import Resolution
 from tracks.formats.hints import Hints
 from tracks.formats.tables.checks import LOWEST_RADIUS_M, check_radius
@@ -13,8 +15,6 @@ from tracks.formats.tables.columns.names import DEGREES_AND_MINUTES, HEIGHTS, PO
 from tracks.formats.tables.flags import flagged_as_no_fix
 from tracks.formats.tables.text.cells import Cells
 from tracks.formats.tables.text.numbers import last_digit, to_floats
-from tracks.frames import Frame
-from tracks.geodetic import geodetic_to_itrf
 
 _NMEA_REMEDY = "For NMEA's degrees and minutes, name the columns lat_ddmm,lon_ddmm."
 
@@ -172,7 +172,7 @@ def _separation_m(
         )
         return None
     if (unknown := valid & np.isnan(separation_m)).any():
-        from tracks.geoid import geoid_height_m
+        from tracks.earth.geoid import geoid_height_m
 
         separation_m[unknown] = geoid_height_m(*lat_lon_deg[:, unknown])
         notes.append(f"The EGM96 geoid was added to '{label}' in {unknown.sum()} rows that give no geoid separation.")

@@ -7,6 +7,7 @@ from itertools import chain, islice
 import numpy as np
 
 from tracks.arrays import Bools, Floats, Times
+from tracks.earth.frames import Frame
 from tracks.fixes import Resolution
 from tracks.formats.hints import Hints
 from tracks.formats.source import InputFile
@@ -20,7 +21,6 @@ from tracks.formats.tables.text.cells import CellReader, Cells
 from tracks.formats.tables.text.layout import find_layout
 from tracks.formats.tables.text.lines import line_blocks
 from tracks.formats.tables.timing.clock import Clock
-from tracks.frames import Frame
 from tracks.problems import BadInput, did_you_mean
 from tracks.times import NO_TIME, format_time, parse_time
 

@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tracks.arrays import Floats, Times
+from tracks.earth.geodetic import itrf_to_geodetic
 from tracks.fixes import Fixes
-from tracks.geodetic import itrf_to_geodetic
 from tracks.progress import report_progress
 from tracks.times import NO_TIME, SCALES, Scale, format_labels
 from tracks.track import Track

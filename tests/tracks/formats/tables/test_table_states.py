@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from tests.support.tables import ROWS, START, assert_is_the_orbit, clean, fixes_of, table, track_of, truth_m
+from tracks.earth.geodetic import itrf_to_geodetic
 from tracks.fixes import Resolution
-from tracks.geodetic import itrf_to_geodetic
 from tracks.problems import BadInput
 
 STATE = "time_gps,x_m,y_m,z_m,vx_m_s,vy_m_s,vz_m_s"

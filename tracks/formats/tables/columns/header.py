@@ -3,12 +3,12 @@
 import re
 from dataclasses import dataclass, replace
 
+from tracks.earth.frames import Frame
 from tracks.formats.hints import SCALE_NAMES, Hints, frame_named
 from tracks.formats.tables.columns.headerless import NAME_THEM, known_layout, likely_options, unknown_layout
 from tracks.formats.tables.columns.names import HEIGHTS, POSITION, TIME_ROLES, VELOCITY, Column, read_name
 from tracks.formats.tables.limits import MOST_TITLE_LINES
 from tracks.formats.tables.text.layout import SPACES, Layout, is_comment, is_value, split_line
-from tracks.frames import Frame
 from tracks.problems import BadInput, did_you_mean
 from tracks.times import Scale
 

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from tracks.arrays import Floats, norm
+from tracks.earth.frames import Frame
 from tracks.formats.hints import Hints
 from tracks.formats.tables.checks import LOWEST_RADIUS_M
 from tracks.formats.tables.text.layout import Layout
 from tracks.formats.tables.text.numbers import decimal_marks, to_floats, to_plain_numbers
 from tracks.formats.tables.text.stamps import stamp_kind
-from tracks.frames import Frame
 from tracks.problems import BadInput
 
 NAME_THEM = (

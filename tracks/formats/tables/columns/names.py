@@ -4,9 +4,9 @@ import math
 import re
 from dataclasses import dataclass, replace
 
+from tracks.earth.frames import Frame
 from tracks.formats.hints import FRAME_NAMES, SCALE_NAMES
 from tracks.formats.tables.writing import RECEIVER_DECIMALS, SIGMA_COLUMNS
-from tracks.frames import Frame
 from tracks.times import Scale
 
 POSITION, VELOCITY = ("x", "y", "z"), ("vx", "vy", "vz")

@@ -4,8 +4,8 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from estimation.fit.orbit_fit import OrbitFit
-from hil.report import fit_plots
 from hil.report.content import Callout, Plot, Section, Table, format_value
+from hil.report.sections import fit_plots
 
 if TYPE_CHECKING:
     from hil.analysis.fit_products import TruthErrors

@@ -11,7 +11,7 @@ import numpy as np
 
 from tracks.arrays import Floats, Times, rotate, unit
 from tracks.constants import ARCSEC_RAD
-from tracks.earth_orientation import orientation_table
+from tracks.earth.orientation import orientation_table
 from tracks.times import SECOND_NS, julian_date
 
 Frame = Literal["itrf", "gcrf", "eme2000", "teme", "ecliptic"]

@@ -7,9 +7,9 @@ from pydantic import Field, field_validator, model_validator
 
 from tracks.arrays import Floats
 from tracks.constants import EARTH_RADIUS_M
+from tracks.earth.frames import Frame, convert_states
 from tracks.elements import Keplerian, keplerian_to_state
-from tracks.frames import Frame, convert_states
-from tracks.settings import InputPath, Settings
+from tracks.settings.base import InputPath, Settings
 
 Vector = tuple[float, float, float]
 

@@ -7,10 +7,10 @@ from threading import RLock
 import numpy as np
 
 from tracks.arrays import Floats, Times
-from tracks.earth_orientation import orientation_file, orientation_table
-from tracks.engines.brahe_library import brahe
-from tracks.model import FixedIndices, Forces
+from tracks.earth.orientation import orientation_file, orientation_table
+from tracks.engines.numerical.library import brahe
 from tracks.problems import BadInput
+from tracks.settings.model import FixedIndices, Forces
 from tracks.times import DAY_NS, GPS_EPOCH_MJD, SECOND_NS, format_time, from_day
 
 TABLES_LOCK = RLock()

@@ -12,12 +12,12 @@ import numpy as np
 
 from tracks.arrays import Floats, norm
 from tracks.constants import EARTH_GM_M3_S2, EARTH_SPIN_RAD_S
-from tracks.engines.atmosphere import density_by_height, height_above_surface_m
-from tracks.engines.brahe_library import brahe
+from tracks.earth.frames import rotation
 from tracks.engines.flight import Acceleration
-from tracks.frames import rotation
-from tracks.model import Forces, Spacecraft
-from tracks.orbit import Vector
+from tracks.engines.numerical.atmosphere import density_by_height, height_above_surface_m
+from tracks.engines.numerical.library import brahe
+from tracks.settings.model import Forces, Spacecraft
+from tracks.settings.orbit import Vector
 from tracks.times import SECOND_NS, julian_date
 
 _HOUR_NS = 3600 * SECOND_NS

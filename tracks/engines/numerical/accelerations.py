@@ -5,16 +5,16 @@ from dataclasses import replace
 import numpy as np
 
 from tracks.arrays import Floats, Times
-from tracks.engines.added_forces import height_m
-from tracks.engines.atmosphere import density_by_height
-from tracks.engines.brahe_data import TABLES_LOCK, brahe_epoch, load_tables
+from tracks.earth.frames import convert_positions
 from tracks.engines.brahe_engine import starting_acceleration_m_s2
-from tracks.engines.brahe_library import brahe
 from tracks.engines.flight import Flight
+from tracks.engines.numerical.added_forces import height_m
+from tracks.engines.numerical.atmosphere import density_by_height
+from tracks.engines.numerical.library import brahe
+from tracks.engines.numerical.tables import TABLES_LOCK, brahe_epoch, load_tables
 from tracks.force_list import force_ladder
-from tracks.frames import convert_positions
-from tracks.model import Forces, Spacecraft
 from tracks.progress import report_progress
+from tracks.settings.model import Forces, Spacecraft
 from tracks.track import Track
 
 

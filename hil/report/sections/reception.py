@@ -8,8 +8,8 @@ import numpy as np
 from hil.report.content import Plot, Section, Table
 from hil.report.maps import cut_at_date_line, world_map
 from hil.report.plotting import COLOURS, elapsed, new_figure, stacked_series
+from tracks.earth.geodetic import itrf_to_geodetic
 from tracks.fixes import SYSTEMS, Fixes, Sky
-from tracks.geodetic import itrf_to_geodetic
 from tracks.track import Track
 
 if TYPE_CHECKING:

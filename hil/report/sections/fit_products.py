@@ -8,8 +8,8 @@ import numpy as np
 from estimation.errors import RSW_AXES
 from estimation.fit.orbit_fit import sigmas_rsw_m
 from hil.report.content import Plot, Section, Table, format_value
-from hil.report.fit_sections import Block
 from hil.report.plotting import COLOURS, draw_series, elapsed, new_figure
+from hil.report.sections.fit import Block
 from tracks.arrays import norm
 
 if TYPE_CHECKING:

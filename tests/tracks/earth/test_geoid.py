@@ -1,11 +1,11 @@
-"""The shipped geoid against the grid in Debian's proj-data. Run this file to derive tracks/egm96.npz again."""
+"""The shipped geoid against the grid in Debian's proj-data. Run this file to derive tracks/earth/egm96.npz again."""
 
 from pathlib import Path
 
 import numpy as np
 import pytest
 
-from tracks.geoid import HEIGHT_STEP_M, geoid_height_m
+from tracks.earth.geoid import HEIGHT_STEP_M, geoid_height_m
 
 PROJ_GRID = Path("/usr/share/proj/egm96_15.gtx")
 
@@ -37,4 +37,4 @@ def test_unknown_stays_unknown():
 if __name__ == "__main__":
     steps = np.rint(published_grid_m() / HEIGHT_STEP_M)
     differences = np.diff(np.diff(steps, axis=0, prepend=0), axis=1, prepend=0).astype(np.int16)
-    np.savez_compressed(Path(__file__).parents[2] / "tracks" / "egm96.npz", differences=differences)
+    np.savez_compressed(Path(__file__).parents[3] / "tracks" / "earth" / "egm96.npz", differences=differences)

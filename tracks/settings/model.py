@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from tracks.settings import DurationNs, InputPath, OffsetNs, Settings, TimeNs
+from tracks.settings.base import DurationNs, InputPath, OffsetNs, Settings, TimeNs
 
 EngineName = Literal["brahe", "tudat", "sgp4", "two_body"]
 Body = Literal["sun", "moon", "mercury", "venus", "mars", "jupiter", "saturn", "uranus", "neptune"]

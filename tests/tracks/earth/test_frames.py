@@ -8,7 +8,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tracks.arrays import norm
-from tracks.earth_orientation import FILE_VARIABLE, orientation_file, orientation_notes, orientation_table
+from tracks.earth.frames import FRAMES, convert_states, rotation, rsw_axes
+from tracks.earth.geodetic import enu_axes, geodetic_to_itrf, itrf_to_geodetic
+from tracks.earth.orientation import FILE_VARIABLE, orientation_file, orientation_notes, orientation_table
 from tracks.elements import (
     Keplerian,
     keplerian_to_non_singular,
@@ -16,8 +18,6 @@ from tracks.elements import (
     non_singular_to_keplerian,
     state_to_keplerian,
 )
-from tracks.frames import FRAMES, convert_states, rotation, rsw_axes
-from tracks.geodetic import enu_axes, geodetic_to_itrf, itrf_to_geodetic
 from tracks.problems import BadInput
 from tracks.times import GPS_EPOCH_MJD, SECOND_NS, WEEK_NS, from_day, julian_date, parse_time, to_ns
 from tracks.track import Track

@@ -1,0 +1,1 @@
+"""The Earth's orientation, frames, ellipsoid and geoid."""

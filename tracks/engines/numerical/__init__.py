@@ -1,0 +1,1 @@
+"""The force model of the numerical engine, and the tables behind it."""
