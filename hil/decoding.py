@@ -16,6 +16,7 @@ from hil.results import PathName, Result, claim_file, new_result
 from tracks.fixes import SYSTEMS, Fixes
 from tracks.formats.tables.writing import write_csv, write_fixes_table
 from tracks.problems import BadInput, NoResult, did_you_mean
+from tracks.times import format_time
 
 FORMATS = ("table", "gpx", "kml")
 _MEASUREMENT_DECIMALS = 4
@@ -40,7 +41,7 @@ def decode_logs(
     batches: list[Measurements] = []
     fixes = read_fixes(logs, on_measurements=batches.append if measurements else None, **hints)
     fixes = replace(fixes, sky=None)  # the largest part, and no format here holds it
-    result = new_result(source=fixes.source, fixes=fix_counts(fixes), warnings=fixes.notes)
+    result = new_result(source=fixes.source, fixes=fix_counts(fixes), warnings=[*fixes.notes, *_order_notes(fixes)])
     count = sum(map(len, batches))
     if measurements_file:
         result["measurements"] = {"count": count, "file": str(measurements_file) if count else None}
@@ -57,6 +58,17 @@ def decode_logs(
         remedy = "The receiver must send 0xDC with 0xDD, or 0xE5."
         raise NoResult("there are no raw measurements", remedy, file=fixes.name, result=result)
     return result
+
+
+def _order_notes(fixes: Fixes) -> list[str]:
+    times_ns = fixes.times_ns[fixes.valid]
+    if not len(falls := np.flatnonzero(np.diff(times_ns) < 0)):
+        return []
+    before, after = (format_time(int(time_ns)) for time_ns in times_ns[falls[0] : falls[0] + 2])
+    return [
+        f"Steps back in time, kept as logged: {len(falls)}, the first from {before} to {after}. "
+        "The log may hold several runs, or the receiver's date may lag at midnight."
+    ]
 
 
 def _format(name: str | None, output: PathName | None) -> str:

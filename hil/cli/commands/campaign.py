@@ -93,5 +93,6 @@ def _lines(result: Result, folder: Path) -> Iterator[str]:
     rows = {row["name"]: row for row in result["runs"]}
     for place, name in enumerate(block["worst"]):
         values = ", ".join(f"{key} = {value_text(value):.40}" for key, value in rows[name]["values"].items())
-        yield f"{'' if place else worst_word(block):10}{name}  {rows[name]['status'].replace('_', ' ')}  {values}".rstrip()
+        status = rows[name]["status"].replace("_", " ")
+        yield f"{'' if place else worst_word(block):10}{name}  {status}  {values}".rstrip()
     yield f"Report    {folder / 'report.html'}"
