@@ -1,6 +1,7 @@
 """Run the benchmarks beside their peers and print a table: `python -m benchmarks [NAME ...]`."""
 
 import argparse
+import compileall
 import importlib
 import subprocess
 import sys
@@ -25,6 +26,8 @@ def main() -> int:
     if arguments.rows:
         print_rows(arguments.rows)
         return 0
+    for package in ("hil", "drivers", "estimation", "tracks"):  # as installing does, and a checkout may not
+        compileall.compile_dir(Path(__file__).parents[1] / package, quiet=1)
     print("| Work | Ours | Peer | Ratio | Target | Met |\n|---|---|---|---|---|---|", flush=True)
     # A child's peak memory starts from its parent's, so each benchmark gets a fresh parent.
     commands = ([sys.executable, "-m", "benchmarks", "--rows", name] for name in arguments.names or NAMES)
