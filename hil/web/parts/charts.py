@@ -208,7 +208,7 @@ def linked_panels(panels: Mapping[str, tuple[Floats, Floats]], x_label: str, las
             {
                 "text": title,
                 "top": row * PANEL_HEIGHT_PX,
-                "left": 48,
+                "left": 60,
                 "textStyle": {"fontSize": 12, "fontWeight": 500, "color": _INK},
             }
             for row, title in enumerate(panels)
@@ -217,7 +217,7 @@ def linked_panels(panels: Mapping[str, tuple[Floats, Floats]], x_label: str, las
             {
                 "top": row * PANEL_HEIGHT_PX + 26,
                 "height": PANEL_HEIGHT_PX - 36,
-                "left": 52,
+                "left": 64,
                 "right": 12,
                 "outerBoundsMode": "none",
             }
@@ -232,7 +232,7 @@ def linked_panels(panels: Mapping[str, tuple[Floats, Floats]], x_label: str, las
         "tooltip": _TOOLTIP | {"trigger": "axis"},
         "dataZoom": [
             zoom | {"type": "inside", "zoomOnMouseWheel": "ctrl"},
-            zoom | {"type": "slider", "bottom": 10, "height": 22, "showDetail": False, "left": 52, "right": 14},
+            zoom | {"type": "slider", "bottom": 10, "height": 22, "showDetail": False, "left": 64, "right": 14},
         ],
         "series": [
             _dots(title, *values) | {"xAxisIndex": row, "yAxisIndex": row}

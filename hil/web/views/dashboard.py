@@ -173,7 +173,7 @@ class Dashboard:
             elif job and job.failure:
                 ui.label(self.workspace.explain(job.failure)).classes("callout problem")
             with box("links"):
-                if result:
+                if result and result.keys() & {"findings", "members"}:
                     ui.link("Findings and plots", address("/result", path=self.name))
                 elif self._feed:
                     ui.link("Analyse this recording", address("/runs", log=self.name))
