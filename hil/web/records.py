@@ -129,14 +129,16 @@ def read_series(workspace: Workspace, folder: Path) -> Series | None:
 
 def _read_series(path: Path, titles: dict[str, str]) -> Series:
     with path.open(encoding="utf-8-sig", newline="") as file:
-        reader = csv.reader(file)
+        reader = csv.reader(file, skipinitialspace=True)
         header = next(reader, [])
         wanted = [header.index(name) for name in titles if name in header]
         clock, labels, rows = header.index("time_utc"), [], []
-        for row in filter(None, reader):
+        for row in filter(any, reader):
             labels.append(row[clock].removesuffix("Z").replace(":60", ":59"))  # NumPy has no leap second
             rows.append([float(row[column] or "nan") for column in wanted])
     times = np.array(labels, "datetime64[ms]")
+    if not wanted or np.isnat(times).any():
+        raise ValueError("a time or every known column is missing")
     columns = {titles[header[column]]: values for column, values in zip(wanted, np.array(rows).T, strict=True)}
     seconds = (times - times.min()) / np.timedelta64(1, "s")
     return Series(f"{times.min()}Z".replace(".000Z", "Z"), seconds, columns)

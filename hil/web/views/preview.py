@@ -1,6 +1,5 @@
 """The orbit that a scenario describes: ground track, 3D view and elements, redrawn as it is typed."""
 
-import threading
 import time
 from dataclasses import dataclass
 
@@ -27,8 +26,6 @@ from tracks.track import Track
 LONGEST_PREVIEW_NS = 6 * 3600 * SECOND_NS
 _SETTLE_S = 0.5
 _NOT_MOTION = {"bench", "limits", "step_ns"}
-_engine = threading.Lock()
-"""The engine's tables are process-wide."""
 
 
 class _Outdated(Exception):
@@ -46,8 +43,7 @@ class Sketch:
 
 def sketch(scenario: Scenario) -> Sketch:
     shown = scenario.model_copy(update={"duration_ns": min(scenario.duration_ns, LONGEST_PREVIEW_NS)})
-    with _engine:
-        tracks = member_tracks(shown) if shown.formation else {"site" if shown.site else "track": propagate(shown)}
+    tracks = member_tracks(shown) if shown.formation else {"site" if shown.site else "track": propagate(shown)}
     notes = [note for track in tracks.values() for note in track.notes]
     if shown.duration_ns < scenario.duration_ns:
         notes.insert(0, f"The preview ends after the first {format_duration(LONGEST_PREVIEW_NS)}.")

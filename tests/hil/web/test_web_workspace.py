@@ -126,7 +126,7 @@ def test_results_are_listed_with_their_verdicts_and_damage_hides_none(workspace)
 
 
 def test_errors_are_read_by_column_name_with_blanks_unknown(workspace):
-    rows = "pdop,time_utc,error_up_m\n1.5,2022-01-01T00:00:59.000Z,-2\n,2022-01-01T00:01:01.500Z,3\n"
+    rows = "pdop, time_utc, error_up_m\n1.5,2022-01-01T00:00:59.000Z,-2\n,,\n,2022-01-01T00:01:01.500Z,3\n"
     write(workspace.root / "errors.csv", rows)
     series = read_series(workspace, workspace.root)
     assert (series.first_utc, series.seconds.tolist()) == ("2022-01-01T00:00:59Z", [0, 2.5])
