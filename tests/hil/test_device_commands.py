@@ -159,6 +159,7 @@ def hil_bench(scenario, *options):
         assert process.wait() == 130 or sys.platform == "win32"
 
 
+@pytest.mark.slow
 def test_hil_bench_plays_its_scenario_to_a_reader_that_sends_nothing(tmp_path):
     with hil_bench(scenario_file(tmp_path, "{seed: 4, receiver: {rate_hz: 2}}"), "--play") as urls:
         assert urls["receiver"].startswith("/dev/" if HAS_PTY else "socket://127.0.0.1:")

@@ -15,6 +15,7 @@ def kinds(result):
     return {finding["kind"] for finding in result["findings"]}
 
 
+@pytest.mark.slow
 def test_the_headline_stays_as_logged_and_the_report_opens_with_the_budget(cli, leo, tmp_path):
     log, truth = faults.load(leo).part(0, 900).lost(300, 20).late(0.009).write(tmp_path)
     result = cli("analyze", log, "--truth", truth, "--correct", "time_offset", "-o", "out", "--json").json

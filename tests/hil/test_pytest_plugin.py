@@ -18,6 +18,7 @@ def test_loading_the_plugin_imports_nothing_heavy():
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
 
 
+@pytest.mark.slow
 def test_the_fixtures_work_beside_a_projects_own_drivers_package(leo, tmp_path):
     (tmp_path / "drivers").mkdir()
     (tmp_path / "drivers" / "__init__.py").write_text("OWNER = 'the project'")

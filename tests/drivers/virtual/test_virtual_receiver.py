@@ -87,6 +87,7 @@ def test_the_seed_fixes_every_byte_however_the_reader_dawdles(nodes, clean):
     assert bytes(play(nodes, seed=1).heard) != clean
 
 
+@pytest.mark.slow
 def test_real_time_keeps_the_clock_and_gives_the_same_sentences():
     nodes, began_s = make_nodes("4s", "100ms"), time.monotonic()
     paced = [line for line in sentences(play(nodes, real_time=True).heard) if "GSV" in line]

@@ -109,6 +109,7 @@ def test_spherical_coordinates_on_either_side_or_both(recording, diagnosed, fixe
     assert np.abs(diagnosis.truth.position_m - true_m).max() < 0.01
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("step_s", "first_node_s"), [(2, 0), (10, 3)])
 def test_straight_line_playback(recording, diagnosed, step_s, first_node_s):
     played = recording.in_chords(step_s, first_node_s)

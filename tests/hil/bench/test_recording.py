@@ -67,6 +67,7 @@ def test_recording_a_replay_gives_the_same_bytes_and_fixes(socket, leo, cli, tmp
     assert np.array_equal(read_fixes(tmp_path / "copy").position_itrf_m, read_fixes(log).position_itrf_m)
 
 
+@pytest.mark.slow
 def test_a_real_receivers_start_up_survives_a_paced_replay(sample, tmp_path):
     log = sample("orbits/leo_simulator_raw_start.nmea")
     with replaying(log, speed=5000) as url:
@@ -75,6 +76,7 @@ def test_a_real_receivers_start_up_survives_a_paced_replay(sample, tmp_path):
     assert result["fixes"]["used"] == 3212
 
 
+@pytest.mark.slow
 def test_a_run_folder_and_a_packed_log_replay_too(minute, tmp_path):
     record_bytes(minute.read_bytes(), tmp_path / "first")
     (tmp_path / "minute.gz").write_bytes(gzip.compress(minute.read_bytes()))

@@ -90,6 +90,7 @@ def test_a_run_leaves_a_folder_from_which_everything_is_computed_again(cli, tmp_
     assert (again.code, again.json["verdict"], again.json["folder"]) == (1, "fail", "hil-run-2")
 
 
+@pytest.mark.slow
 def test_a_seed_repeats_and_nothing_is_left_open(tmp_path):
     first = run(scenario(), tmp_path / "a", report=False)
     threads, files = threading.active_count(), psutil.Process().open_files() + psutil.Process().net_connections()
@@ -151,6 +152,7 @@ def test_a_receiver_that_only_answers_commands_is_named(tmp_path, monkeypatch):
     assert any("no position message" in warning for warning in failure.value.result["warnings"])
 
 
+@pytest.mark.slow
 def test_a_silent_receiver_is_an_error_and_no_failed_limit(tmp_path):
     with open_endpoint("socket") as mute, pytest.raises(BenchFailure, match="silent throughout") as failure:
         run(scenario(bench={"receiver": {"url": mute.url, "configure": False}}), tmp_path, report=False)
@@ -253,6 +255,7 @@ def test_an_operator_is_told_to_stop_the_radio_that_we_cannot(tmp_path):
     assert any("press Stop in Skydel" in warning for warning in failure.value.result["warnings"])
 
 
+@pytest.mark.slow
 def test_a_replay_can_stand_in_for_the_receiver(leo, cli, tmp_path, monkeypatch, no_figures):
     (tmp_path / "log").write_bytes(first_epochs(leo, 30))
     monkeypatch.setattr("sys.stdin", io.StringIO("\n"))
@@ -262,6 +265,7 @@ def test_a_replay_can_stand_in_for_the_receiver(leo, cli, tmp_path, monkeypatch,
     assert (done.code, done.json["source"], done.json["fixes"]["used"], done.json["ttff_s"]) == (0, "replay", 30, 43)
 
 
+@pytest.mark.slow
 def test_fixes_from_before_the_signal_are_left_out_with_a_note(leo, tmp_path):
     stale, current = first_epochs(leo, 100)[len(first_epochs(leo, 95)) :], first_epochs(leo, 45)
     with open_endpoint("socket", settle_s=0) as endpoint:
@@ -278,6 +282,7 @@ def test_fixes_from_before_the_signal_are_left_out_with_a_note(leo, tmp_path):
     assert any("5 fixes came before the signal" in warning for warning in result["warnings"])
 
 
+@pytest.mark.slow
 def test_skydels_own_log_is_the_truth_where_given(tmp_path):
     plain = run(scenario(), tmp_path / "plain", report=False)
     track = read_track(tmp_path / "plain")
@@ -296,6 +301,7 @@ def test_skydels_own_log_is_the_truth_where_given(tmp_path):
     assert open_run(tmp_path / "logged").truth.name == "track.csv"
 
 
+@pytest.mark.slow
 def test_a_formation_plays_together_on_two_benches_with_noise_of_their_own(tmp_path, no_figures):
     result = run(scenario(**PAIR), tmp_path)
     opened = open_run(tmp_path)

@@ -83,6 +83,7 @@ def test_resuming_makes_the_half_written_run_again_and_no_other(out, finished, p
     assert "2 of 3 runs had ended before" in result["warnings"][0]
 
 
+@pytest.mark.slow
 def test_an_interrupted_campaign_has_no_summary_and_resumes(finished, tmp_path, performed):
     def interrupt(task, done, total):
         if task.startswith("Campaign") and done == 1:
@@ -130,6 +131,7 @@ def test_without_a_folder_the_campaign_finds_its_own_again(cli, out, tmp_path, p
     assert performed == []
 
 
+@pytest.mark.slow
 def test_runs_that_fail_do_not_stop_the_rest_and_only_bench_failures_are_tried_again(tmp_path, performed):
     campaign = {"scenario": SHORT, "grid": {"bench.faults": [{"simulator_error": "50s"}, {"export_limits": True}, {}]}}
     for _ in range(2):
@@ -164,6 +166,7 @@ def test_a_folder_of_logs_is_analysed_and_a_new_log_is_added(finished, tmp_path,
     assert "'=first.nmea" in (tmp_path / "out" / "summary.csv").read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 def test_a_study_campaign_sums_up_the_studys_numbers(tmp_path):
     grid = {"orbit.elements.a_km": 6650, "spacecraft.cd": [2.0, 4.0]}
     result = run_campaign({"study": "lifetime", "grid": grid}, tmp_path)
@@ -175,6 +178,7 @@ def test_a_study_campaign_sums_up_the_studys_numbers(tmp_path):
     assert read_result(tmp_path / "runs" / "0002")["study"] == "lifetime"
 
 
+@pytest.mark.slow
 def test_equipment_is_used_here_under_its_lock_and_an_interrupted_recording_is_kept(tmp_path, performed, monkeypatch):
     def interrupted(job):
         real(replace(job, limits=[]))

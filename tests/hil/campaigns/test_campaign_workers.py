@@ -61,6 +61,7 @@ def start(stack, *words, cwd):
     return process
 
 
+@pytest.mark.slow
 def test_a_run_that_kills_its_process_is_lost_alone_and_one_death_is_forgiven(tmp_path, monkeypatch):
     skip_figures(monkeypatch)
     monkeypatch.setattr(local, "_START", DEADLY)

@@ -59,6 +59,7 @@ def test_objects_are_chosen(catalogue, choice, count):
     assert result["satellites"] == count
 
 
+@pytest.mark.slow
 def test_files_dropouts_and_playback(cli, catalogue, tmp_path):
     h5py = pytest.importorskip("h5py")
     settings = f"catalogue: {{file: sets.tle}}\nwalker: [{PATTERN}]\nplayback: [10003, walker-11-1]\nmemory_mb: 1\n"

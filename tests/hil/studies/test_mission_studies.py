@@ -58,6 +58,7 @@ def test_a_spring_outside_the_cone_is_called_unsafe():
     assert any("is under 1 km" in note for note in result["warnings"])
 
 
+@pytest.mark.slow
 def test_the_formation_says_which_factor_fails_and_feeds_the_lifetime(tmp_path):
     result = run_study("formation", SHORT["formation"], limits=["distance.max_km<=12", "distance.min_km>=1"])
     assert result["verdict"] == "pass"

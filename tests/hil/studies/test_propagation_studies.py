@@ -35,6 +35,7 @@ def test_the_studies_are_listed_and_each_has_an_example(cli):
     assert "Did you mean 'decay'" in cli("study", "decai").err
 
 
+@pytest.mark.slow
 def test_a_study_saves_hdf5_with_its_settings_and_orbits_that_can_be_played(cli, tmp_path):
     manoeuvre = {"after": "1h", "dv_m_s": [0, 0.1, 0], "burn": "30s", "isp_s": 60}
     settings = example("ablation", duration="3h", manoeuvres=[manoeuvre], limits={"ttff_s": {"max": 60}})
@@ -48,6 +49,7 @@ def test_a_study_saves_hdf5_with_its_settings_and_orbits_that_can_be_played(cli,
     assert cli("track", "out/orbits/full-model.oem", "-o", "track.csv", "--step", "1s").code == 0
 
 
+@pytest.mark.slow
 def test_compare_takes_a_plain_scenario_and_a_reference_file(template, leo, tmp_path):
     assert list(hil.run_study("compare", template)["cases"]) == ["two_body"]
     cases = {"orekit": {"orbit": {"file": str(leo / "truth.csv")}}, "ours": {}, "j2": {"forces": J2_ONLY}}
@@ -57,6 +59,7 @@ def test_compare_takes_a_plain_scenario_and_a_reference_file(template, leo, tmp_
     assert figures["ours"]["max_3d_m"] < 0.25 < 50 < figures["j2"]["max_3d_m"]
 
 
+@pytest.mark.slow
 def test_the_dv_to_keep_a_follower_undoes_a_known_offset(tmp_path):
     def member(a_km, i_deg, anomaly_deg):
         return {"orbit": {"elements": {"a_km": a_km, "i_deg": i_deg, "true_anomaly_deg": anomaly_deg}}}
@@ -72,6 +75,7 @@ def test_the_dv_to_keep_a_follower_undoes_a_known_offset(tmp_path):
     assert (keeping["total_m_s"], keeping["cross_track_m_s"]) == pytest.approx((hohmann_m_s, 0), rel=1e-3, abs=1e-6)
 
 
+@pytest.mark.slow
 def test_the_ladder_from_a_fitted_state_ends_on_the_reference(template, leo):
     reference = {"file": str(leo / "truth.csv")}
     ablation = {"reference": reference, "fit": {}, "tolerance_m": 2}
@@ -84,6 +88,7 @@ def test_the_ladder_from_a_fitted_state_ends_on_the_reference(template, leo):
     assert not result["cheapest"]["forces"]["radiation_pressure"]
 
 
+@pytest.mark.slow
 def test_rk4_is_of_fourth_order_and_tighter_tolerances_cost_more(tmp_path):
     result = hil.run_study("integrators", example("integrators", duration="4h"), output=tmp_path)
     assert result["rk4_order"] == pytest.approx(4, abs=0.15)
@@ -93,6 +98,7 @@ def test_rk4_is_of_fourth_order_and_tighter_tolerances_cost_more(tmp_path):
     assert loose["max_3d_m"] > 100 * tight["max_3d_m"]
 
 
+@pytest.mark.slow
 def test_decay_reports_each_revolution_and_its_sweeps(tmp_path):
     settings = example("decay", duration="3d", decay={"sweep": {"height_km": [500], "ballistic_kg_m2": [42.44]}})
     settings["orbit"]["elements"]["a_km"] = 6628.17

@@ -78,6 +78,7 @@ def test_a_wrong_address_gets_a_message(server, path):
     assert b'["callout","problem"]' in body
 
 
+@pytest.mark.slow
 def test_a_manual_simulator_waits_for_its_operator_and_can_be_stopped_there(tmp_path):
     site = {"lat_deg": 52, "lon_deg": 4, "height_ellipsoid_m": 0}
     given = {"start": "2022-01-01T02:00:00 GPS", "duration": "1h", "site": site, "bench": {"simulator": "manual"}}
@@ -91,6 +92,7 @@ def test_a_manual_simulator_waits_for_its_operator_and_can_be_stopped_there(tmp_
     assert open_run(job.folder).manifest["state"] == "interrupted"
 
 
+@pytest.mark.slow
 def test_the_live_errors_of_a_real_log_match_its_published_figures(leo, tmp_path, cli, monkeypatch):
     assert cli("track", leo / "truth.csv", "-o", "track.csv", "--format", "table").code == 0
     (tmp_path / "receiver.raw").write_bytes((leo / "gnss-sdr_leo.nmea").read_bytes())
@@ -111,6 +113,7 @@ def test_the_live_errors_of_a_real_log_match_its_published_figures(leo, tmp_path
     assert abs(thin_m).max(axis=0).tolist() == abs(errors_m).max(axis=0).tolist()
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 def test_a_job_that_loses_its_server_stops_the_radio(tmp_path):
     script = (

@@ -180,6 +180,7 @@ def test_cpf_tags_are_read_either_way_across_a_leap_second():
     assert set(read(true_utc + "99\n").times_ns) < set(run_on.times_ns)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("text", [sp3(), oem(), cpf(), horizons(), horizons("csv")], ids=range(5))
 def test_a_file_cut_anywhere_gives_only_true_states(text):
     whole, read_count = read(text), 0

@@ -71,6 +71,7 @@ def test_a_missed_action_lets_them_pass_within_the_size_of_their_relative_orbit(
         assert miss.clearance_m <= miss.closest_m < 600
 
 
+@pytest.mark.slow
 def test_passing_through_turns_on_both_sides():
     formation = flown(5, mode="pass_through")
     along_m = true_drift(formation)[1]
@@ -82,6 +83,7 @@ def test_passing_through_turns_on_both_sides():
     assert not extent.breaches
 
 
+@pytest.mark.slow
 def test_unlike_spacecraft_that_start_apart_and_behind_are_held_too():
     heavier = flight(THICK_AIR, {"mass_kg": 0.65}, QUICK, true_anomaly_deg=-0.05)
     formation = flown(3.8, (TWIN, heavier))

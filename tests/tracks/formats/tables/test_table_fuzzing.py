@@ -66,6 +66,7 @@ def test_the_undamaged_tables_are_read():
             assert fixes_of(text, **hints).valid.sum() == 8
 
 
+@pytest.mark.slow
 def test_some_damage():
     try_damaged(0, 300)
 
