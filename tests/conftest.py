@@ -9,9 +9,9 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from hil.cli.main import main
+from tests.support.samples import pytest_make_collect_report, pytest_runtest_makereport, sample  # noqa: F401
 
 ROOT = Path(__file__).parents[1]
-SAMPLES = Path(os.environ.get("HIL_SAMPLES") or ROOT.parent / "shared" / "samples")
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 settings.register_profile(
@@ -30,18 +30,6 @@ def leo():
 def template():
     """The scenario that `hil init` writes, which is also the orbit of the `leo` example."""
     return ROOT / "hil" / "scenario" / "template.yaml"
-
-
-@pytest.fixture(scope="session")
-def sample():
-    """The path of a third-party sample. Their licences keep them out of the repository."""
-
-    def find(name):
-        if not (SAMPLES / name).exists():
-            pytest.skip(f"the third-party sample {name} is absent; set HIL_SAMPLES to the folder of samples")
-        return SAMPLES / name
-
-    return find
 
 
 @dataclass
