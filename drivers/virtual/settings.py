@@ -3,9 +3,10 @@
 from typing import Literal, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from tracks.arrays import Bools, Times
+from tracks.problems import did_you_mean
 from tracks.settings.base import DurationNs, OffsetNs, Settings
 from tracks.times import DAY_NS, SECOND_NS
 
@@ -62,10 +63,27 @@ class Faults(Settings):
     """The fraction of the navigation bytes that have a bit flipped."""
     unplug: Window | None = None
     """The port goes away, and what the receiver says meanwhile is lost."""
+    silent: Window | None = None
+    """The port stays open, and the receiver sends nothing at all."""
+    deaf: Window | None = None
+    """The receiver keeps talking, and takes no notice of commands. It may reach past the end of the signal."""
+    deaf_after_restart_ns: DurationNs | None = Field(None, alias="deaf_after_restart")
+    """How long, by the clock, the receiver takes no notice of commands after each restart."""
     linear_playback: bool = False
     """The simulator joins the nodes of the track with straight lines."""
     simulator_error_ns: DurationNs | None = Field(None, alias="simulator_error")
     """When the simulator stops with an error."""
+    refuse_command: str | None = None
+    """The simulator refuses the command of this name, such as SetIonoModel."""
+
+    @field_validator("refuse_command")
+    @classmethod
+    def _known_command(cls, name: str | None) -> str | None:
+        from drivers.virtual.simulator.api import COMMANDS  # late, as most scenarios need none of the simulator
+
+        if name is not None and name not in COMMANDS:
+            raise ValueError(f"the virtual simulator has no command '{name:.60}'. {did_you_mean(name, COMMANDS)}")
+        return name
 
     @model_validator(mode="after")
     def _have_effect(self) -> Self:

@@ -71,7 +71,7 @@ def idle_setting_notes(bench: Bench, length_ns: int) -> list[str]:
     if not bench.receiver.is_virtual:
         return []
     faults = bench.faults
-    windows = {"frozen": faults.frozen, "outage": faults.outage, "unplug": faults.unplug}
+    windows = {"frozen": faults.frozen, "outage": faults.outage, "unplug": faults.unplug, "silent": faults.silent}
     starts_ns = {name: window.start_ns for name, window in windows.items() if window}
     starts_ns |= {"leap_update": faults.leap_update_ns or 0, "simulator_error": faults.simulator_error_ns or 0}
     notes = [

@@ -65,6 +65,7 @@ def test_a_skydel_on_this_machine_is_given_the_whole_path_of_an_ephemeris_beside
         ("{receiver: {sentences: {GGA: 0}}}", "no height"),
         ("{faults: {outages: {}}}", "Did you mean 'outage'"),
         ("{faults: {outage: {duration: 1min, every: 30s}}}", "every must be longer"),
+        ("{faults: {refuse_command: SetIonoModle}}", "Did you mean 'SetIonoModel'"),
         ("{faults: {slow_recovery: 1min}}", "does nothing without outage"),
     ],
 )

@@ -15,9 +15,10 @@ from drivers.virtual.air import NEVER_NS, Air
 from drivers.virtual.noise import uniform
 from drivers.virtual.receiver.binary_output import binary_epochs
 from drivers.virtual.receiver.firmware import Firmware, Programmer
+from drivers.virtual.receiver.hearing import Hearing
 from drivers.virtual.receiver.nmea_output import nmea_epochs
 from drivers.virtual.receiver.tracking import Epochs, Tracker, silent_epoch
-from drivers.virtual.settings import VirtualSettings
+from drivers.virtual.settings import VirtualSettings, Window
 from tracks.arrays import Times
 from tracks.times import SECOND_NS, WEEK_NS, gps_minus_utc_ns
 
@@ -48,6 +49,7 @@ class ReceiverDevice:
         self._endpoint, self._air, self._settings, self._closing = endpoint, air, settings, closing
         self._seed, self._talks_when_idle, self._awaits_restarts = seed, talks_when_idle, awaits_restarts
         self._firmware = Firmware(self._restart, settings.faults.stale_leap_seconds)
+        self._hearing = Hearing(settings.faults)
         self._splitter = FrameSplitter()
         self._commands: deque[bytes] = deque(maxlen=_MOST_COMMANDS_QUEUED)
         self._tracker: Tracker | None = None
@@ -64,13 +66,18 @@ class ReceiverDevice:
         self._receive(0 if self._is_behind() and self._endpoint.connected else _STEP_S)
         self._follow_signal()
         tracker = self._tracker
+        ended = tracker is not None and tracker.signal.ended
+        if tracker and ended and not self._is_behind():
+            self._hearing.hold(tracker.signal.heard_ns)
+            tracker = self._tracker = None
+        elif tracker:
+            self._hearing.follow(tracker.signal.heard_ns)
         # A command sent after the signal has ended is answered after its last byte. Hosts rely on that.
-        if not (tracker and tracker.signal.ended and self._is_behind()):
+        if not (tracker and ended):
             self._answer_commands()
-        if tracker and (not tracker.signal.ended or self._is_behind()):
+        if tracker:
             self._play(tracker)
         else:
-            self._tracker = None
             self._idle()
 
     def close(self) -> None:
@@ -89,6 +96,7 @@ class ReceiverDevice:
 
     def _restart(self, mode: str) -> None:
         self._had_fix = False
+        self._hearing.restart()
         if self._tracker:
             self._tracker.restart(mode, max(self._tracker.signal.heard_ns, 0))
         if mode == "cold":
@@ -102,13 +110,16 @@ class ReceiverDevice:
 
     def _answer_commands(self) -> None:
         while self._commands:
-            self._send(b"".join(map(build_frame, self._firmware.answer(self._commands.popleft()))))
+            command = self._commands.popleft()
+            if not self._hearing.is_deaf:
+                self._send(b"".join(map(build_frame, self._firmware.answer(command))))
 
     def _idle(self) -> None:
         now = time.monotonic()
         if self._talks_when_idle and self._endpoint.connected and now >= self._idle_due:
             self._idle_due = now + self._firmware.options.period_ns / SECOND_NS
-            self._emit(silent_epoch(self._next_tag_ns(), self._last))
+            epoch = silent_epoch(self._next_tag_ns(), self._last)
+            self._keep_time(epoch) if self._hearing.is_silent else self._emit(epoch)
 
     def _next_tag_ns(self) -> int:
         period_ns = self._firmware.options.period_ns
@@ -134,14 +145,14 @@ class ReceiverDevice:
 
     def _play_block(self, tracker: Tracker, elapsed_ns: Times) -> int:
         """Send the epochs up to the first event among them, and return the time reached."""
-        if window := self._settings.faults.unplug:
-            unplugged = window.holds(elapsed_ns)
-            elapsed_ns = elapsed_ns[: int(np.argmax(unplugged != unplugged[0])) or None]
-            if unplugged[0] and not self._unplugged:
-                self._unplug(tracker)
-            self._unplugged = bool(unplugged[0])
-            if self._unplugged:
-                return int(elapsed_ns[-1])
+        elapsed_ns, unplugged = _up_to_an_edge(elapsed_ns, self._settings.faults.unplug)
+        elapsed_ns, silent = _up_to_an_edge(elapsed_ns, self._settings.faults.silent)
+        if unplugged and not self._unplugged:
+            self._unplug(tracker)
+        self._unplugged = unplugged
+        if unplugged or silent:
+            self._keep_time(tracker.epochs(elapsed_ns[-1:], self._firmware.options))
+            return int(elapsed_ns[-1])
         epochs = tracker.epochs(elapsed_ns, self._firmware.options)
         valid = epochs.solution.valid
         lost = np.r_[self._had_fix, valid[:-1]] & ~valid
@@ -163,6 +174,7 @@ class ReceiverDevice:
     def _await_restart(self, tracker: Tracker) -> None:
         """Flat out, a host's restart would otherwise land at whatever time its reading had fallen behind to."""
         deadline = time.monotonic() + HOST_WAIT_S
+        self._hearing.hold(tracker.signal.heard_ns)
         while tracker.blind_from_ns != NEVER_NS and time.monotonic() < deadline and not self._closing.is_set():
             tracker.signal.attended_at = time.monotonic()
             self._receive(_STEP_S)
@@ -175,7 +187,11 @@ class ReceiverDevice:
             binary = options.messages == MESSAGE_CODES["binary"]
             bursts = binary_epochs(epochs, options) if binary else nmea_epochs(epochs, options, faults.geoid_mixup)
             self._send(_corrupted(bursts, epochs.tags_ns, faults.corrupt_bytes, self._seed))
-        self._last, self._had_fix = epochs, bool(epochs.solution.valid[-1])
+        self._had_fix = bool(epochs.solution.valid[-1])
+        self._keep_time(epochs)
+
+    def _keep_time(self, epochs: Epochs) -> None:
+        self._last = epochs
         self._firmware.clock_ns = int(epochs.tags_ns[-1] - epochs.weeks_early[-1] * WEEK_NS)
         if epochs.time_known[-1]:
             believed_ns = gps_minus_utc_ns(epochs.tags_ns[-1]) - epochs.leap_error_ns[-1]
@@ -191,6 +207,14 @@ class ReceiverDevice:
                 rest = rest[count:]
                 if self._tracker:
                     self._tracker.signal.attended_at = time.monotonic()
+
+
+def _up_to_an_edge(elapsed_ns: Times, window: Window | None) -> tuple[Times, bool]:
+    """The first times, which are all within the window or all outside it, and whether they are within."""
+    if window is None:
+        return elapsed_ns, False
+    within = window.holds(elapsed_ns)
+    return elapsed_ns[: int(np.argmax(within != within[0])) or None], bool(within[0])
 
 
 def _corrupted(bursts: list[bytes], tags_ns: Times, fraction: float, seed: int) -> bytes:

@@ -83,6 +83,8 @@ class Engine:
         """`reply` is called with the result: now, later, or for a node of a track perhaps never."""
         try:
             name = check_command(command, "S" if self._playback or self._armed else "I" if self._loaded else "N")
+            if name == self._settings.faults.refuse_command:
+                raise Failure("The scenario's refuse_command fault names this command.")
             if (due_ns := self._due_ns(name, command)) is not None:
                 self._timed = sorted([*self._timed, (due_ns, command, reply)], key=lambda timed: timed[0])
             elif name == "WaitSimulatorState":

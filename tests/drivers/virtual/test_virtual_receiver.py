@@ -8,9 +8,14 @@ import pytest
 
 from drivers.decoding.stream import StreamDecoder, decode_blocks
 from drivers.link.endpoint import HAS_PTY
+from drivers.skydel.settings import SimulatorSettings
+from drivers.skytraq.exchange import NoAnswer
 from drivers.skytraq.frames import FrameSplitter
+from drivers.skytraq.receiver import SkyTraq
 from drivers.skytraq.settings import ReceiverSettings
-from tests.support.virtual_bench import SITE, errors_m, fix_seconds, make_nodes, play, played_fixes
+from drivers.virtual.bench import VirtualBench
+from drivers.virtual.settings import VirtualSettings
+from tests.support.virtual_bench import SITE, Tap, errors_m, fix_seconds, make_nodes, play, played_fixes
 from tracks.arrays import norm, rms, unit
 from tracks.earth.geodetic import itrf_to_geodetic
 from tracks.earth.geoid import geoid_height_m
@@ -185,6 +190,35 @@ def test_unplugging_drops_the_reader_and_loses_only_its_window(nodes, port):
     tap = play(nodes, port=port, faults={"unplug": {"start": "60s", "duration": "20s"}})
     assert tap.unplugs == 1
     assert missing_seconds(decode_blocks([bytes(tap.heard)]), nodes) == list(range(60, 80))
+
+
+def test_a_silent_receiver_keeps_its_link_and_sends_nothing_for_its_window(nodes, clean):
+    tap = play(nodes, faults={"silent": {"start": "60s", "duration": "20s"}})
+    assert tap.unplugs == 0
+    assert missing_seconds(decode_blocks([bytes(tap.heard)]), nodes) == list(range(60, 80))
+    assert tap.heard.count(b"$GNTXT") == clean.count(b"$GNTXT") - 20
+
+
+def test_a_deaf_receiver_talks_and_answers_again_when_its_window_has_passed():
+    settings = VirtualSettings(real_time=True, faults={"deaf": {"start": "0s", "duration": "2s"}})
+    with VirtualBench(settings) as bench, Tap(bench.receiver_url) as tap:
+        bench.load(SimulatorSettings(), make_nodes("1s", "100ms"))
+        bench.play()
+        while tap.heard.count(b"$GNTXT") < 2:
+            tap.read(0.1)
+        with pytest.raises(NoAnswer):
+            SkyTraq(tap, 0.1, tries=1).version()
+        assert SkyTraq(tap, 0.1, tries=100).version().is_virtual
+
+
+def test_a_receiver_is_deaf_for_a_time_after_a_restart():
+    with VirtualBench(VirtualSettings(faults={"deaf_after_restart": "1s"})) as bench, Tap(bench.receiver_url) as tap:
+        receiver = SkyTraq(tap)
+        receiver.version()
+        receiver.restart("hot")
+        with pytest.raises(NoAnswer):
+            SkyTraq(tap, 0.1, tries=1).version()
+        assert SkyTraq(tap, 0.1, tries=100).version().is_virtual
 
 
 def test_corruption_flips_one_bit_in_the_asked_fraction_of_bytes(nodes, clean):

@@ -145,6 +145,12 @@ def test_bad_commands_get_failures_and_the_connection_lives(connect):
     assert "rad" in client.ask("SetElevationMaskBelow", Angle=10)["ErrorMsg"]
 
 
+def test_the_command_that_a_fault_names_is_refused(connect):
+    _, client = connect(faults={"refuse_command": "SetDuration"})
+    client.configure()
+    assert "refuse_command" in client.ask("SetDuration", Second=5)["ErrorMsg"]
+
+
 JSON_VALUES = (
     st.none() | st.booleans() | st.integers() | st.floats() | st.text(max_size=3) | st.just(START) | st.just([])
 )
