@@ -14,6 +14,7 @@ from urllib.parse import urlsplit
 import serial
 from serial.urlhandler import protocol_socket
 
+from drivers.link import pump
 from tracks.problems import BadInput, BenchFailure
 
 DEFAULT_BAUD = 115_200
@@ -150,9 +151,27 @@ def other_users(device: str) -> list[str]:
     target, users = os.path.realpath(device), []
     for process in Path("/proc").glob("[0-9]*") if "://" not in device else ():
         with suppress(OSError):
-            if int(process.name) != os.getpid() and any(str(fd.readlink()) == target for fd in process.glob("fd/*")):
+            if _has_open(process, target) and not _is_ours(process):
                 users.append(f"{(process / 'comm').read_text(encoding='utf-8').strip()} (process {process.name})")
     return users
+
+
+def _has_open(process: Path, target: str) -> bool:
+    for descriptor in process.glob("fd/*"):
+        with suppress(FileNotFoundError):  # closed since it was listed
+            if str(descriptor.readlink()) == target:
+                return True
+    return False
+
+
+def _is_ours(process: Path) -> bool:
+    """This process, or the child that reads a port for it. Until that has started up, it bears our own name or none."""
+    if int(process.name) == os.getpid():
+        return True
+    parent = int((process / "stat").read_bytes().rpartition(b")")[2].split()[1])
+    words = (process / "cmdline").read_bytes()
+    is_pump = os.fsencode(pump.__file__) in words or words in (b"", Path("/proc/self/cmdline").read_bytes())
+    return parent == os.getpid() and is_pump
 
 
 def _check_request(url: str, baud: int) -> None:

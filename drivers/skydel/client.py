@@ -25,6 +25,9 @@ _CHECK_SKYDEL = (
 class CommandFailed(BenchFailure):
     """Skydel answered with a failure."""
 
+    command = ""
+    """The name of the one that it refused."""
+
 
 def _connect_within(address: tuple[str, int], timeout_s: float) -> socket.socket:
     """A host's name may stand for several addresses. They share the time, or a dead host would take it for each."""
@@ -164,7 +167,9 @@ class SkydelClient:
     def _raise_if_failed(self, result: Json, related: Json) -> None:
         if result.get("CmdName") == "FailureResult":
             reason = str(result.get("ErrorMsg") or "it gave no reason").rstrip(".")
-            raise CommandFailed(f"Skydel refused {related.get('CmdName')}: {reason}.", file=self.url)
+            failure = CommandFailed(f"Skydel refused {related.get('CmdName')}: {reason}.", file=self.url)
+            failure.command = str(related.get("CmdName"))
+            raise failure
 
     def _lost(self) -> BenchFailure:
         return BenchFailure("the connection to Skydel was lost", "Check Skydel and the network.", file=self.url)

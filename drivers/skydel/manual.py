@@ -18,11 +18,13 @@ def manual_instructions(settings: SimulatorSettings, nodes: Track, track_file: s
         "Signals": f"{', '.join(settings.signals)} in band {settings.band}",
         "Gain": "the radio's default" if settings.gain_db < 0 else f"{settings.gain_db} dB",
         "Global power offset": f"{settings.power_offset_db:g} dB",
+        "Signal strength model": _switch(settings.signal_strength_model),
+        "Vehicle antenna gain": settings.antenna_pattern,
         "Gaussian noise": _switch(settings.gaussian_noise),
         "Start time": f"Custom, {start} GPS time (not UTC, which is {format_time(plan.start_ns)})",
         "Leap seconds": _leap_seconds(plan),
         "Duration": f"{plan.duration_s} s, and stop at the end of the trajectory",
-        "GPS ephemeris": f"import {settings.ephemeris}" if settings.ephemeris else "Skydel's built-in orbits",
+        "GPS ephemeris": _ephemeris(settings),
         "Elevation mask": mask,
         "Earth mask": "on",
         "Ionosphere": plan.ionosphere,
@@ -41,6 +43,12 @@ def _output(settings: SimulatorSettings) -> str:
         return f"File, in {settings.iq_folder}"
     address = f" at {settings.radio_address}" if settings.radio_address else ""
     return f"{settings.radio}{address}, {'external' if settings.external_clock else 'internal'} clock"
+
+
+def _ephemeris(settings: SimulatorSettings) -> str:
+    if not settings.ephemeris:
+        return "Skydel's built-in orbits"
+    return f"import {settings.ephemeris} as the data set {settings.data_set}, and make that the one in use"
 
 
 def _leap_seconds(plan: Plan) -> str:

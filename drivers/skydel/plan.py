@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from drivers.skydel import wire
-from drivers.skydel.settings import SimulatorSettings
+from drivers.skydel.settings import BUILT_IN_PATTERNS, DEFAULT_DATA_SET, SimulatorSettings
 from drivers.skydel.wire import Json
 from tracks.earth.geodetic import itrf_to_geodetic
 from tracks.problems import BadInput
@@ -17,7 +17,22 @@ TARGET_ID = "gnss-hil"
 LOWEST_RATE, HIGHEST_RATE = 12_500_000, 100_000_000
 """Samples a second. Skydel takes the lowest that fits the signals."""
 SPACE_HEIGHT_M = 100_000.0
-EARTH_MASK_API, DTA_2116_API = 48, 47
+# The first versions of the vendor's client that have each.
+DATA_SET_API, POWER_OFFSET_API, UPDATE_MODE_API, DTA_2116_API, EARTH_MASK_API, MESSAGE_FAMILY_API = (
+    34,
+    38,
+    40,
+    47,
+    48,
+    49,
+)
+DATA_SET_TYPES = ("Orbit", "Ephemeris", "Almanac")
+PATTERN_CODES = {"default": 0, "none": 1, "file": 2}
+EXTRAPOLATION = 0
+"""The mode in which Skydel carries each ephemeris on from its first block, so that any date plays."""
+_ANTENNA_BANDS = {"UpperL": (0,), "LowerL": (1, 2), "S-Band": (4,), "C-Band": (5,)}
+"""Skydel's codes for L1; L2 and L5; S; and C."""
+_E6_BAND, _E6_SIGNALS = 3, ("E6", "B3", "QZSSL6")
 IONOSPHERES = {"none": "None", "klobuchar": "Klobuchar", "spacecraft": "Spacecraft", "nequick": "NeQuick"}
 TROPOSPHERES = {"none": "None", "saastamoinen": "Saastamoinen", "stanag": "Stanag", "do-229": "DO-229"}
 Step = tuple[str, Json]
@@ -35,6 +50,8 @@ class Plan:
     """The count after a leap second within the run, and the UTC date that it takes effect."""
     ionosphere: str
     troposphere: str
+    length_s: float
+    """Of the track. `duration_s` is this, rounded up."""
 
 
 def make_plan(settings: SimulatorSettings, nodes: Track) -> Plan:
@@ -54,12 +71,20 @@ def make_plan(settings: SimulatorSettings, nodes: Track) -> Plan:
         next_leap,
         IONOSPHERES[settings.ionosphere or ("none" if in_space else "klobuchar")],
         TROPOSPHERES[settings.troposphere or ("none" if in_space else "saastamoinen")],
+        (nodes.end_ns - nodes.start_ns) / SECOND_NS,
     )
 
 
 def set_up_steps(plan: Plan, api_version: int) -> list[Step]:
     """From just after `New` to just before the track."""
-    return [*_radio(plan.settings), *_time(plan), *_sky(plan, api_version), *_vehicle(plan.settings)]
+    settings = plan.settings
+    return [
+        *_radio(settings),
+        *_power(settings, api_version),
+        *_time(plan, api_version),
+        *_sky(plan, api_version),
+        *_vehicle(settings),
+    ]
 
 
 def _radio(settings: SimulatorSettings) -> list[Step]:
@@ -81,19 +106,31 @@ def _radio(settings: SimulatorSettings) -> list[Step]:
         "Id": TARGET_ID,
         "CentralFrequency": None,
     }
+    return [("SetModulationTarget", target), ("ChangeModulationTargetSignals", signals)]
+
+
+def _power(settings: SimulatorSettings, api_version: int) -> list[Step]:
+    offset_command = "SetGlobalPowerOffset" if api_version >= POWER_OFFSET_API else "SetPowerGlobalOffset"
+    built_in = settings.antenna_pattern in BUILT_IN_PATTERNS
+    pattern = {
+        "FilePath": "" if built_in else settings.antenna_pattern,
+        "Type": PATTERN_CODES[settings.antenna_pattern if built_in else "file"],
+    }
+    has_e6 = any(signal.startswith(_E6_SIGNALS) for signal in settings.signals)
+    bands = [*_ANTENNA_BANDS[settings.band], *([_E6_BAND] if has_e6 else [])]
     return [
-        ("SetModulationTarget", target),
-        ("ChangeModulationTargetSignals", signals),
-        ("SetGlobalPowerOffset", {"Offset": settings.power_offset_db}),
+        (offset_command, {"Offset": settings.power_offset_db}),
+        ("EnableSignalStrengthModel", {"Enabled": settings.signal_strength_model}),
+        *(("SetVehicleAntennaGainCSV", {**pattern, "Band": band, "Name": "Basic Antenna"}) for band in bands),
     ]
 
 
-def _time(plan: Plan) -> list[Step]:
+def _time(plan: Plan, api_version: int) -> list[Step]:
     count, day = plan.next_leap or (plan.leap_seconds, {"Year": 2017, "Month": 1, "Day": 1})
     return [
         ("SetStartTimeMode", {"Mode": "Custom"}),
         ("SetGpsStartTime", {"Start": wire.date_time(plan.start_ns)}),
-        *_ephemeris(plan),
+        *_ephemeris(plan.settings, api_version),
         ("SetLeapSecond", {"LeapSecond": plan.leap_seconds}),
         ("SetLeapSecondFuture", {"Enabled": plan.next_leap is not None, "Seconds": count, "Date": day}),
         # These two stop the radio even if this program is killed.
@@ -102,11 +139,21 @@ def _time(plan: Plan) -> list[Step]:
     ]
 
 
-def _ephemeris(plan: Plan) -> list[Step]:
-    if plan.settings.ephemeris is None:
+def _ephemeris(settings: SimulatorSettings, api_version: int) -> list[Step]:
+    if settings.ephemeris is None:
         return []
-    unused = dict.fromkeys(("Rollover", "DataSetName", "NavMsgFamily"))
-    return [("ImportConstellationParameters", {"System": "GPS", "Path": plan.settings.ephemeris, **unused})]
+    keys: Json = {"System": "GPS", "Path": settings.ephemeris, "Rollover": None}
+    if api_version >= DATA_SET_API:
+        keys["DataSetName"] = settings.data_set
+    if api_version >= MESSAGE_FAMILY_API:
+        keys["NavMsgFamily"] = None
+    steps: list[Step] = [("ImportConstellationParameters", keys)]
+    # The vendor's own loader imports into the default set, and does no more.
+    if api_version >= DATA_SET_API and settings.data_set != DEFAULT_DATA_SET:
+        named = {"System": "GPS", "DataSetName": settings.data_set}
+        steps.append(("SetActiveDataSet", named))
+        steps += [("SetDataSetAssignation", {**named, "DataSetType": kind}) for kind in DATA_SET_TYPES]
+    return steps
 
 
 def _sky(plan: Plan, api_version: int) -> list[Step]:
@@ -117,6 +164,8 @@ def _sky(plan: Plan, api_version: int) -> list[Step]:
     ]
     if mask_deg is not None:
         steps.append(("SetElevationMaskBelow", {"Angle": math.radians(mask_deg)}))
+    if api_version >= UPDATE_MODE_API:
+        steps.append(("SetSVDataUpdateMode", {"Mode": EXTRAPOLATION}))
     if api_version >= EARTH_MASK_API:
         steps.append(("EnableEarthMask", {"Enabled": True}))
     return [*steps, ("SetIonoModel", {"Model": plan.ionosphere}), ("SetTropoModel", {"Model": plan.troposphere})]

@@ -2,18 +2,21 @@
 
 import time
 import uuid
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any, Self
 
 from drivers.skydel import wire
 from drivers.skydel.client import CONNECT_TIMEOUT_S, CommandFailed, SkydelClient
+from drivers.skydel.clock import SimulationClock
 from drivers.skydel.plan import DTA_2116_API, EARTH_MASK_API, Plan, make_plan, set_up_steps
-from drivers.skydel.settings import SimulatorSettings
+from drivers.skydel.read_back import ask, check_data_set, check_start
+from drivers.skydel.settings import BUILT_IN_PATTERNS, SimulatorSettings
 from drivers.skydel.wire import Json
 from tracks.problems import BenchFailure
 from tracks.progress import report_progress
-from tracks.times import MILLISECOND_NS, format_time
+from tracks.times import MILLISECOND_NS
 from tracks.track import Track
 
 CONFIGURATION_NAME = "gnss-hil"
@@ -22,8 +25,10 @@ STOP_TIMEOUT_S = 10.0
 FIRST_STOP_S = 4.0
 """Then Stop is sent again, on a new connection."""
 OVERRUN_S = 10.0
-EARLY_STOP_S = 5.0
-"""A run at the pace of the clock that ends this much too soon was stopped by somebody else."""
+EARLY_STOP_S = 1.0
+"""A simulation that ends this much too soon has not played its track."""
+MAX_UNSEEN_S = 5.0
+_WITHOUT_RADIO = ("File", "None", "NoneRT")
 _NODES_PER_POST = 2000
 _IDLE_STATES = ("None", "Incomplete", "Ready")
 _IDLE_STATE_IDS = (0, 1)
@@ -48,15 +53,18 @@ class SkydelSession:
         self._plan: Plan | None = None
         self._may_be_on_air = False
         self._modified = False
-        self._elapsed_s = 0.0
-        self._polled_at = 0.0
+        self._clock = SimulationClock(paced=True)
+        self._ended_early: BenchFailure | None = None
+        self.version = ""
+        self.api_version = 0
+        self._data_folder: str | None = None
 
     def __enter__(self) -> Self:
         self._client = SkydelClient(self.url)
         try:
             self.api_version = self._client.api_version
             self.version = _version(self._client)
-            self._data_folder = _ask(self._client, "GetDataFolder").get("Folder")
+            self._data_folder = ask(self._client, "GetDataFolder").get("Folder")
         except BaseException:
             self._client.close()
             raise
@@ -81,12 +89,17 @@ class SkydelSession:
     def is_virtual(self) -> bool:
         return wire.VIRTUAL_MARK in self.version
 
+    @property
+    def played_s(self) -> float:
+        """By Skydel's last report, or the whole track once it has played to the end."""
+        return min(self._clock.elapsed_s, self._plan.length_s) if self._plan else 0.0
+
     def record(self) -> Json:
-        """The simulator, and every setting as it was sent."""
+        """The simulator, and every setting as it was sent. One that failed has the reason as `failure`."""
         return {
             "url": self.url,
-            "version": self.version,
-            "api_version": self.api_version,
+            "version": self.version or None,
+            "api_version": self.api_version or None,
             "virtual": self.is_virtual,
             "data_folder": self._data_folder,
             "commands": self._sent,
@@ -101,6 +114,7 @@ class SkydelSession:
             self._set(name, **parameters)
         self._push(nodes)
         self._check_start(plan)
+        self.notes += check_data_set(self._client, plan)
         self._save()
         self._plan = plan
 
@@ -110,34 +124,39 @@ class SkydelSession:
         try:
             self._set("Start", START_TIMEOUT_S)
         except CommandFailed as failure:
-            detail = _ask(self._client, "GetSimulatorState").get("Error") or ""
+            detail = ask(self._client, "GetSimulatorState").get("Error") or ""
             remedy = "Check that the radio is fitted, and that no other program or Skydel instance holds it."
             detail = detail and f"{str(detail).rstrip('.')}."
             raise CommandFailed(" ".join(filter(None, [str(failure), str(detail), remedy]))) from failure
-        self._elapsed_s, self._polled_at = 0.0, time.monotonic()
+        self._clock = SimulationClock(paced=not self.is_virtual and self.settings.radio not in _WITHOUT_RADIO)
+        self._ended_early = None
 
     def poll(self) -> Progress:
         assert self._plan, "set_up comes first"
+        if self._ended_early:
+            raise self._ended_early
         result = self._client.call("GetSimulatorState")
         state = str(result.get("State"))
+        exact = self._may_be_on_air and self._take_virtual_account(result)
         if state == "Error" or result.get("StateId") == _ERROR_STATE_ID:
             reason = result.get("Error") or "it gave no reason"
-            cause = f"Skydel failed, having last reported {self._elapsed_s:.0f} s of the run: {reason}"
+            cause = f"Skydel failed, having last reported {self.played_s:.0f} s of the run: {reason}"
             raise BenchFailure(cause, "See its status log.", file=self.url)
         if _is_idle(result):
             if self._may_be_on_air:
                 self._may_be_on_air = False
-                self._check_complete(self._plan)
-            return Progress(False, self._elapsed_s, state)
+                self._check_complete(self._plan, exact)
+            return Progress(False, self.played_s, state)
+        asked_at = time.monotonic()
         with suppress(CommandFailed):  # it may still be arming, or have ended since the question above
             elapsed_ms = self._client.call("GetSimulationElapsedTime").get("Milliseconds")
             if isinstance(elapsed_ms, int | float):
-                self._elapsed_s, self._polled_at = elapsed_ms / 1000, time.monotonic()
-        if self._elapsed_s > self._plan.duration_s + OVERRUN_S:
+                self._clock.take(elapsed_ms / 1000, asked_at)
+        if self._clock.elapsed_s > self._plan.duration_s + OVERRUN_S:
             self.notes.append("Skydel ran on past the duration that it was given, and was stopped.")
             self.stop()
-            return Progress(False, self._elapsed_s, state)
-        return Progress(True, self._elapsed_s, state)
+            return Progress(False, self._clock.elapsed_s, state)
+        return Progress(True, self._clock.elapsed_s, state)
 
     def stop(self) -> None:
         """On a new connection if the old one fails: a command cut short by Ctrl-C leaves that one out of step."""
@@ -159,10 +178,25 @@ class SkydelSession:
             finally:
                 self._may_be_on_air = False
         self._may_be_on_air = False
+        if self.is_virtual:  # flat out, it has come a long way since it was last asked
+            with suppress(BenchFailure):
+                self._take_virtual_account(self._client.call("GetSimulatorState", FIRST_STOP_S))
 
     def _set(self, name: str, timeout_s: float | None = None, /, **parameters: Any) -> Json:
-        self._sent.append({"CmdName": name, **parameters})
-        return self._client.call(name, timeout_s, **parameters)
+        with self._recording({"CmdName": name, **parameters}):
+            return self._client.call(name, timeout_s, **parameters)
+
+    @contextmanager
+    def _recording(self, command: Json) -> Iterator[None]:
+        self._sent.append(command)
+        try:
+            yield
+        except BenchFailure as failure:
+            # Nodes are not waited for, so the refusal of one may come in place of a later answer.
+            refused = failure.command if isinstance(failure, CommandFailed) else ""
+            culprit = next((each for each in reversed(self._sent) if each["CmdName"] == refused), command)
+            culprit["failure"] = str(failure)
+            raise
 
     def _note_limits(self) -> None:
         if self.api_version < EARTH_MASK_API:
@@ -171,6 +205,8 @@ class SkydelSession:
             self.notes.append(f"The DTA-2116 is listed from Skydel's API {DTA_2116_API}; this is {self.api_version}.")
         if self.is_virtual and self.settings.ephemeris:
             self.notes.append("The virtual simulator has its own GPS constellation, and does not read the ephemeris.")
+        if self.is_virtual and self.settings.antenna_pattern not in BUILT_IN_PATTERNS:
+            self.notes.append("The virtual simulator does not read the antenna pattern, and plays the default one.")
         if self.is_virtual and self.settings.radio == "File":
             self.notes.append("The virtual simulator writes no IQ samples.")
         if not self.is_virtual and not self.settings.ephemeris:
@@ -195,6 +231,14 @@ class SkydelSession:
 
     def _push(self, nodes: Track) -> None:
         self._set("BeginTrackDefinition")
+        with self._recording({"CmdName": "PushTrackEcef", "nodes": len(nodes)}):
+            self._post_nodes(nodes)
+        count = self._set("EndTrackDefinition", self._client.timeout_s + len(nodes) / 1000).get("Count")
+        if count != len(nodes):
+            cause = f"Skydel kept {count} of the track's {len(nodes)} nodes"
+            raise BenchFailure(cause, "Try a longer step or a shorter duration.", file=self.url)
+
+    def _post_nodes(self, nodes: Track) -> None:
         elapsed_ms = (nodes.times_ns - nodes.start_ns) // MILLISECOND_NS
         stem = str(uuid.uuid4())[:-8]  # the node's number completes each UUID
         for first in range(0, len(nodes), _NODES_PER_POST):
@@ -205,27 +249,9 @@ class SkydelSession:
                 for ms, (x, y, z) in zip(elapsed_ms[rows].tolist(), nodes.position_m[rows].tolist(), strict=True)
             )
             report_progress("Sending the track", first, len(nodes))
-        self._sent.append({"CmdName": "PushTrackEcef", "nodes": len(nodes)})
-        count = self._set("EndTrackDefinition", self._client.timeout_s + len(nodes) / 1000).get("Count")
-        if count != len(nodes):
-            cause = f"Skydel kept {count} of the track's {len(nodes)} nodes"
-            raise BenchFailure(cause, "Try a longer step or a shorter duration.", file=self.url)
 
     def _check_start(self, plan: Plan) -> None:
-        """Read back, since a second's error here would pass for 7.6 km of the receiver's."""
-        result = _ask(self._client, "GetGpsStartTime")
-        try:
-            start_ns = wire.parse_date_time(result.get("StartTime") or {})
-        except ValueError:
-            self.notes.append("Skydel's start time could not be read back, so it is unchecked.")
-            return
-        if start_ns != plan.start_ns or result.get("LeapSecond", plan.leap_seconds) != plan.leap_seconds:
-            raise BenchFailure(
-                f"Skydel was given {format_time(plan.start_ns, 'gps')} with {plan.leap_seconds} leap seconds, "
-                f"but holds {format_time(start_ns, 'gps')} with {result.get('LeapSecond')}",
-                "Check its start-time settings, and that the ephemeris is of that day.",
-                file=self.url,
-            )
+        self.notes += check_start(self._client, plan)
 
     def _save(self) -> None:
         """Left unsaved, this configuration would look like an operator's work to the next run."""
@@ -235,25 +261,33 @@ class SkydelSession:
         except BenchFailure as failure:
             self.notes.append(f"The next run may need `discard_unsaved: true`: {failure}")
 
-    def _check_complete(self, plan: Plan) -> None:
-        """Only a radio is bound to the clock, so only with one can an early end be told from a fast one."""
-        latest_s = self._elapsed_s + time.monotonic() - self._polled_at
-        paced = not self.is_virtual and self.settings.radio not in ("File", "None", "NoneRT")
-        if paced and latest_s < plan.duration_s - EARLY_STOP_S:
-            cause = f"Skydel stopped after about {self._elapsed_s:.0f} s of {plan.duration_s} s"
-            raise BenchFailure(cause, "See its status log; somebody may have pressed Stop.", file=self.url)
+    def _take_virtual_account(self, state: Json) -> bool:
+        elapsed_ms = state.get(wire.VIRTUAL_ELAPSED_KEY)
+        if self.is_virtual and isinstance(elapsed_ms, int):
+            self._clock.elapsed_s = elapsed_ms / 1000
+            return True
+        return False
 
-
-def _ask(client: SkydelClient, name: str, timeout_s: float | None = None) -> Json:
-    """For what a run can do without: nothing, if this release of Skydel will not tell."""
-    with suppress(CommandFailed):
-        return client.call(name, timeout_s)
-    return {}
+    def _check_complete(self, plan: Plan, exact: bool) -> None:
+        """The simulation is over. Unless its last time is `exact`, the clock must tell whether it reached its end."""
+        seen_s = self._clock.elapsed_s
+        if (seen_s if exact else self._clock.furthest_s() + EARLY_STOP_S) < plan.length_s:
+            cause = f"Skydel stopped after about {seen_s:.0f} s of {plan.length_s:g} s"
+            self._ended_early = BenchFailure(
+                cause, "See its status log; somebody may have pressed Stop.", file=self.url
+            )
+            raise self._ended_early
+        if plan.length_s - seen_s > MAX_UNSEEN_S:
+            self.notes.append(
+                f"Skydel was last seen at {seen_s:.0f} s of {plan.length_s:g} s. It had time to play the rest, "
+                "but does not tell whether it did."
+            )
+        self._clock.elapsed_s = plan.length_s
 
 
 def _version(client: SkydelClient) -> str:
     """The first question. It takes no work, so a Skydel that hangs is known at once."""
-    return str(_ask(client, "GetVersion", CONNECT_TIMEOUT_S).get("Version", "of unknown version"))
+    return str(ask(client, "GetVersion", CONNECT_TIMEOUT_S).get("Version", "of unknown version"))
 
 
 def _is_idle(state: Json) -> bool:

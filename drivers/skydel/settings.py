@@ -1,6 +1,6 @@
 """What a user may say about the signal simulator."""
 
-from pathlib import Path
+from pathlib import Path, PurePosixPath, PureWindowsPath
 from typing import Annotated, Any, Literal, Self
 from urllib.parse import urlsplit
 
@@ -17,6 +17,8 @@ BAND_OF_SIGNAL = {
     **dict.fromkeys(("L2C", "L5", "G2", "E5a", "E5b", "B2"), "LowerL"),
 }
 """Skydel has more signals than these, so other names are passed on."""
+DEFAULT_DATA_SET = "Default"
+BUILT_IN_PATTERNS = ("default", "none")
 _THIS_MACHINE = ("localhost", "127.0.0.1", "::1")
 
 
@@ -42,7 +44,13 @@ class SimulatorSettings(Settings):
     """Added to the power of every satellite."""
     gaussian_noise: bool = False
     ephemeris: str | None = None
-    """A GPS RINEX, SEM or YUMA file on Skydel's machine. Without one, Skydel's built-in orbits."""
+    """The absolute path of a GPS RINEX, SEM or YUMA file on Skydel's machine. Without one, Skydel's built-in orbits."""
+    data_set: str = Field(DEFAULT_DATA_SET, min_length=1, max_length=100)
+    """The name of Skydel's data set that the ephemeris goes into."""
+    antenna_pattern: str = "default"
+    """The gain of the vehicle's antenna: default (Skydel's own), none, or a CSV file on Skydel's machine."""
+    signal_strength_model: bool = True
+    """Let Skydel vary each satellite's power with its elevation."""
     elevation_mask_deg: float | None = Field(None, ge=-90, le=90)
     """Satellites below it are not simulated. Without one, only the Earth hides them."""
     ionosphere: Literal["none", "klobuchar", "spacecraft", "nequick"] | None = None
@@ -59,6 +67,20 @@ class SimulatorSettings(Settings):
     @property
     def kind(self) -> Literal["virtual", "manual", "skydel"]:
         return "virtual" if self.url == "virtual" else "manual" if self.url == "manual" else "skydel"
+
+    def notes(self) -> list[str]:
+        """Of paths that Skydel may not find."""
+        paths = {
+            "ephemeris": self.ephemeris,
+            "antenna_pattern": None if self.antenna_pattern in BUILT_IN_PATTERNS else self.antenna_pattern,
+            "iq_folder": self.iq_folder if self.radio == "File" else None,
+        }
+        return [
+            f"bench.simulator.{key} is the relative path {path}, and which folder Skydel counts it from is not "
+            "documented. Give the absolute path on Skydel's machine."
+            for key, path in paths.items()
+            if self.kind == "skydel" and path and not _is_absolute(path)
+        ]
 
     @model_validator(mode="before")
     @classmethod
@@ -82,11 +104,22 @@ class SimulatorSettings(Settings):
         spelling = {name.lower(): name for name in BAND_OF_SIGNAL}
         return [spelling.get(str(name).strip().lower(), str(name).strip()) for name in names]
 
-    @field_validator("ephemeris", "iq_folder")
+    @field_validator("antenna_pattern")
+    @classmethod
+    def _known_pattern(cls, name: str) -> str:
+        if name.lower() in BUILT_IN_PATTERNS:
+            return name.lower()
+        if not name.lower().endswith(".csv"):
+            raise ValueError(f"'{name:.60}' is no antenna pattern. Write default, none, or the path of a .csv file")
+        return name
+
+    @field_validator("ephemeris", "iq_folder", "antenna_pattern")
     @classmethod
     def _beside_the_scenario(cls, name: str | None, info: ValidationInfo) -> str | None:
         """A Skydel on this machine has another working folder, so it is given the whole path."""
         context, url = info.context or {}, info.data.get("url", "")
+        if info.field_name == "antenna_pattern" and name in BUILT_IN_PATTERNS:
+            return name
         if not name or "folder" not in context or urlsplit(url).hostname not in _THIS_MACHINE:
             return name
         path = (context["folder"] / Path(name)).resolve()
@@ -107,6 +140,11 @@ class SimulatorSettings(Settings):
         if self.radio in ("X300", "N310") and not self.radio_address:
             raise ValueError(f"radio {self.radio} needs radio_address, its IP address")
         return self
+
+
+def _is_absolute(path: str) -> bool:
+    """On Windows or on Linux, since Skydel runs on either."""
+    return PureWindowsPath(path).is_absolute() or PurePosixPath(path).is_absolute()
 
 
 def skydel_address(url: str) -> tuple[str, int]:

@@ -15,6 +15,8 @@ COMMAND, RESULT, VERSION = 0, 1, 2
 MOST_FRAME_BYTES = 65_535
 MOST_ELAPSED_MS = 2**31 - 1
 VIRTUAL_MARK = "gnss-hil virtual"
+VIRTUAL_ELAPSED_KEY = "VirtualElapsedMs"
+"""Only in the virtual simulator's state. It may run flat out, where no clock tells a host how far it came."""
 Json = dict[str, Any]
 _CALENDAR = ("Year", "Month", "Day", "Hour", "Minute", "Second")
 

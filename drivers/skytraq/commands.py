@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, get_args
 
-from drivers.skytraq.settings import Constellation
+from drivers.skytraq.settings import Baud, Constellation
 
 ACK, NACK, WRONG_LENGTH = 0x83, 0x84, 0x85
 FIRST_ID_WITH_SUB_ID, LAST_ID_WITH_SUB_ID = 0x60, 0x7F
@@ -76,10 +76,11 @@ NAVIGATION_CODES = {
     "marine": 3,
     "balloon": 4,
     "airborne": 5,
+    "surveying": 6,
     "quadcopter": 7,
     "mower": 8,
 }
-BAUDS = (4800, 9600, 19200, 38400, 57600, 115200, 230400, 460800, 921600)
+BAUDS: tuple[int, ...] = get_args(Baud)
 MEASUREMENT_RATES_HZ = (1, 2, 4, 5, 10, 20, 8)
 """Like `BAUDS`, in the order of their codes."""
 SENTENCES = ("GGA", "GSA", "GSV", "GLL", "RMC", "VTG", "ZDA", "GNS", "GBS", "GRS", "DTM", "GST")

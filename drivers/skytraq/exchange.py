@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Protocol
 
 from drivers.skytraq.commands import ACK, NACK, WRONG_LENGTH, Message, Query
@@ -11,6 +12,9 @@ from tracks.problems import BenchFailure
 ANSWER_TIMEOUT_S = 3.0
 TRIES = 3
 """A receiver may miss the first command after power-up."""
+RESTART_PATIENCE = 3
+"""So many times the tries, for the first command after a restart."""
+MAX_COMMANDS_KEPT = 200
 _READ_S = 0.1
 
 
@@ -45,28 +49,37 @@ class Exchange:
 
     def __init__(self, link: Link, timeout_s: float = ANSWER_TIMEOUT_S, tries: int = TRIES) -> None:
         self.link = link
+        self.sent: list[dict[str, str]] = []
+        """Each command's name and payload, and the reason as `failure` if it failed. Only the first are kept."""
+        self.bauds: tuple[int, ...] = ()
+        """The rates that the receiver may be at, if it is not known which."""
         self._timeout_s = timeout_s
         self._tries = tries
         self._heard = b""
-        self._acknowledged = False
+        self._acknowledged = self._has_answered = self._restarting = False
 
     def command(self, message: Message, payload: bytes) -> None:
         """Send until it is acknowledged."""
-        for answer in self._answers(message, payload):
-            if _is_reply(answer, ACK, message):
-                return
+        with self._attempt(message, payload):
+            next(answer for answer in self._answers(message, payload) if _is_reply(answer, ACK, message))
 
     def query(self, query: Query, *values: int) -> tuple[int, ...]:
         """The fields of the reply. The ACK before it is not waited for, since some firmware leaves it out."""
-        answers = self._answers(query.request, query.request.pack(*values))
-        reply = next(answer for answer in answers if answer.startswith(query.reply.key))
-        if len(reply) < query.reply.length:
-            raise Refused(
-                f"the receiver gives {query.reply.name} in {len(reply)} bytes, where {query.reply.length} are expected",
-                "Its firmware has another layout.",
-                file=self.link.url,
-            )
+        payload = query.request.pack(*values)
+        with self._attempt(query.request, payload):
+            reply = next(each for each in self._answers(query.request, payload) if each.startswith(query.reply.key))
+            if len(reply) < query.reply.length:
+                cause = f"the receiver gives {query.reply.name} in {len(reply)} bytes"
+                raise Refused(
+                    f"{cause}, where {query.reply.length} are expected",
+                    "Its firmware has another layout.",
+                    file=self.link.url,
+                )
         return query.reply.unpack(reply)
+
+    def expect_restart(self) -> None:
+        """A receiver may be deaf for a while after a restart, so the next command gets more tries."""
+        self._restarting = True
 
     def listen(self, duration_s: float) -> None:
         """Let time pass, and keep the port's buffer from overflowing."""
@@ -74,22 +87,54 @@ class Exchange:
         while (left_s := deadline - time.monotonic()) > 0:
             self.link.read(min(left_s, _READ_S))
 
+    @contextmanager
+    def _attempt(self, message: Message, payload: bytes) -> Iterator[None]:
+        entry = {"command": message.name, "payload": payload.hex(" ")}
+        if len(self.sent) < MAX_COMMANDS_KEPT:
+            self.sent.append(entry)
+        try:
+            yield
+        except BenchFailure as failure:
+            entry["failure"] = str(failure)
+            self._has_answered |= isinstance(failure, Refused)
+            raise
+        else:
+            self._has_answered = True
+        finally:
+            self._restarting = False
+
     def _answers(self, message: Message, payload: bytes) -> Iterator[bytes]:
         """Every payload that arrives, through all the tries. It ends only by raising."""
         self._heard, self._acknowledged = b"", False
-        for _ in range(self._tries):
-            splitter = FrameSplitter()  # a damaged length in the last try must not swallow this answer too
-            self.link.write(build_frame(payload))
-            deadline, left_s = time.monotonic() + self._timeout_s, self._timeout_s
-            while left_s > 0:  # with a last read after the deadline, in case it was this computer that stood still
-                left_s = max(deadline - time.monotonic(), 0)
-                data = self.link.read(min(left_s, _READ_S))
-                self._heard = (self._heard + data)[-4096:]
-                for answer in splitter.feed(data):
-                    self._raise_if_refused(message, answer)
-                    self._acknowledged = self._acknowledged or _is_reply(answer, ACK, message)
-                    yield answer
-        raise self._no_answer(message)
+        searching = len(self.bauds) > 1 and (self._restarting or not self._has_answered)
+        tries = self._tries * (RESTART_PATIENCE if self._restarting else len(self.bauds) if searching else 1)
+        first_baud = self.link.baud
+        for _ in range(tries):
+            yield from self._try_once(message, payload)
+            # Never leave a rate at which it can be read: that would spoil the recording.
+            if searching and not self._is_readable():
+                self.link.baud = next(baud for baud in self.bauds if baud != self.link.baud)
+        if searching and not self._is_readable():
+            self.link.baud = first_baud
+        raise self._no_answer(message, tries)
+
+    def _try_once(self, message: Message, payload: bytes) -> Iterator[bytes]:
+        splitter = FrameSplitter()  # a damaged length in the last try must not swallow this answer too
+        if len(self.bauds) > 1:  # what was heard before a restart took hold says nothing of the rate now
+            self._heard = b""
+        self.link.write(build_frame(payload))
+        deadline, left_s = time.monotonic() + self._timeout_s, self._timeout_s
+        while left_s > 0:  # with a last read after the deadline, in case it was this computer that stood still
+            left_s = max(deadline - time.monotonic(), 0)
+            data = self.link.read(min(left_s, _READ_S))
+            self._heard = (self._heard + data)[-4096:]
+            for answer in splitter.feed(data):
+                self._raise_if_refused(message, answer)
+                self._acknowledged = self._acknowledged or _is_reply(answer, ACK, message)
+                yield answer
+
+    def _is_readable(self) -> bool:
+        return b"$G" in self._heard or b"\r\n\xa0\xa1" in self._heard
 
     def _raise_if_refused(self, message: Message, answer: bytes) -> None:
         if _is_reply(answer, NACK, message):
@@ -100,17 +145,19 @@ class Exchange:
             cause = f"the receiver wants {message.name} in {expected} bytes, not {message.length}"
             raise Refused(cause, "Its firmware has another layout.", file=self.link.url)
 
-    def _no_answer(self, message: Message) -> NoAnswer:
+    def _no_answer(self, message: Message, tries: int) -> NoAnswer:
         if not self._heard:
             remedy = "Nothing at all arrived: check the power, the cable and the port."
         elif self._acknowledged:
             remedy = "The receiver acknowledged it, so the wiring is sound, but its firmware sends no such reply."
-        elif b"$G" in self._heard or b"\r\n\xa0\xa1" in self._heard:
+        elif self._is_readable() and self._has_answered:
+            remedy = "The receiver is talking, and it answered earlier commands. Try again, or switch it off and on."
+        elif self._is_readable():
             remedy = (
                 "The receiver is talking, so check the wire to its RX pin. "
                 "For another make than SkyTraq, set `configure: false` under bench.receiver."
             )
         else:
             remedy = f"What arrived is unreadable at {self.link.baud} baud: check the baud rate."
-        cause = f"no answer to {message.name} in {self._tries} tries of {self._timeout_s:g} s"
+        cause = f"no answer to {message.name} in {tries} tries of {self._timeout_s:g} s"
         return NoAnswer(cause, remedy, file=self.link.url)

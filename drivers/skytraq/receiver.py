@@ -7,6 +7,7 @@ from datetime import date
 from typing import Any
 
 from drivers.skytraq import commands
+from drivers.skytraq.budget import USUAL_SENTENCES
 from drivers.skytraq.commands import Aiding, Message, Query, Version
 from drivers.skytraq.exchange import ANSWER_TIMEOUT_S, TRIES, Exchange, Link, NoAnswer, Refused
 from drivers.skytraq.settings import ReceiverSettings
@@ -17,7 +18,6 @@ from tracks.track import Track
 
 SETTLE_S = 0.5
 """After a restart or a setting, as in SkyTraq's own test plan."""
-_USUAL_SENTENCES = ("GGA", "GSA", "GSV", "RMC", "VTG", "ZDA")
 
 
 @dataclass
@@ -39,6 +39,11 @@ class SkyTraq:
         self._exchange = Exchange(link, timeout_s, tries)
         self._settle_s = SETTLE_S
 
+    @property
+    def sent(self) -> list[dict[str, str]]:
+        """The commands so far, with the reason for each that failed."""
+        return list(self._exchange.sent)
+
     def version(self) -> Version:
         version = commands.parse_version(self._exchange.query(commands.VERSION, 1))
         self._settle_s = 0.0 if version.is_virtual else SETTLE_S
@@ -46,15 +51,22 @@ class SkyTraq:
 
     def restart(self, mode: str, aiding: Aiding | None = None) -> None:
         self._send(commands.RESTART, commands.restart_payload(mode, aiding))
+        self._exchange.expect_restart()
 
     def restore_factory_defaults(self) -> None:
         self._set(commands.FACTORY_DEFAULTS, 1)
 
-    def prepare(self, settings: ReceiverSettings, nodes: Track | None = None) -> Prepared:
-        """Ready the receiver for a run. The settings come after the restart, which they may not survive."""
+    def prepare(self, settings: ReceiverSettings, nodes: Track | None = None, done: Prepared | None = None) -> Prepared:
+        """Ready the receiver for a run. The settings come after the restart, which they may not survive.
+
+        `done` grows as they take effect, so a caller that gives it knows how far a failed set-up came.
+        """
+        done = done or Prepared()
         if not settings.configure:
-            return Prepared()
-        done = Prepared(self.version())
+            return done
+        if settings.new_baud:  # an earlier run may have left it there, and a restart may take it back
+            self._exchange.bauds = tuple(dict.fromkeys((settings.baud, settings.new_baud)))
+        done.version = self.version()
         if settings.restart != "none":
             self.restart(settings.restart, aiding_of(nodes) if nodes and settings.restart == "warm" else None)
             done.applied.append(f"{settings.restart} start")
@@ -66,10 +78,7 @@ class SkyTraq:
         self.apply(settings.to_plain(), False, Prepared())
 
     def apply(self, wanted: Mapping[str, Any], flash: bool, done: Prepared) -> None:
-        """Set the keys that `wanted` has: those of `ReceiverSettings`, `reference_date` and `new_baud`.
-
-        `done` grows as they take effect.
-        """
+        """Set the keys of `ReceiverSettings` that `wanted` has. `done` grows as they take effect."""
         steps: dict[str, Callable[[Any], None]] = {
             "constellations": lambda names: self._set(
                 commands.SET_CONSTELLATIONS, commands.constellation_mask(names), flash
@@ -81,16 +90,18 @@ class SkyTraq:
             "elevation_mask_deg": lambda mask_deg: self.set_masks(mask_deg, None, flash),
             "cn0_mask_db_hz": lambda mask_db_hz: self.set_masks(None, mask_db_hz, flash),
             "leap_seconds": lambda count: self._set(commands.SET_LEAP_SECONDS, count, flash),
-            "reference_date": lambda day: self.set_reference_date(day, flash),
-            "new_baud": lambda baud: self.set_baud(baud, flash),
+            "reference_date": lambda day: self.set_reference_date(date.fromisoformat(str(day)), flash),
             "sentences": lambda intervals: self.set_intervals(intervals, flash),
             "messages": lambda kind: self._set(commands.SET_MESSAGES, commands.MESSAGE_CODES[kind], flash),
+            "new_baud": lambda baud: self.set_baud(baud, flash),
         }
-        for key, step in steps.items():
+        # The line is widened before it is filled, and narrowed after it is emptied: answers must get through.
+        first = ["new_baud"] if (wanted.get("new_baud") or 0) >= self._exchange.link.baud else []
+        for key in dict.fromkeys([*first, *steps]):
             if wanted.get(key) is None:
                 continue
             try:
-                step(wanted[key])
+                steps[key](wanted[key])
             except Refused as error:
                 raise Refused(f"{error} It was to be set to {key}: {shown(wanted[key])}.") from error
             done.applied.append(f"{key}: {shown(wanted[key])} ({'flash' if flash else 'RAM'})")
@@ -125,7 +136,7 @@ class SkyTraq:
         standard = {name: interval for name, interval in intervals.items() if name in commands.SENTENCES}
         if not standard:
             return
-        merged = {name: int(name in _USUAL_SENTENCES) for name in commands.SENTENCES}
+        merged = {name: int(name in USUAL_SENTENCES) for name in commands.SENTENCES}
         with suppress(Refused, NoAnswer):
             merged = dict(zip(commands.SENTENCES, self._exchange.query(commands.INTERVALS), strict=True))
         merged |= standard
@@ -155,6 +166,21 @@ class SkyTraq:
             "leap_seconds": clock and clock[3],
             "current_leap_seconds": clock and clock[4],
         }
+
+    def output_settings(self) -> ReceiverSettings | None:
+        """What decides how much it sends, or None if the firmware will not tell."""
+        rate, messages = self._try(commands.RATE), self._try(commands.MESSAGES)
+        if not (rate and messages):
+            return None
+        kind = commands.name_of_code(commands.MESSAGE_CODES, messages[0])
+        told: dict[str, Any] = {"baud": self._exchange.link.baud, "rate_hz": rate[0], "messages": kind}
+        if kind == "nmea" and (intervals := self._try(commands.INTERVALS)):
+            told["sentences"] = dict(zip(commands.SENTENCES, intervals, strict=True))
+        if kind == "binary" and (switches := self._try(commands.MEASUREMENTS)):
+            told["raw_measurements"] = bool(switches[2] or switches[6])
+        with suppress(ValueError):  # such as a receiver that is set to send nothing
+            return ReceiverSettings.model_validate(told)
+        return None
 
     def _ask_for_state_messages(self, rate_hz: int | None, raw: bool, flash: bool, done: Prepared) -> None:
         """0xDF has an exact time tag, where that of 0xA8 resolves 10 ms, or 76 m. Not all firmware has it."""

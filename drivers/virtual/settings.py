@@ -5,10 +5,14 @@ from typing import Literal, Self
 import numpy as np
 from pydantic import Field, field_validator, model_validator
 
+from drivers.skydel.wire import API_VERSION
 from tracks.arrays import Bools, Times
 from tracks.problems import did_you_mean
 from tracks.settings.base import DurationNs, OffsetNs, Settings
 from tracks.times import DAY_NS, SECOND_NS
+
+MIN_API_VERSION = 32
+"""Of Skydel 21.3, the first whose client is published."""
 
 
 class Window(Settings):
@@ -109,5 +113,7 @@ class VirtualSettings(Settings):
     """The virtual antenna points to the zenith, and sees nothing below this elevation."""
     answer_pushes: bool = False
     """Whether the virtual simulator answers each node of a track. Which Skydel does is not known."""
+    simulator_api: int = Field(API_VERSION, ge=MIN_API_VERSION, le=API_VERSION)
+    """The version of Skydel's API that the virtual simulator speaks. It refuses what came later."""
     faults: Faults = Field(default_factory=Faults)
     """Of the virtual bench."""

@@ -11,12 +11,15 @@ from drivers.decoding.stream import StreamDecoder
 from drivers.link.journal import RAW_FILE, Event, read_events
 from estimation.availability import epoch_step_ns
 from estimation.errors import position_errors
+from tracks.arrays import Floats, Times
 from tracks.earth.geodetic import itrf_to_geodetic
 from tracks.fixes import SYSTEMS, Fixes
-from tracks.times import NO_TIME, SECOND_NS, format_time
+from tracks.times import NO_TIME, SECOND_NS, WEEK_NS, format_time
 from tracks.track import Track
 
 SIGNAL_STARTED = "signal_started"
+_ROLLOVER_NS = 1024 * WEEK_NS
+_MAX_TAG_LEAD_S = 3600.0
 _EVENTS_KEPT = 200
 _BLOCK_BYTES = 1 << 18
 
@@ -73,6 +76,11 @@ class LiveState:
         self.size = self.used = self.rejected = 0
         self.losses = 0
         """How often an epoch without a fix has followed one with."""
+        self.epochs_since_fix = 0
+        self.epochs_with_signal = 0
+        """Those with a fix, or with a satellite that is heard."""
+        self.reached_s = 0.0
+        """How far into the truth the epochs have come by their own tags, with or without a fix."""
         self.epoch: Epoch | None = None
         self.sky: list[Satellite] = []
         self.last_fix_ns: int | None = None
@@ -111,6 +119,7 @@ class LiveState:
         self.events.append(event)
         if event.kind == SIGNAL_STARTED:
             self.ttff_s, self.last_fix_ns, self._seeking_first_fix, self._epochs_without_fix = None, None, True, 0
+            self.reached_s = 0.0
         if "state" in event.details:
             self.simulator, self.elapsed_s = event.details["state"], event.details.get("elapsed_s")
 
@@ -124,10 +133,23 @@ class LiveState:
         self.losses += int((had_fix & ~fixes.valid).sum())
         if self._seeking_first_fix:
             self._seek_first_fix(fixes, int(valid_rows[0]) if len(valid_rows) else None)
+        self.epochs_since_fix += len(fixes)
         if len(valid_rows):
             self.last_fix_ns = int(fixes.times_ns[valid_rows[-1]])
+            self.epochs_since_fix = len(fixes) - 1 - int(valid_rows[-1])
+        heard_rows = valid_rows if fixes.sky is None else np.r_[valid_rows, fixes.sky.epoch[fixes.sky.cn0_db_hz > 0]]
+        self.epochs_with_signal += len(np.unique(heard_rows))
+        if self.truth:
+            self._follow_tags(fixes.times_ns[fixes.times_ns != NO_TIME], self.truth)
         self.epoch = Epoch(fixes.select(slice(-1, None)), self.truth)
         self.sky = _latest_sky(fixes) or self.sky
+
+    def _follow_tags(self, times_ns: Times, truth: Track) -> None:
+        """A tag past the end counts only after one within the truth: a log of another day has reached nothing."""
+        elapsed_s, length_s = seconds_into(truth, times_ns), (truth.end_ns - truth.start_ns) / SECOND_NS
+        self.reached_s = float(elapsed_s[elapsed_s <= length_s].max(initial=self.reached_s))
+        if self.reached_s and np.any((elapsed_s > length_s) & (elapsed_s < length_s + _MAX_TAG_LEAD_S)):
+            self.reached_s = length_s
 
     def _seek_first_fix(self, fixes: Fixes, row: int | None) -> None:
         self._step_ns = self._step_ns or epoch_step_ns(fixes) or self._step_from_last_epoch_ns(fixes)
@@ -187,6 +209,11 @@ class Follower:
                 return raw.read(_BLOCK_BYTES)
         except FileNotFoundError:  # not begun yet
             return b""
+
+
+def seconds_into(track: Track, tags_ns: Times) -> Floats:
+    """From the track's start, even for a receiver whose dates are out by a week rollover."""
+    return ((tags_ns - track.start_ns + _ROLLOVER_NS // 2) % _ROLLOVER_NS - _ROLLOVER_NS // 2) / SECOND_NS
 
 
 def _latest_sky(fixes: Fixes) -> list[Satellite]:

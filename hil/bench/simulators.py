@@ -6,14 +6,20 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Protocol, Self, TypeAlias
 
+import numpy as np
+
 from drivers.skydel.manual import manual_instructions
 from drivers.skydel.settings import SimulatorSettings
-from hil.bench.live import LiveState
+from hil.bench.live import LiveState, seconds_into
+from tracks.problems import BenchFailure
 from tracks.times import SECOND_NS
 from tracks.track import Track
 
 Operator: TypeAlias = Callable[[list[str]], None]
 """Shows what to enter in Skydel, and returns when the signal has been started."""
+MAX_UNHEARD_END_S = 2.1
+"""Where only the receiver's epochs tell how far the signal came. At 1 Hz the last is a second before the end."""
+_MAX_OVERRUN_S = 30.0
 _LATE_START_S = 10.0
 _LAST_EPOCH_S = 2.0
 
@@ -45,9 +51,12 @@ class ManualSimulator:
     is_virtual: bool = False
     on_air: bool = False
     notes: list[str] = field(default_factory=list)
+    played_s: float = 0.0
+    """As far as the receiver has been seen to hear a signal."""
+    _instructions: list[str] = field(default_factory=list)
 
     def set_up(self, nodes: Track) -> None:
-        self._nodes = nodes
+        self._nodes, self._length_s = nodes, (nodes.end_ns - nodes.start_ns) / SECOND_NS
         self._instructions = manual_instructions(self.settings, nodes, self.track_file.resolve())
 
     def record(self) -> dict[str, Any]:
@@ -57,16 +66,42 @@ class ManualSimulator:
         self.on_air = True
         if self.operator:
             self.operator(self._instructions)
-        self._origin_s, self._grace_s = time.monotonic(), _LATE_START_S
+        self._origin_s, self._timed_by_fixes = time.monotonic(), False
         self._last_fix_ns: int | None = None
+        self._last_fix_at = 0.0
+        self._epochs_with_signal = self.live.epochs_with_signal
 
     def poll(self) -> Progress:
-        start_ns, end_ns, fix_ns = self._nodes.start_ns, self._nodes.end_ns, self.live.last_fix_ns
-        if fix_ns is not None and fix_ns != self._last_fix_ns and start_ns <= fix_ns <= end_ns:
-            self._origin_s, self._grace_s = time.monotonic() - (fix_ns - start_ns) / SECOND_NS, _LAST_EPOCH_S
-        self._last_fix_ns = fix_ns
-        elapsed_s, duration_s = time.monotonic() - self._origin_s, (end_ns - start_ns) / SECOND_NS
-        return _Estimate(elapsed_s < duration_s + self._grace_s, min(elapsed_s, duration_s))
+        self._follow_receiver()
+        now_s = time.monotonic()
+        over_s = now_s - self._origin_s - self._length_s
+        # Tags that run ahead must not end the recording while the signal goes on.
+        fixes_go_on = now_s - self._last_fix_at < _LAST_EPOCH_S and over_s < _MAX_OVERRUN_S
+        running = fixes_go_on or over_s < (_LAST_EPOCH_S if self._timed_by_fixes else _LATE_START_S)
+        return _Estimate(running, self._length_s + min(over_s, 0.0))
+
+    def check_complete(self) -> None:
+        """Only the receiver can show that the operator let the track play to its end."""
+        self._follow_receiver()
+        if self._length_s - self.played_s > (MAX_UNHEARD_END_S if self._timed_by_fixes else _LATE_START_S):
+            raise BenchFailure(
+                f"the receiver shows a signal for only the first {self.played_s:.0f} s of {self._length_s:g} s, and "
+                "a simulator run by hand cannot be asked whether it played on",
+                "Either the simulation stopped or the receiver lost it. With simulator: skydel://HOST a run can tell.",
+            )
+        if self.played_s:
+            self.played_s = self._length_s
+
+    def _follow_receiver(self) -> None:
+        fix_ns, now_s = self.live.last_fix_ns, time.monotonic()
+        if fix_ns is not None and fix_ns != self._last_fix_ns:
+            self._last_fix_at = now_s
+            elapsed_s = float(seconds_into(self._nodes, np.array([fix_ns]))[0])
+            if 0 <= elapsed_s <= self._length_s + _MAX_OVERRUN_S:
+                self._origin_s, self._timed_by_fixes = now_s - elapsed_s, True
+        if self.live.epochs_with_signal > self._epochs_with_signal:
+            self.played_s = min(now_s - self._origin_s, self._length_s)
+        self._last_fix_ns, self._epochs_with_signal = fix_ns, self.live.epochs_with_signal
 
     def stop(self) -> None:
         """The track has ended, and the simulation with it."""

@@ -2,12 +2,14 @@
 
 import time
 from collections.abc import Iterator
+from contextlib import suppress
 
 from drivers.decoding.stream import StreamDecoder
 from drivers.link.health import PATIENCE_S, LinkHealth
 from drivers.link.port import open_port
 from drivers.skydel.session import describe_skydel
 from drivers.skydel.settings import SimulatorSettings
+from drivers.skytraq.budget import link_notes
 from drivers.skytraq.receiver import SkyTraq
 from drivers.skytraq.settings import ReceiverSettings
 from hil.bench.devices import is_in_use
@@ -22,6 +24,7 @@ def check_simulator(settings: SimulatorSettings) -> Iterator[Check]:
     if settings.kind != "skydel":
         yield Check("simulator", "skipped", f"It is {settings.url}, so there is nothing to contact.")
         return
+    yield from (Check("simulator", "warning", note) for note in settings.notes())
     try:
         found = describe_skydel(settings.url)
     except BenchFailure as failure:
@@ -34,15 +37,25 @@ def check_simulator(settings: SimulatorSettings) -> Iterator[Check]:
 
 
 def check_receiver(settings: ReceiverSettings) -> Iterator[Check]:
+    yield from (Check("receiver", "warning", note) for note in link_notes(settings))
     if settings.is_virtual:
         yield Check("receiver", "skipped", "It is virtual, so there is nothing to contact.")
     elif is_in_use(settings.url):
         yield Check("receiver", "warning", f"{settings.url} is in use by a run, and was left alone.")
     else:
         try:
-            yield from _listen_and_ask(settings)
+            yield from _at_either_baud(settings)
         except BenchFailure as failure:
             yield Check("receiver", "failed", str(failure))
+
+
+def _at_either_baud(settings: ReceiverSettings) -> Iterator[Check]:
+    """A run leaves the receiver at `new_baud` until it is switched off."""
+    if settings.new_baud not in (None, settings.baud):
+        with suppress(BenchFailure):
+            yield from list(_listen_and_ask(settings.model_copy(update={"baud": settings.new_baud})))
+            return
+    yield from _listen_and_ask(settings)
 
 
 def _listen_and_ask(settings: ReceiverSettings) -> Iterator[Check]:

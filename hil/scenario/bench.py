@@ -3,6 +3,7 @@
 from pydantic import Field, field_validator
 
 from drivers.skydel.settings import SimulatorSettings
+from drivers.skytraq.budget import link_notes
 from drivers.skytraq.settings import ReceiverSettings
 from drivers.virtual.settings import Faults, VirtualSettings
 
@@ -27,7 +28,7 @@ class Bench(VirtualSettings):
 
     def notes(self) -> list[str]:
         """What is set here, but cannot do in a run what the user may expect."""
-        notes = []
+        notes = [*self.simulator.notes(), *link_notes(self.receiver, len(self.simulator.signals))]
         if self.receiver.is_virtual and self.simulator.kind != "virtual":
             notes.append("The virtual receiver hears only the virtual simulator, so it gets no signal in this run.")
         if not self.receiver.is_virtual and self.simulator.kind == "virtual":

@@ -29,8 +29,8 @@ forces:
 bench:
   simulator: virtual             # or skydel://HOST:4820, or manual
   receiver: virtual              # or /dev/ttyUSB0, COM4, socket://HOST:PORT
-  # The long forms, for a real bench:
-  # simulator: {url: "skydel://lab-pc:4820", radio: DTA-2116, signals: [L1CA], gain_db: 50, ephemeris: brdc0010.22n}
+  # The long forms, for a real bench. The ephemeris is an absolute path on Skydel's machine:
+  # simulator: {url: "skydel://lab-pc:4820", radio: DTA-2116, signals: [L1CA], ephemeris: 'C:\gnss\brdc0010.22n'}
   # receiver: {url: COM4, baud: 115200, rate_hz: 1, messages: nmea, restart: cold}
 
 # Any number in the result, by its path. There are no limits by default.

@@ -3,9 +3,10 @@
 import math
 from typing import Any, get_args
 
+from drivers.skydel import plan
 from drivers.skydel.plan import IONOSPHERES, TROPOSPHERES
 from drivers.skydel.settings import Band, Radio
-from drivers.skydel.wire import MOST_ELAPSED_MS, Json, parse_date_time
+from drivers.skydel.wire import API_VERSION, MOST_ELAPSED_MS, Json, parse_date_time
 
 
 class Failure(Exception):
@@ -17,6 +18,7 @@ _ENABLED: dict[str, Any] = {"Enabled": bool}
 _COUNT = range(2**31)
 _NODE = {"Time": range(MOST_ELAPSED_MS + 1), "X": float, "Y": float, "Z": float}
 _ELEMENTS = ("SemiMajorAxis", "Inclination", "RightAscension", "Eccentricity", "MeanAnomaly", "ArgumentOfPerigee")
+_DATA_SET_ROLE = {"System": str, "DataSetType": plan.DATA_SET_TYPES}
 
 SETTINGS: dict[str, dict[str, Any]] = {
     "SetStartTimeMode": {"Mode": ("Custom", "Computer", "GPS", "NTP")},
@@ -24,13 +26,8 @@ SETTINGS: dict[str, dict[str, Any]] = {
     "SetLeapSecond": {"LeapSecond": range(-128, 128)},
     "SetLeapSecondFuture": {"Enabled": bool, "Seconds": range(-128, 128), "Date": dict},
     "SetDuration": {"Second": _COUNT},
-    "ImportConstellationParameters": {
-        "System": str,
-        "Path": str,
-        "Rollover?": _COUNT,
-        "DataSetName?": str,
-        "NavMsgFamily?": str,
-    },
+    "SetSVDataUpdateMode": {"Mode": range(2)},
+    "EnableSignalStrengthModel": _ENABLED,
     "SetVehicleTrajectory": {"Type": ("Fix", "Circular", "HIL", "Track", "Route", "Orbit")},
     "SetVehicleType": {"Type": ("Ground / Water", "Airborne / Spaceborne")},
     "EnableTrajectorySmoothing": _ENABLED,
@@ -43,7 +40,6 @@ SETTINGS: dict[str, dict[str, Any]] = {
     "EnableEarthMask": _ENABLED,
     "SetIonoModel": {"Model": tuple(IONOSPHERES.values())},
     "SetTropoModel": {"Model": tuple(TROPOSPHERES.values())},
-    "SetVehicleAntennaGainCSV": {"FilePath": str, "Type": range(3), "Band": _COUNT, "Name?": str},
     "EnableLogRaw": _ENABLED,
     "EnableLogRinex": _ENABLED,
     "EnableLogHILInput": _ENABLED,
@@ -89,11 +85,21 @@ COMMANDS: dict[str, tuple[str, dict[str, Any]]] = {
         "I",
         {"Type": ("Orbit",), "Reference": parse_date_time, **dict.fromkeys(_ELEMENTS, float)},
     ),
+    "SetVehicleAntennaGainCSV": ("I", {"FilePath": str, "Type": range(3), "Band": _COUNT, "Name?": str}),
+    "ImportConstellationParameters": (
+        "I",
+        {"System": str, "Path": str, "Rollover?": _COUNT, "DataSetName?": str, "NavMsgFamily?": str},
+    ),
+    "SetActiveDataSet": ("I", {"System": str, "DataSetName": str}),
+    "SetDataSetAssignation": ("I", {**_DATA_SET_ROLE, "DataSetName": str}),
+    "GetActiveDataSet": ("IS", {"System": str}),
+    "GetDataSetAssignation": ("I", _DATA_SET_ROLE),
     "BeginTrackDefinition": ("I", {}),
     "PushTrackEcef": ("I", _NODE),
     "PushTrackEcefNed": ("I", {**_NODE, "Yaw": float, "Pitch": float, "Roll": float}),
     "EndTrackDefinition": ("I", {}),
     "SetGlobalPowerOffset": ("IS", {"Offset": float}),
+    "SetPowerGlobalOffset": ("IS", {"Offset": float}),
     "GetGpsStartTime": ("IS", {}),
     "GetDataFolder": ("NIS", {}),
     "GetVersion": ("NIS", {}),
@@ -113,14 +119,27 @@ COMMANDS: dict[str, tuple[str, dict[str, Any]]] = {
     "GetHilExtrapolationState": ("S", {}),
 }
 """N is with no configuration, I is idle and S is simulating."""
+_FIRST_API = {
+    **dict.fromkeys([name for name in COMMANDS if "DataSet" in name], plan.DATA_SET_API),
+    "SetHilTjoin": 37,
+    "SetGlobalPowerOffset": plan.POWER_OFFSET_API,
+    "SetSVDataUpdateMode": plan.UPDATE_MODE_API,
+    "EnableMainInstanceSync": 42,
+    "EnableEarthMask": plan.EARTH_MASK_API,
+}
+_FIRST_API_OF_KEY = {"DataSetName": plan.DATA_SET_API, "NavMsgFamily": plan.MESSAGE_FAMILY_API}
 _PHASES = {"N": "with no configuration loaded", "I": "while the simulator is idle", "S": "during a simulation"}
 
 
-def check_command(command: Json, phase: str) -> str:
+def check_command(command: Json, phase: str, api_version: int = API_VERSION) -> str:
     """Its name, if it can be carried out now."""
     name = command.get("CmdName")
     if not isinstance(name, str) or name not in COMMANDS:
         raise Failure(f"The virtual simulator has no command {name!r:.60}.")
+    if _FIRST_API.get(name, 0) > api_version:
+        raise Failure(f"API {api_version} has no command {name}.")
+    if later := [key for key, first in _FIRST_API_OF_KEY.items() if key in command and first > api_version]:
+        raise Failure(f"API {api_version} has no parameter {later[0]}.")
     phases, parameters = COMMANDS[name]
     if phase not in phases:
         raise Failure(f"{name} is not allowed {_PHASES[phase]}.")

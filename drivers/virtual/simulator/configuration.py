@@ -7,8 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from drivers.skydel.plan import EXTRAPOLATION, PATTERN_CODES
 from drivers.skydel.wire import Json, parse_date_time
 from drivers.virtual.air import NEVER_NS, Motion, Signal
+from drivers.virtual.simulator.data_sets import DataSets
 from drivers.virtual.simulator.motion import along_nodes, in_orbit, standing_still
 from drivers.virtual.sky import Masks
 from tracks.times import SECOND_NS, from_labels
@@ -28,6 +30,9 @@ _DEFAULTS: dict[str, Json] = {
     "SetElevationMaskAbove": {"Angle": math.radians(90)},
     "EnableEarthMask": {"Enabled": True},
     "SetGlobalPowerOffset": {"Offset": 0.0},
+    "SetSVDataUpdateMode": {"Mode": EXTRAPOLATION},
+    "EnableSignalStrengthModel": {"Enabled": True},
+    "SetVehicleAntennaGainCSV": {"Type": PATTERN_CODES["default"]},
 }
 
 
@@ -38,6 +43,7 @@ class Configuration:
     signals_by_target: dict[str, dict[int, str]] = field(default_factory=dict)
     nodes: Track | None = None
     """Its times are elapsed times."""
+    data_sets: DataSets = field(default_factory=DataSets)
     saved: bool = True
 
     def copy(self) -> "Configuration":
@@ -70,6 +76,8 @@ class Configuration:
             return "the orbit has no elements"
         if self.trajectory in ("Circular", "Route"):
             return f"the virtual simulator does not play a {self.trajectory} trajectory"
+        if self.value("SetSVDataUpdateMode", "Mode") != EXTRAPOLATION:
+            return "the virtual simulator only extrapolates ephemerides"
         return ""
 
     def start_ns(self) -> int:

@@ -8,7 +8,7 @@ from pathlib import PureWindowsPath
 
 import numpy as np
 
-from drivers.skydel.wire import VIRTUAL_MARK, Json, date_time, parse_date_time
+from drivers.skydel.wire import API_VERSION, VIRTUAL_ELAPSED_KEY, VIRTUAL_MARK, Json, date_time, parse_date_time
 from drivers.virtual.air import NEVER_NS, Air
 from drivers.virtual.settings import VirtualSettings
 from drivers.virtual.simulator.api import COMMANDS, Failure, check_command
@@ -35,6 +35,8 @@ STATE_IDS = {
 Reply = Callable[[Json], None]
 _SUCCESS = {"CmdName": "SuccessResult"}
 _PUSHES = ("PushTrackEcef", "PushTrackEcefNed")
+_DATA_SET_CHANGES = ("ImportConstellationParameters", "SetActiveDataSet", "SetDataSetAssignation")
+_L1_BAND = 0
 
 
 class Engine:
@@ -47,6 +49,7 @@ class Engine:
         self._draft: array[float] | None = None
         self._playback: Playback | None = None
         self._armed = False
+        self._played_ns = 0
         self._error = ""
         self._pps0 = time.time()
         self._timed: list[tuple[int, Json, Reply]] = []
@@ -60,7 +63,9 @@ class Engine:
             "SetVehicleTrajectoryOrbit": self._set_orbit,
             "SetElevationMaskBelow": self._set_mask,
             "SetElevationMaskAbove": self._set_mask,
-            "SetGlobalPowerOffset": self._set_power,
+            **dict.fromkeys(("SetGlobalPowerOffset", "SetPowerGlobalOffset"), self._set_power),
+            "SetVehicleAntennaGainCSV": self._set_pattern,
+            **dict.fromkeys(_DATA_SET_CHANGES, self._change_data_sets),
             "BeginTrackDefinition": self._begin_track,
             **dict.fromkeys(_PUSHES, self._push),
             "EndTrackDefinition": self._end_track,
@@ -82,7 +87,8 @@ class Engine:
     def submit(self, command: Json, reply: Reply) -> None:
         """`reply` is called with the result: now, later, or for a node of a track perhaps never."""
         try:
-            name = check_command(command, "S" if self._playback or self._armed else "I" if self._loaded else "N")
+            phase = "S" if self._playback or self._armed else "I" if self._loaded else "N"
+            name = check_command(command, phase, self._settings.simulator_api)
             if name == self._settings.faults.refuse_command:
                 raise Failure("The scenario's refuse_command fault names this command.")
             if (due_ns := self._due_ns(name, command)) is not None:
@@ -126,6 +132,8 @@ class Engine:
             raise Failure("CmdTimestamp must be elapsed seconds or a GPS date-time.") from None
 
     def _carry_out(self, name: str, command: Json) -> Json:
+        if name in ("GetActiveDataSet", "GetDataSetAssignation"):
+            return self._configuration.data_sets.answer(command)
         if name.startswith("Get"):
             return self._get(name)
         return self._actions.get(name, self._store)(command) or _SUCCESS
@@ -135,8 +143,10 @@ class Engine:
         leap_seconds = self._configuration.value("SetLeapSecond", "LeapSecond")
         # Where the real-time trajectory has run out, it is extrapolated: "non-deterministic".
         extrapolated = int(self.pushed.latest_ns < elapsed_ms * MILLISECOND_NS)
+        api = self._settings.simulator_api
+        version = VERSION_TEXT if api == API_VERSION else f"API {api} ({VIRTUAL_MARK} simulator)"
         results: dict[str, tuple[str, Json]] = {
-            "GetVersion": ("VersionResult", {"Version": VERSION_TEXT}),
+            "GetVersion": ("VersionResult", {"Version": version}),
             "GetDataFolder": ("DataFolderResult", {"Folder": ""}),
             "GetHilPort": ("HilPortResult", {"Port": self._hil_port}),
             "GetSimulatorState": ("SimulatorStateResult", self._state_fields()),
@@ -152,8 +162,9 @@ class Engine:
         return self._playback.signal.start_ns if self._playback else self._configuration.start_ns()
 
     def _state_fields(self) -> Json:
-        state = self.state
-        return {"State": state, "Error": self._error, "StateId": STATE_IDS[state][0], "SubStateId": STATE_IDS[state][1]}
+        state, played_ns = self.state, self._playback.elapsed_ns if self._playback else self._played_ns
+        ids = dict(zip(("StateId", "SubStateId"), STATE_IDS[state], strict=True))
+        return {"State": state, "Error": self._error, **ids, VIRTUAL_ELAPSED_KEY: played_ns // MILLISECOND_NS}
 
     def _answer_waits(self) -> None:
         waiting, self._waiting = self._waiting, []
@@ -171,7 +182,7 @@ class Engine:
         if not self._configuration.saved and not command["DiscardCurrentConfig"]:
             raise Failure("The current configuration has unsaved changes.")
         self._stop()
-        self._configuration, self._loaded, self._draft = configuration, True, None
+        self._configuration, self._loaded, self._draft, self._played_ns = configuration, True, None, 0
 
     def _open(self, command: Json) -> None:
         if (name := _configuration_name(command)) not in self._saved:
@@ -213,7 +224,15 @@ class Engine:
         if self._playback:
             self._playback.signal.power_offset_db = command["Offset"]
         else:
+            self._store({**command, "CmdName": "SetGlobalPowerOffset"})
+
+    def _set_pattern(self, command: Json) -> None:
+        if command["Band"] == _L1_BAND:
             self._store(command)
+
+    def _change_data_sets(self, command: Json) -> None:
+        self._configuration.data_sets = self._configuration.data_sets.after(command)
+        self._store(command)
 
     def _begin_track(self, _: Json) -> None:
         self._draft = array("d")
@@ -263,6 +282,7 @@ class Engine:
     def _stop(self) -> None:
         if self._playback:
             self._playback.end()
+            self._played_ns = self._playback.elapsed_ns
         timed, self._timed = self._timed, []
         self._playback, self._armed, self._error = None, False, ""
         for _, command, reply in timed:

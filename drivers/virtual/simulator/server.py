@@ -51,6 +51,7 @@ class SimulatorServer:
             each.setblocking(False)
             self._selector.register(each, selectors.EVENT_READ)
         self._clients: list[_Client] = []
+        self._api_version = settings.simulator_api
         self._engine = Engine(settings, air, standalone, self._datagrams.getsockname()[1])
         self.url = f"skydel://{HOST}:{self._listener.getsockname()[1]}"
 
@@ -96,7 +97,7 @@ class SimulatorServer:
             self._drop(client)
         for kind, payload in client.reader.feed(data):
             if kind == wire.VERSION:
-                client.outbox += wire.version_frame()
+                client.outbox += wire.version_frame(self._api_version)
             elif kind == wire.COMMAND:
                 self._take_command(client, payload.rstrip(b"\0").decode(errors="replace"))
 

@@ -1,13 +1,13 @@
 """`hil receiver`."""
 
 from collections.abc import Iterator
-from datetime import date
 from typing import Annotated, Any
 
 from typer import Argument, Option
 
 from drivers.link.port import DEFAULT_BAUD, open_port
-from drivers.skytraq.commands import BAUDS, RESTART_CODES, Aiding
+from drivers.skytraq.budget import link_notes
+from drivers.skytraq.commands import RESTART_CODES, Aiding
 from drivers.skytraq.exchange import ANSWER_TIMEOUT_S
 from drivers.skytraq.receiver import Prepared, SkyTraq, aiding_at, shown
 from drivers.skytraq.settings import ReceiverSettings
@@ -20,6 +20,7 @@ from tracks.problems import BadInput, BenchFailure, did_you_mean
 from tracks.times import parse_time
 
 ACTIONS = ("show", "version", "restart", "set", "factory-reset")
+_KEYS_OF_LINK_LOAD = {"rate_hz", "messages", "sentences", "new_baud"}
 
 
 def _option(kind: type, name: str, metavar: str, help: str) -> Any:
@@ -94,23 +95,14 @@ def _checked_action(action: str | None, mode: str | None, sets: bool, flash: boo
 
 def _checked_settings(wanted: dict[str, Any]) -> dict[str, Any]:
     """Before the port is opened, so that a slip in one leaves all unsent."""
-    given, extra = dict(wanted), {}
-    if "new_baud" in given:
-        extra["new_baud"] = given.pop("new_baud")
-        if extra["new_baud"] not in BAUDS:
-            raise BadInput(f"SkyTraq has no {extra['new_baud']} baud", f"Choose from: {', '.join(map(str, BAUDS))}.")
-    if "reference_date" in given:
-        try:
-            extra["reference_date"] = date.fromisoformat(given.pop("reference_date"))
-        except ValueError:
-            raise BadInput(f"'{wanted['reference_date']}' is not a date", "Write it like 2024-03-15.") from None
+    given = dict(wanted)
     if "constellations" in given:
         given["constellations"] = given["constellations"].replace(",", " ").split()
     if "sentences" in given:
         pairs = (each.partition("=") for each in given["sentences"].split(","))
         given["sentences"] = {name.strip(): interval.strip() if equals else 1 for name, equals, interval in pairs}
     checked = check_settings(given, ReceiverSettings).to_plain()
-    return {key: checked[key] for key in given} | extra
+    return {key: checked[key] for key in given}
 
 
 def _act(
@@ -129,6 +121,8 @@ def _act(
         receiver.restore_factory_defaults()
         done.applied.append("factory defaults")
     receiver.apply(settings, flash, done)
+    if settings.keys() & _KEYS_OF_LINK_LOAD and (output := receiver.output_settings()):
+        done.notes += link_notes(output, option="--new-baud")
 
 
 def _result(done: Prepared, **parts: Any) -> Result:

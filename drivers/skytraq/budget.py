@@ -1,0 +1,42 @@
+"""Whether the messages that a receiver is set to send fit its serial line."""
+
+from collections.abc import Mapping
+
+from drivers.link.port import BITS_PER_BYTE
+from drivers.skytraq.commands import BAUDS
+from drivers.skytraq.settings import ReceiverSettings
+
+MAX_LOAD = 0.9
+USUAL_SENTENCES = ("GGA", "GSA", "GSV", "RMC", "VTG", "ZDA")
+SATELLITES_PER_SIGNAL = 12
+# In orbit, where heights and speeds have more digits. GSA and GSV come once for each signal.
+_SENTENCE_BYTES = {"GGA": 90, "GLL": 56, "RMC": 84, "VTG": 44, "ZDA": 38, "GNS": 86, "PSTI030": 112}
+_SENTENCE_BYTES |= {"GBS": 50, "GRS": 80, "DTM": 40, "GST": 60}
+_SENTENCE_BYTES_PER_SIGNAL = {"GSA": 68, "GSV": 216}
+_FRAME_BYTES = 7
+
+
+def epoch_bytes(settings: ReceiverSettings, signals: int = 1) -> float:
+    """An estimate of the mean. Sentences that the settings leave alone are taken to be the usual ones."""
+    satellites = SATELLITES_PER_SIGNAL * signals
+    if settings.messages == "binary":
+        state, channels, measurements = 81, 3 + 10 * satellites, 14 + 31 * satellites
+        return state + channels + 2 * _FRAME_BYTES + settings.raw_measurements * (measurements + _FRAME_BYTES)
+    sizes = _SENTENCE_BYTES | {name: size * signals for name, size in _SENTENCE_BYTES_PER_SIGNAL.items()}
+    given: Mapping[str, int] = {str(name): interval for name, interval in (settings.sentences or {}).items()}
+    intervals = {**dict.fromkeys(USUAL_SENTENCES, 1), **given}
+    return sum(sizes[name] / interval for name, interval in intervals.items() if interval)
+
+
+def link_notes(settings: ReceiverSettings, signals: int = 1, option: str = "bench.receiver.new_baud") -> list[str]:
+    """A warning, not a refusal: the size is an estimate, and a network port may have no serial line behind it."""
+    baud, load_bytes_s = settings.new_baud or settings.baud, epoch_bytes(settings, signals) * settings.rate_hz
+    needed_baud = load_bytes_s * BITS_PER_BYTE / MAX_LOAD
+    if not settings.configure or needed_baud <= baud:
+        return []
+    enough = next((each for each in BAUDS if each >= needed_baud), None)
+    remedy = f"Set {option} to {enough}, or lower" if enough else "Lower"
+    return [
+        f"The receiver's messages may not fit its link: at {settings.rate_hz} Hz they take about {load_bytes_s:.0f} "
+        f"bytes/s, and {baud} baud carries {baud // BITS_PER_BYTE}. {remedy} the rate, or send fewer messages."
+    ]

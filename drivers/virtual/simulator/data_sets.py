@@ -1,0 +1,41 @@
+"""The virtual simulator's data sets of GPS orbits. They are only names: its sky is the same in all."""
+
+from dataclasses import dataclass, field, replace
+from pathlib import PureWindowsPath
+
+from drivers.skydel.plan import DATA_SET_TYPES
+from drivers.skydel.settings import DEFAULT_DATA_SET
+from drivers.skydel.wire import Json
+from drivers.virtual.simulator.api import Failure
+
+MAX_DATA_SETS = 1000
+_ACTIVE = "active"
+
+
+@dataclass(frozen=True)
+class DataSets:
+    """Whether Skydel plays a set that was only imported is unconfirmed, so here it does not."""
+
+    names: frozenset[str] = frozenset({DEFAULT_DATA_SET})
+    in_use: dict[str, str] = field(default_factory=lambda: dict.fromkeys((_ACTIVE, *DATA_SET_TYPES), DEFAULT_DATA_SET))
+
+    def after(self, command: Json) -> "DataSets":
+        if command["System"] != "GPS":
+            return self
+        name = command.get("DataSetName")
+        if command["CmdName"] == "ImportConstellationParameters":
+            if len(self.names) >= MAX_DATA_SETS:
+                raise Failure(f"At most {MAX_DATA_SETS} data sets are kept.")
+            return replace(self, names=self.names | {name or PureWindowsPath(command["Path"]).name})
+        if name not in self.names:
+            raise Failure(f"There is no data set {name!r:.60}.")
+        return replace(self, in_use=self.in_use | {_role(command): name})
+
+    def answer(self, command: Json) -> Json:
+        name = self.in_use[_role(command)] if command["System"] == "GPS" else DEFAULT_DATA_SET
+        asked = {key: command[key] for key in ("System", "DataSetType") if key in command}
+        return {"CmdName": f"{command['CmdName']}Result", **asked, "DataSetName": name}
+
+
+def _role(command: Json) -> str:
+    return command["DataSetType"] if command["CmdName"].endswith("Assignation") else _ACTIVE
