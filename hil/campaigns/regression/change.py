@@ -5,11 +5,17 @@ from dataclasses import dataclass
 from typing import Literal
 
 from hil.campaigns.metrics import split_owner
+from hil.campaigns.regression.series import AXES
 
 FALSE_ALARMS = 0.01
 """The chance aimed at, over all the metrics of a comparison, that equal benches give a regression."""
 FRAME_S = 30.0
 """A cold start ends anywhere within one frame of the navigation message."""
+MAX_ERROR_RATIO = 2.0
+MAX_AVAILABILITY_FALL = 0.1
+"""No scatter excuses more than these."""
+BIASES = [f"error.{axis}.mean_m" for axis in AXES]
+CAPPED = "the scatter is unsure, and this is the most that it may excuse"
 _LEAST_BY_ENDING = {"availability": 0.001, "_s": 0.5, "_m": 0.01}
 _LEAST_SHARE = 0.01
 
@@ -28,14 +34,14 @@ class Change:
     note: str = ""
 
 
-def critical_t(degrees_of_freedom: float, tests: int) -> float:
+def critical_t(degrees_of_freedom: float, tests: float) -> float:
     """One-sided, with the false alarms shared out among the tests (Bonferroni)."""
     from scipy.special import stdtrit
 
     return float(stdtrit(degrees_of_freedom, 1 - FALSE_ALARMS / tests))
 
 
-def welch(errors: list[tuple[float, float]], tests: int) -> float:
+def welch(errors: list[tuple[float, float]], tests: float) -> float:
     """The margin for a difference of means, from each one's standard error and degrees of freedom."""
     variance = sum(error**2 for error, _ in errors)
     if variance == 0:
@@ -58,7 +64,7 @@ def by_margin(path: str, a: float, b: float, margin: float, worse: int = 1, note
 
 def by_ratio(path: str, a: float, b: float, log_margin: float, note: str = "") -> Change:
     """For errors, whose scatter grows with their size."""
-    allowed = max(a * math.expm1(min(log_margin, 50.0)), least_change(path, a))
+    allowed = max(a * math.expm1(log_margin), least_change(path, a))
     return Change(
         path,
         a,
@@ -78,12 +84,18 @@ def _judgement(worsening: float, allowed: float) -> Judgement:
 
 
 def gross_margin(path: str, a: float) -> float:
-    """Where no scatter can be measured: a worsening that is past what two runs of one receiver should show."""
+    """A worsening that is past what two runs of one receiver should show, whatever their scatter seems to be."""
     own = split_owner(path)[1]
-    return a + FRAME_S if own == "ttff_s" else 0.1 if own == "fixes.availability" else max(a, least_change(path, a))
+    if own == "fixes.availability":
+        return MAX_AVAILABILITY_FALL
+    return a + FRAME_S if own == "ttff_s" else max((MAX_ERROR_RATIO - 1) * a, least_change(path, a))
+
+
+def is_bias(path: str) -> bool:
+    return split_owner(path)[1] in BIASES
 
 
 def judged_paths(paths: list[str]) -> list[str]:
-    """Accuracy, time to first fix and availability. With no truth, accuracy is the scatter about the fitted orbit."""
+    """Accuracy, bias, first fix and availability. With no truth, accuracy is the scatter about the fitted orbit."""
     accuracy = "error.rms_3d_m" if any(path.endswith("error.rms_3d_m") for path in paths) else "fit.rms_3d_m"
-    return [path for path in paths if split_owner(path)[1] in (accuracy, "ttff_s", "fixes.availability")]
+    return [path for path in paths if split_owner(path)[1] in (accuracy, "ttff_s", "fixes.availability", *BIASES)]

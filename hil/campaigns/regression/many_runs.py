@@ -8,22 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from hil.campaigns.metrics import metric_of
-from hil.campaigns.regression.change import (
-    FALSE_ALARMS,
-    Change,
-    by_margin,
-    by_ratio,
-    floored_log,
-    gross_margin,
-    judged_paths,
-    welch,
-)
+from hil.campaigns.metrics import split_owner
+from hil.campaigns.regression.campaign_scatter import Figure, few_runs_worse, mean_margin
+from hil.campaigns.regression.change import FALSE_ALARMS, Change, by_margin, by_ratio, is_bias, judged_paths
 from tracks.arrays import Floats
 
 FEWEST_RUNS = 5
 _GIVES_RESULT = ("pass", "fail", "done")
-_STANDS_OUT = 3.0
 Row = dict[str, Any]
 
 
@@ -83,8 +74,8 @@ def compare_samples(samples: Samples, is_study: bool, same_limits: bool) -> list
     for path in samples.paths:
         a, b, names = (samples if path in shared else replace(samples, paired=False)).values(path)
         if path in judged:
-            change = _mean_change(path, a, b, samples.paired, tests)
-            changes.append(_with_outliers(change, a, b, names) if samples.paired else change)
+            figure = Figure(path, a, b, samples.paired, _rms_error_m(samples, path) if is_bias(path) else 0.0)
+            changes.append(_with_few_runs(_mean_change(figure, tests), figure, names, tests))
         else:
             changes.append(Change(path, a.mean() if len(a) else None, b.mean() if len(b) else None))
     return changes
@@ -110,31 +101,27 @@ def _rate_change(path: str, samples: Samples, statuses: tuple[str, ...], tests: 
     return Change(path, a.mean(), b.mean(), None, "worse", f"not in {_listed(names)} of B")
 
 
-def _mean_change(path: str, a: Floats, b: Floats, paired: bool, tests: int) -> Change:
-    """Errors are compared by their geometric means."""
-    is_error, metric = path.endswith("_m"), metric_of(path)
-    first, second = (np.array([*map(floored_log, each)]) if is_error else each for each in (a, b))
-    means = [math.exp(each.mean()) if is_error else float(each.mean()) for each in (first, second)]
-    worse = metric.worse if metric else 1
-    if min(len(a), len(b)) < 2:
-        return by_margin(path, means[0], means[1], gross_margin(path, min(means)), worse, "one run shows no scatter")
-    groups = [second - first] if paired else [first, second]
-    margin = welch([(each.std(ddof=1) / math.sqrt(len(each)), len(each) - 1) for each in groups], tests)
-    return (
-        by_ratio(path, means[0], means[1], margin) if is_error else by_margin(path, means[0], means[1], margin, worse)
-    )
+def _rms_error_m(samples: Samples, bias_path: str) -> float:
+    """Of a usual run of the better campaign."""
+    path = bias_path.removesuffix(split_owner(bias_path)[1]) + "error.rms_3d_m"
+    return min((float(np.median(each)) for each in samples.values(path)[:2] if each.size), default=0.0)
 
 
-def _with_outliers(change: Change, a: Floats, b: Floats, names: list[str]) -> Change:
-    """A fault in a few runs hides in the scatter that it causes. The runs that got better show the scatter alone."""
-    metric = metric_of(change.path)
-    worsening = (metric.worse if metric else 1) * (b - a)
-    in_margins = worsening / np.array([gross_margin(change.path, each) for each in np.minimum(a, b)])
-    outliers = np.flatnonzero(in_margins > max(1.0, -_STANDS_OUT * in_margins.min()))
-    if change.judgement == "worse" or not len(outliers):
+def _mean_change(figure: Figure, tests: int) -> Change:
+    """Errors are compared by their geometric means, and biases by their mean size."""
+    (first, second), (margin, note) = (float(each.mean()) for each in figure.badness), mean_margin(figure, tests)
+    if figure.is_ratio:
+        return by_ratio(figure.path, math.exp(first), math.exp(second), margin, note)
+    return by_margin(figure.path, figure.worse * first, figure.worse * second, margin, figure.worse, note)
+
+
+def _with_few_runs(change: Change, figure: Figure, names: list[str], tests: int) -> Change:
+    """A fault in a few runs hides in the scatter that it causes."""
+    if change.judgement == "worse" or not (places := few_runs_worse(figure, tests)):
         return change
-    worst = int(in_margins.argmax())
-    note = f"far worse in {_listed([names[at] for at in outliers])} of B: at most from {a[worst]:.4g} to {b[worst]:.4g}"
+    before = figure.a[places[0] if figure.paired else figure.badness[0].argmax()]
+    runs = _listed([names[at] for at in sorted(places)])
+    note = f"far worse in {runs} of B: at most from {before:.4g} to {figure.b[places[0]]:.4g}"
     return replace(change, judgement="worse", note=note)
 
 

@@ -5,21 +5,31 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
 from tracks.arrays import Floats
 
 AXES = ("radial", "along_track", "cross_track", "east", "north", "up")
 FEWEST_FIXES = 10
+_SIGMAS_IN_MEDIAN_SIZE = 1.4826
+"""Of normal noise."""
+Places = tuple[NDArray[np.intp], NDArray[np.intp]]
 
 
 @dataclass(frozen=True, eq=False)
 class Series:
     seconds: Floats
+    """Since 1970, so that two runs of one scenario have the same."""
     errors_m: dict[str, Floats]
 
     @property
     def squares_m2(self) -> Floats:
         return np.sum(np.square(list(self.errors_m.values())), axis=0)
+
+    @property
+    def step_s(self) -> float:
+        steps_s = np.diff(self.seconds)
+        return float(np.median(steps_s[steps_s > 0])) if (steps_s > 0).any() else 1.0
 
 
 def read_series(path: Path, prefix: str = "") -> Series | None:
@@ -41,7 +51,7 @@ def read_series(path: Path, prefix: str = "") -> Series | None:
         return None
     if len(axes) != 3 or len(times) < FEWEST_FIXES or not np.isfinite(errors_m).all():
         return None
-    return Series((labels - labels[0]) / np.timedelta64(1, "s"), dict(zip(axes, errors_m, strict=True)))
+    return Series(labels.astype(np.int64) / 1000, dict(zip(axes, errors_m, strict=True)))
 
 
 def mean_error(values: Floats) -> tuple[float, float]:
@@ -62,10 +72,15 @@ def mean_error(values: Floats) -> tuple[float, float]:
     return float(np.sqrt(total / count * windows / (windows - 1))), windows - 1
 
 
-def outage_lengths(series: Series | None, missing: float) -> Floats:
-    """In epochs. What is missing, and not between two fixes of the series, counts as one more outage."""
-    gaps = np.zeros(0)
-    if series and len(steps_s := (steps := np.diff(series.seconds))[steps > 0]):
-        gaps = np.rint(steps_s / np.median(steps_s)) - 1
-        gaps = gaps[gaps > 0] if gaps.sum() <= missing + 0.5 else np.zeros(0)  # else the gaps are the truth's
-    return np.append(gaps, max(missing - gaps.sum(), 0))
+def white_error(values: Floats) -> float:
+    """The standard error of the mean from the fix-to-fix noise alone, which no bias, drift or step can raise."""
+    sigma = _SIGMAS_IN_MEDIAN_SIZE * np.median(np.abs(np.diff(values))) / np.sqrt(2)
+    return float(sigma / np.sqrt(len(values)))
+
+
+def shared_epochs(a: Series, b: Series) -> Places | None:
+    """The places in each of the epochs that both have. None if those are under half of either."""
+    step_s = min(a.step_s, b.step_s)
+    numbers = (np.rint((each.seconds - a.seconds[0]) / step_s) for each in (a, b))
+    _, in_a, in_b = np.intersect1d(next(numbers), next(numbers), return_indices=True)
+    return (in_a, in_b) if len(in_a) >= max(len(a.seconds) / 2, len(b.seconds) / 2, FEWEST_FIXES) else None

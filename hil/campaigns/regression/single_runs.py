@@ -1,4 +1,4 @@
-"""Two runs: each figure against the scatter that the runs' own errors show."""
+"""Two runs: each figure against the scatter that both runs' errors show."""
 
 import math
 from dataclasses import dataclass, replace
@@ -6,14 +6,22 @@ from functools import cached_property
 from pathlib import Path
 
 from hil.campaigns.metrics import pick_metrics, split_owner
-from hil.campaigns.regression.change import Change, by_margin, by_ratio, critical_t, gross_margin, judged_paths, welch
-from hil.campaigns.regression.series import AXES, Series, mean_error, outage_lengths, read_series
+from hil.campaigns.regression.change import (
+    BIASES,
+    MAX_ERROR_RATIO,
+    Change,
+    by_margin,
+    by_ratio,
+    gross_margin,
+    is_bias,
+    judged_paths,
+)
+from hil.campaigns.regression.outages import Outages, availability_margin, find_outages
+from hil.campaigns.regression.run_scatter import bias_margin_m, log_rms_margin
+from hil.campaigns.regression.series import Series, read_series
 from hil.limits import numbers_by_path
 from hil.results import Result
 
-_BIASES = [f"error.{axis}.mean_m" for axis in AXES]
-_LARGEST_RATIO = 5.0
-"""One long fault makes its own run look too unsure to judge. Even wholly correlated errors seldom differ by this."""
 _UNMEASURED = "one run cannot show its scatter"
 
 
@@ -28,7 +36,7 @@ class Run:
 
     @cached_property
     def metrics(self) -> dict[str, float | None]:
-        return pick_metrics(self.result, _BIASES)
+        return pick_metrics(self.result, BIASES)
 
     @cached_property
     def series(self) -> dict[str, Series | None]:
@@ -52,8 +60,7 @@ class Run:
 def compare_runs(a: Run, b: Run) -> list[Change]:
     paths = [path for path in a.metrics | b.metrics if (a.metrics.get(path), b.metrics.get(path)) != (None, None)]
     shared = [path for path in paths if None not in (a.metrics.get(path), b.metrics.get(path))]
-    judged = [*judged_paths(shared), *(path for path in shared if split_owner(path)[1] in _BIASES)]
-    judged = [] if "study" in a.result else judged
+    judged = [] if "study" in a.result else judged_paths(shared)
     changes = [_gives_result(a, b)] if "problem" in a.result or "problem" in b.result else []
     for path in paths:
         first, second = a.metrics.get(path), b.metrics.get(path)
@@ -73,37 +80,23 @@ def _gives_result(a: Run, b: Run) -> Change:
 def _change(path: str, first: float, second: float, a: Run, b: Run, tests: int) -> Change:
     own, before, after = split_owner(path)[1], a.accuracy(path), b.accuracy(path)
     if own == "fixes.availability":
-        return by_margin(path, first, second, _availability_margin(path, a, b, tests), worse=-1)
+        margin, note = availability_margin(_outages(path, a), _outages(path, b), tests)
+        return by_margin(path, first, second, margin, -1, note)
     if own == "ttff_s":
         return by_margin(path, first, second, gross_margin(path, min(first, second)), note=_UNMEASURED)
-    if own in _BIASES:
+    if is_bias(path):
         axis = own.split(".")[1]
         if not (before and after and axis in before.errors_m and axis in after.errors_m):
             return Change(path, first, second)
-        margin = welch([mean_error(each.errors_m[axis]) for each in (before, after)], tests)
-        return replace(by_margin(path, abs(first), abs(second), margin), a=first, b=second)
+        margin, note = bias_margin_m(before, after, axis, tests)
+        return replace(by_margin(path, abs(first), abs(second), margin, note=note), a=first, b=second)
     if not (before and after):
-        return by_ratio(path, first, second, math.log(2), "there is no series of errors to take a scatter from")
-    margin = welch([_log_rms_error(each) for each in (before, after)], tests)
-    return by_ratio(path, first, second, min(margin, math.log(_LARGEST_RATIO)))
+        note = "there is no series of errors to take a scatter from"
+        return by_ratio(path, first, second, math.log(MAX_ERROR_RATIO), note)
+    return by_ratio(path, first, second, *log_rms_margin(before, after, tests))
 
 
-def _log_rms_error(series: Series) -> tuple[float, float]:
-    squares_m2 = series.squares_m2
-    error, freedom = mean_error(squares_m2)
-    return error / (2 * squares_m2.mean()) if error else 0.0, freedom
-
-
-def _availability_margin(path: str, a: Run, b: Run, tests: int) -> float:
-    """Outages come at random, and as long as A's. B's own may be the regression, and must not excuse itself."""
-    (due_a, missing_a), (due_b, missing_b) = (_due_and_missing(path, run) for run in (a, b))
-    lengths = outage_lengths(a.accuracy(path), missing_a)
-    typical = max(float((lengths**2).sum() / lengths.sum()), 1.0) if lengths.sum() else 1.0
-    share = (missing_a + missing_b) / (due_a + due_b)
-    return critical_t(math.inf, tests) * math.sqrt(typical * share * (1 - share) * (1 / due_a + 1 / due_b))
-
-
-def _due_and_missing(path: str, run: Run) -> tuple[float, float]:
+def _outages(path: str, run: Run) -> Outages:
     used, share = run.numbers.get(path.replace("fixes.availability", "fixes.used")) or 0, run.numbers[path]
     due = max(used / share if share else 1.0, 1.0)
-    return due, max(due - used, 0.0)
+    return find_outages(run.accuracy(path), due, max(due - used, 0.0))
