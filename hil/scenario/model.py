@@ -2,12 +2,13 @@
 
 from typing import Any, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, SerializerFunctionWrapHandler, field_validator, model_serializer, model_validator
 
 from hil.limits import Limit, check_path
 from hil.results import PathName
 from hil.scenario.bench import Bench
 from hil.scenario.loading import load_settings
+from hil.scenario.member_bench import given_keys, member_bench
 from tracks.formats.source import InputFile
 from tracks.missions.control_settings import Control
 from tracks.settings.base import DurationNs, FileName, Overrides, Settings, TimeNs
@@ -36,6 +37,11 @@ class Member(Overrides):
     spacecraft: Spacecraft | None = None
     manoeuvres: tuple[Manoeuvre, ...] | None = None
     bench: Bench | None = None
+
+    @model_serializer(mode="wrap")
+    def _only_what_was_given(self, serialize: SerializerFunctionWrapHandler) -> Any:
+        data = super()._only_what_was_given(serialize)
+        return data | {"bench": given_keys(self.bench)} if self.bench and "bench" in data else data
 
 
 class Scenario(Settings):
@@ -75,7 +81,7 @@ class Scenario(Settings):
                     "orbit": member.orbit or self.orbit,
                     "manoeuvres": self.manoeuvres if member.manoeuvres is None else member.manoeuvres,
                     "spacecraft": override(self.spacecraft, member.spacecraft),
-                    "bench": override(self.bench, member.bench),
+                    "bench": member_bench(self.bench, member.bench),
                 }
             )
             for name, member in (self.formation or {}).items()
