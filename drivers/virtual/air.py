@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from drivers.virtual.sky import Masks
+from drivers.virtual.sky import Levels, Masks
 from tracks.arrays import Floats, Times
 
 Motion = Callable[[Times], tuple[Floats, Floats]]
@@ -25,12 +25,13 @@ class Signal:
     has_gps_l1ca: bool
     paced: bool
     """It keeps to the clock, whether or not anybody listens."""
+    levels: Levels = field(default_factory=Levels)
 
     # The simulator's. Times are elapsed since the start.
     power_offset_db: float = 0.0
     pauses_ns: tuple[tuple[int, int], ...] = ()
     released_ns: int = -1
-    """The receiver may go this far."""
+    """The receiver may go this far, which is just short of the simulator's time: there is no signal at its end."""
     unattended: bool = False
     """The simulator has given up waiting for a reader."""
     ended: bool = False

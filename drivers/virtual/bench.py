@@ -29,6 +29,7 @@ class VirtualBench:
     receiver talks even with no signal, and its simulator does not wait long for the receiver to be read.
     With `await_restarts`, a flat-out receiver that loses its fix waits for the host to restart it.
     The receiver powers up with the settings in `receiver`, or else with its factory ones.
+    `host` is what a run will tell it, from which it takes its baud rate and how often to expect a restart.
     """
 
     def __init__(
@@ -39,6 +40,7 @@ class VirtualBench:
         standalone: bool = False,
         await_restarts: bool = False,
         receiver: ReceiverSettings | None = None,
+        host: ReceiverSettings | None = None,
         simulator_port: int = 0,
         receiver_port: int = 0,
     ) -> None:
@@ -46,7 +48,7 @@ class VirtualBench:
         self._seed = self.settings.seed ^ zlib.crc32(name.encode()) << 31
         self._standalone, self._await_restarts = standalone, await_restarts
         self._simulator_port, self._receiver_port = simulator_port, receiver_port
-        self._preset = receiver
+        self._preset, self._host = receiver, host or receiver or ReceiverSettings()
         self._air = Air()
         self._closing = threading.Event()
         self._crash: Exception | None = None
@@ -64,6 +66,7 @@ class VirtualBench:
                 seed=self._seed,
                 talks_when_idle=self._standalone or self.settings.real_time,
                 awaits_restarts=self._await_restarts,
+                host=self._host,
             )
             if self._preset:
                 device.preset(self._preset)

@@ -61,6 +61,10 @@ class Faults(Settings):
     """The receiver loses every satellite."""
     slow_recovery_ns: DurationNs | None = Field(None, alias="slow_recovery")
     """How long each outage drags on, unless the receiver is restarted."""
+    restarts_to_recover: int | None = Field(None, ge=1, le=1000)
+    """How many restarts it takes to cut a slow recovery short. One, unless given."""
+    only_0xa8: bool = False
+    """The firmware lacks 0xDF, so binary fixes come in 0xA8, whose tags are cut off to 10 ms."""
     export_limits: bool = False
     """No fix above 80 km or 515 m/s."""
     corrupt_bytes: float = Field(0.0, ge=0, le=0.1)
@@ -97,6 +101,8 @@ class Faults(Settings):
             raise ValueError("leap_update does nothing without stale_leap_seconds. Add that, or remove this")
         if self.slow_recovery_ns and not self.outage:
             raise ValueError("slow_recovery does nothing without outage. Add that, or remove this")
+        if self.restarts_to_recover and not self.slow_recovery_ns:
+            raise ValueError("restarts_to_recover does nothing without slow_recovery. Add that, or remove this")
         return self
 
 

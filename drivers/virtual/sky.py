@@ -22,6 +22,10 @@ _PHASE_RAD = 2 * np.pi * (_SLOT * _PLANES + _PLANE) / SATELLITES
 _BEAM_HALF_ANGLE_RAD = np.radians(23.5)
 """The main lobe of the satellites' L1 antenna."""
 _ZENITH_CN0_DB_HZ, _HORIZON_LOSS_DB, _ZENITH_RANGE_M = 49.0, 8.0, 20_200e3
+_PATTERN_DEG, _PATTERN_DBI = (-90.0, -22.0, 0.0, 10.0, 54.0, 90.0), (-29.0, -12.4, -7.0, -5.0, 2.4, 5.0)
+"""Skydel's default gain at L1, by elevation. Below -22° its last slope is carried on."""
+_SIMULATED_CN0_DB_HZ = 46.5
+"""At 0 dBi and the zenith's range. With Skydel's defaults, it gives in low orbit the errors of the open sky."""
 
 
 @dataclass(frozen=True)
@@ -31,6 +35,15 @@ class Masks:
     earth: bool = True
     weakest_db_hz: float = 25.0
     """Below this the receiver cannot track."""
+
+
+@dataclass(frozen=True)
+class Levels:
+    """What a simulator does to each satellite's power. Skydel has both on by default."""
+
+    antenna_pattern: bool = True
+    strength_model: bool = True
+    """Taken here to be the loss over the range. Skydel's own law is not published."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +75,10 @@ def constellation_at(times_ns: Times, light_time_s: Floats | float = 0.0) -> tup
     return position_m, velocity_m_s
 
 
-def view_from(times_ns: Times, antenna_itrf_m: Floats, masks: Masks, power_offset_db: float = 0.0) -> View:
+def view_from(
+    times_ns: Times, antenna_itrf_m: Floats, masks: Masks, power_offset_db: float = 0.0, levels: Levels | None = None
+) -> View:
+    """With `levels` the powers are a simulator's, and otherwise those of an antenna under the open sky."""
     antenna_m = antenna_itrf_m[:, None]
     light_time_s = norm(constellation_at(times_ns, 0.075)[0] - antenna_m) / SPEED_OF_LIGHT_M_S
     position_m, velocity_m_s = constellation_at(times_ns, light_time_s)
@@ -70,7 +86,12 @@ def view_from(times_ns: Times, antenna_itrf_m: Floats, masks: Masks, power_offse
     range_m = norm(sight_m)
     east, north, up = np.moveaxis(sight_m @ enu_axes(antenna_itrf_m).swapaxes(1, 2), -1, 0) / range_m
     elevation_deg = np.degrees(np.arcsin(np.clip(up, -1, 1)))
-    cn0_db_hz = _ZENITH_CN0_DB_HZ - _HORIZON_LOSS_DB * (1 - up) - 20 * np.log10(range_m / _ZENITH_RANGE_M)
+    range_loss_db = 20 * np.log10(range_m / _ZENITH_RANGE_M)
+    if levels:
+        gain_dbi = levels.antenna_pattern * np.interp(elevation_deg, _PATTERN_DEG, _PATTERN_DBI)
+        cn0_db_hz = _SIMULATED_CN0_DB_HZ + gain_dbi - levels.strength_model * range_loss_db
+    else:
+        cn0_db_hz = _ZENITH_CN0_DB_HZ - _HORIZON_LOSS_DB * (1 - up) - range_loss_db
     cn0_db_hz = np.clip(cn0_db_hz + power_offset_db, 0, 60)
     in_beam = np.einsum("...i,...i", sight_m, position_m) > np.cos(_BEAM_HALF_ANGLE_RAD) * range_m * ORBIT_RADIUS_M
     visible = in_beam & (elevation_deg >= masks.lowest_deg) & (elevation_deg <= masks.highest_deg)

@@ -139,6 +139,7 @@ class _Play:
             name=self.job.name,
             standalone=not bench.receiver.is_virtual,
             await_restarts=bench.receiver.hot_restart_on_loss,
+            host=bench.receiver,
         )
         stack.enter_context(virtual)
         return (

@@ -38,4 +38,6 @@ class Bench(VirtualSettings):
         faults = self.faults
         if self.receiver.messages == "binary" and (faults.geoid_mixup or faults.stale_leap_seconds is not None):
             notes.append("geoid_mixup and stale_leap_seconds do not show in binary messages: ECEF, in GPS time.")
+        if self.receiver.messages != "binary" and faults.only_0xa8:
+            notes.append("only_0xa8 does not show in NMEA. Set `messages: binary` under bench.receiver.")
         return notes

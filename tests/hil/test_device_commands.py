@@ -41,7 +41,7 @@ def test_the_short_and_long_forms_and_their_round_trip(tmp_path):
     assert (scenario.bench.simulator.kind, scenario.bench.simulator.ephemeris) == ("skydel", "brdc0010.22n")
     assert scenario.bench.faults.outage.start_ns == 600 * 10**9
     assert Scenario.model_validate(scenario.to_plain()) == scenario
-    assert "does not apply bench.faults" in scenario.bench.notes()[0]
+    assert "does not apply bench.faults" in scenario.bench.notes()[-1]
 
 
 def test_a_skydel_on_this_machine_is_given_the_whole_path_of_an_ephemeris_beside_the_scenario(tmp_path):
@@ -98,6 +98,11 @@ def test_receiver_settings_read_back_and_only_those_in_flash_outlive_a_cold_star
     assert (settings()["rate_hz"], settings()["navigation_mode"]) == (1, "airborne")
     cli("receiver", port, "factory-reset")
     assert settings()["navigation_mode"] == "auto"
+
+
+def test_a_rate_that_the_link_may_not_carry_is_warned_of(cli, port):
+    assert "--new-baud to 230400" in cli("receiver", port, "set", "--rate-hz", 20, "--json").json["warnings"][0]
+    assert cli("receiver", port, "set", "--messages", "binary", "--json").json["warnings"] == []
 
 
 def test_a_nack_is_exit_3_and_says_what_had_taken_effect(cli, port):

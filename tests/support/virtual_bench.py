@@ -65,7 +65,7 @@ class Tap:
 def play(nodes, after_read=None, **keys):
     """The tap, once every byte is in. `keys` are those of a scenario's `bench`."""
     bench = Bench.model_validate(keys)
-    virtual = VirtualBench(bench, await_restarts=bench.receiver.hot_restart_on_loss)
+    virtual = VirtualBench(bench, await_restarts=bench.receiver.hot_restart_on_loss, host=bench.receiver)
     with virtual, Tap(virtual.receiver_url) as tap, SkydelSession(virtual.simulator_url, bench.simulator) as skydel:
         receiver = SkyTraq(tap)
         skydel.set_up(nodes)

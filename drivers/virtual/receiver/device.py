@@ -16,6 +16,8 @@ from drivers.virtual.noise import uniform
 from drivers.virtual.receiver.binary_output import binary_epochs
 from drivers.virtual.receiver.firmware import Firmware, Programmer
 from drivers.virtual.receiver.hearing import Hearing
+from drivers.virtual.receiver.line import Line
+from drivers.virtual.receiver.losses import Losses
 from drivers.virtual.receiver.nmea_output import nmea_epochs
 from drivers.virtual.receiver.tracking import Epochs, Tracker, silent_epoch
 from drivers.virtual.settings import VirtualSettings, Window
@@ -25,6 +27,8 @@ from tracks.times import SECOND_NS, WEEK_NS, gps_minus_utc_ns
 HOST_WAIT_S = 10.0
 """Flat out, time stands still this long at most for the host to restart the receiver or to open the port again."""
 EPOCHS_TO_NOTICE_A_LOSS = 2
+RUN_ON_S = 5
+"""Flat out, this much time with no signal is played after its end. At the pace of the clock it just passes."""
 _BLOCK_EPOCHS = 200
 _STEP_S = 0.02
 _DRAIN_S = 30.0
@@ -45,16 +49,19 @@ class ReceiverDevice:
         seed: int,
         talks_when_idle: bool,
         awaits_restarts: bool,
+        host: ReceiverSettings,
     ) -> None:
         self._endpoint, self._air, self._settings, self._closing = endpoint, air, settings, closing
         self._seed, self._talks_when_idle, self._awaits_restarts = seed, talks_when_idle, awaits_restarts
-        self._firmware = Firmware(self._restart, settings.faults.stale_leap_seconds)
+        faults = settings.faults
+        self._firmware = Firmware(self._restart, faults.stale_leap_seconds, host.baud, faults.only_0xa8)
+        self._line, self._losses = Line(), Losses(host.epochs_between_restarts)
         self._hearing = Hearing(settings.faults)
         self._splitter = FrameSplitter()
         self._commands: deque[bytes] = deque(maxlen=_MOST_COMMANDS_QUEUED)
         self._tracker: Tracker | None = None
         self._last: Epochs | None = None
-        self._had_fix = self._unplugged = False
+        self._unplugged = False
         self._idle_due = 0.0
 
     def preset(self, settings: ReceiverSettings) -> None:
@@ -68,7 +75,8 @@ class ReceiverDevice:
         tracker = self._tracker
         ended = tracker is not None and tracker.signal.ended
         if tracker and ended and not self._is_behind():
-            self._hearing.hold(tracker.signal.heard_ns)
+            self._run_on(tracker)
+            self._hearing.hold(tracker.signal.heard_ns + 1)
             tracker = self._tracker = None
         elif tracker:
             self._hearing.follow(tracker.signal.heard_ns)
@@ -92,10 +100,11 @@ class ReceiverDevice:
         if signal and not is_over and not (self._tracker and self._tracker.signal is signal):
             unset = self._last is not None and not self._last.time_known[-1]
             self._tracker = Tracker(signal, self._settings, self._seed, self._next_tag_ns() if unset else 0)
-            self._had_fix = self._unplugged = False
+            self._line, self._unplugged = Line(), False
+            self._losses.forget()
 
     def _restart(self, mode: str) -> None:
-        self._had_fix = False
+        self._losses.restart(mode)
         self._hearing.restart()
         if self._tracker:
             self._tracker.restart(mode, max(self._tracker.signal.heard_ns, 0))
@@ -121,20 +130,35 @@ class ReceiverDevice:
             epoch = silent_epoch(self._next_tag_ns(), self._last)
             self._keep_time(epoch) if self._hearing.is_silent else self._emit(epoch)
 
+    def _run_on(self, tracker: Tracker) -> None:
+        """A receiver goes on printing epochs without a fix."""
+        signal, options, faults = tracker.signal, self._firmware.options, self._settings.faults
+        if signal.paced or not self._endpoint.connected:
+            return
+        for elapsed_ns in tracker.epoch_times(signal.heard_ns, NEVER_NS, options, RUN_ON_S * options.rate_hz):
+            epoch = silent_epoch(self._next_tag_ns(), self._last)
+            unheard = any(
+                window and window.holds(np.array([elapsed_ns]))[0] for window in (faults.silent, faults.unplug)
+            )
+            self._keep_time(epoch) if unheard else self._emit(epoch)
+
     def _next_tag_ns(self) -> int:
-        period_ns = self._firmware.options.period_ns
-        return 0 if self._last is None else (int(self._last.tags_ns[-1]) // period_ns + 1) * period_ns
+        if self._last is None:
+            return 0
+        options = self._firmware.options
+        lead_ns = options.epoch_lead_ns if self._last.time_known[-1] else 0
+        return ((int(self._last.tags_ns[-1]) + lead_ns) // options.period_ns + 1) * options.period_ns - lead_ns
 
     def _play(self, tracker: Tracker) -> None:
-        signal, period_ns = tracker.signal, self._firmware.options.period_ns
-        released_ns = signal.released_ns
+        signal, options = tracker.signal, self._firmware.options
+        period_ns, released_ns = options.period_ns, signal.released_ns
         if not self._endpoint.connected:
             if signal.paced or signal.unattended or signal.ended:  # said to nobody, as on a real port
                 signal.heard_ns = max(signal.heard_ns, released_ns)
             return
         signal.attended_at = time.monotonic()
         restart_due_ns = tracker.blind_from_ns + EPOCHS_TO_NOTICE_A_LOSS * period_ns
-        elapsed_ns = tracker.epoch_times(signal.heard_ns, min(released_ns, restart_due_ns), period_ns, _BLOCK_EPOCHS)
+        elapsed_ns = tracker.epoch_times(signal.heard_ns, min(released_ns, restart_due_ns), options, _BLOCK_EPOCHS)
         if len(elapsed_ns):
             signal.heard_ns = self._play_block(tracker, elapsed_ns)
             self._idle_due = time.monotonic() + period_ns / SECOND_NS
@@ -154,10 +178,8 @@ class ReceiverDevice:
             self._keep_time(tracker.epochs(elapsed_ns[-1:], self._firmware.options))
             return int(elapsed_ns[-1])
         epochs = tracker.epochs(elapsed_ns, self._firmware.options)
-        valid = epochs.solution.valid
-        lost = np.r_[self._had_fix, valid[:-1]] & ~valid
-        if self._awaits_restarts and not tracker.signal.paced and lost.any():
-            first = int(np.argmax(lost))
+        first = self._losses.first_due(epochs.solution.valid)
+        if self._awaits_restarts and not tracker.signal.paced and first is not None:
             tracker.blind_from_ns = int(elapsed_ns[first])
             elapsed_ns = elapsed_ns[: first + 1]
             epochs = tracker.epochs(elapsed_ns, self._firmware.options)
@@ -186,8 +208,9 @@ class ReceiverDevice:
         if options.messages != MESSAGE_CODES["none"]:
             binary = options.messages == MESSAGE_CODES["binary"]
             bursts = binary_epochs(epochs, options) if binary else nmea_epochs(epochs, options, faults.geoid_mixup)
+            bursts = [self._line.carry(burst, options) for burst in bursts]
             self._send(_corrupted(bursts, epochs.tags_ns, faults.corrupt_bytes, self._seed))
-        self._had_fix = bool(epochs.solution.valid[-1])
+        self._losses.take(epochs.solution.valid)
         self._keep_time(epochs)
 
     def _keep_time(self, epochs: Epochs) -> None:

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
+from drivers.link.port import DEFAULT_BAUD
 from drivers.skytraq import commands
 from drivers.skytraq.commands import ACK, NACK, WRONG_LENGTH, Message, Query
 from drivers.skytraq.frames import FrameSplitter, build_frame
@@ -19,6 +20,7 @@ Changes = dict[str, Any]
 @dataclass(frozen=True)
 class Options:
     messages: int = commands.MESSAGE_CODES["nmea"]
+    baud: int = DEFAULT_BAUD
     rate_hz: int = 1
     intervals: Fields = (1, 1, 1, 0, 1, 1, 1, 0, 0, 0, 0, 0)
     """In the order of `commands.SENTENCES`."""
@@ -36,12 +38,25 @@ class Options:
     def period_ns(self) -> int:
         return SECOND_NS // self.rate_hz
 
+    @property
+    def epoch_lead_ns(self) -> int:
+        """How long before the whole period each epoch falls. It makes 0xA8's tags 9 ms early, as an S1216F8's were."""
+        sends_0xa8 = self.messages == commands.MESSAGE_CODES["binary"] and not self.measurements[4]
+        return MILLISECOND_NS * sends_0xa8
+
 
 class Firmware:
     """`on_restart` is told the mode of each restart. A cold or warm one forgets what was set only in RAM."""
 
-    def __init__(self, on_restart: Callable[[str], None], built_in_leap_seconds: int | None) -> None:
-        self.options = self._flash = Options()
+    def __init__(
+        self,
+        on_restart: Callable[[str], None],
+        built_in_leap_seconds: int | None,
+        baud: int = DEFAULT_BAUD,
+        only_0xa8: bool = False,
+    ) -> None:
+        self.options = self._flash = Options(baud=baud)
+        self._lacking = (commands.SET_MEASUREMENTS.key, commands.MEASUREMENTS.request.key) if only_0xa8 else ()
         self.clock_ns = 0
         self.current_leap_seconds: int | None = None
         """Like `clock_ns`, as of the last epoch; None until the time is known."""
@@ -65,7 +80,7 @@ class Firmware:
         query = next((query for query in self._queries if query.request.key == key), None)
         known = (commands.RESTART, commands.FACTORY_DEFAULTS, *_SETTINGS)
         message = query.request if query else next((message for message in known if message.key == key), None)
-        if message is None:
+        if message is None or key in self._lacking:
             return [bytes([NACK]) + key]
         if len(payload) != message.length:
             return [bytes([WRONG_LENGTH]) + key + message.length.to_bytes(2, "big")]
@@ -127,6 +142,11 @@ def _if(allowed: bool, **changes: Any) -> Changes | None:
     return changes if allowed else None
 
 
+def _baud(values: Fields, _: Options) -> Changes | None:
+    port, code = values
+    return {"baud": commands.BAUDS[code]} if port == 0 and code < len(commands.BAUDS) else None
+
+
 def _measurements(values: Fields, _: Options) -> Changes | None:
     code, time_tag, plain, sky, state, _subframes, extended = values
     switches_valid = max(time_tag, plain, sky, state, extended) <= 1 and not (extended and (time_tag or plain))
@@ -136,7 +156,7 @@ def _measurements(values: Fields, _: Options) -> Changes | None:
 
 
 _SETTINGS: dict[Message, Callable[[Fields, Options], Changes | None]] = {
-    commands.SET_BAUD: lambda new, _: _if(new[0] == 0 and new[1] < len(commands.BAUDS)),
+    commands.SET_BAUD: _baud,
     commands.SET_BASIC_INTERVALS: lambda new, old: {"intervals": new + old.intervals[len(new) :]},
     commands.SET_INTERVALS: lambda new, _: {"intervals": new},
     commands.SET_PSTI_INTERVAL: lambda new, _: _if(new[0] == 30, psti_interval=new[1]),

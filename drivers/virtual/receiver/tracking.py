@@ -1,5 +1,6 @@
 """From the signal to the epochs that the virtual receiver reports: acquisition, masks, and its faults."""
 
+from collections import deque
 from dataclasses import dataclass, fields, replace
 
 import numpy as np
@@ -61,6 +62,7 @@ class Tracker:
         self._settings, self._faults, self._seed = settings, settings.faults, seed
         self._navigator = Navigator(seed, settings.range_noise_m, signal.start_ns)
         self._knows_time_ns = NEVER_NS
+        self._restarts_ns: deque[int] = deque(maxlen=self._faults.restarts_to_recover or 1)
         self.restart("cold", 0)
         self._clock_zero_ns = -uptime_ns
 
@@ -72,13 +74,15 @@ class Tracker:
         wait_ns = (least_s + (most_s - least_s) * chance[-1]) * SECOND_NS
         # Satellites are found one by one, but all send their ephemerides in step.
         self._locks_ns = elapsed_ns + wait_ns * (0.05 + 0.3 * chance[:-1])
-        self._restarted_ns, self._ready_ns, self.blind_from_ns = elapsed_ns, elapsed_ns + round(wait_ns), NEVER_NS
+        self._ready_ns, self.blind_from_ns = elapsed_ns + round(wait_ns), NEVER_NS
+        self._restarts_ns.append(elapsed_ns)
         if mode == "cold":
             self._knows_time_ns, self._clock_zero_ns = self._ready_ns, elapsed_ns
 
-    def epoch_times(self, after_ns: int, until_ns: int, period_ns: int, most: int) -> Times:
+    def epoch_times(self, after_ns: int, until_ns: int, options: Options, most: int) -> Times:
         """Elapsed times, so placed that the tags fall on whole periods even when they are offset."""
-        phase_ns = -self._faults.time_offset_ns % period_ns
+        period_ns = options.period_ns
+        phase_ns = -(self._faults.time_offset_ns + options.epoch_lead_ns) % period_ns
         first, last = (after_ns - phase_ns) // period_ns + 1, (until_ns - phase_ns) // period_ns
         return phase_ns + np.arange(first, min(last + 1, first + most), dtype=np.int64) * period_ns
 
@@ -99,7 +103,7 @@ class Tracker:
         solved_ns = self._held_while_frozen(elapsed_ns, options.period_ns)
         times_ns, truth = self.signal.start_ns + solved_ns, self.signal.vehicle_at(solved_ns)
         with np.errstate(all="ignore"):  # a client may put the vehicle anywhere, even at the Earth's centre
-            view = view_from(times_ns, truth[0], self._masks(options), self.signal.power_offset_db)
+            view = view_from(times_ns, truth[0], self._masks(options), self.signal.power_offset_db, self.signal.levels)
             heard = ~self._in_outage(elapsed_ns) & audible
             tracked = view.visible & (elapsed_ns[:, None] >= self._locks_ns) & heard[:, None]
             usable = (elapsed_ns >= self._ready_ns) & (elapsed_ns < self.blind_from_ns) & ~self._over_limits(*truth)
@@ -125,7 +129,8 @@ class Tracker:
         if not (window := self._faults.outage):
             return np.zeros(len(elapsed_ns), bool)
         opened_ns = window.latest_start_ns(elapsed_ns)
-        dragging_ns = (self._restarted_ns <= opened_ns) * (self._faults.slow_recovery_ns or 0)
+        # The first of the latest restarts is the start of the signal, until there have been enough of them.
+        dragging_ns = (self._restarts_ns[0] <= opened_ns) * (self._faults.slow_recovery_ns or 0)
         return (elapsed_ns >= opened_ns) & (elapsed_ns < opened_ns + window.duration_ns + dragging_ns)
 
     def _over_limits(self, position_m: Floats, velocity_m_s: Floats) -> Bools:

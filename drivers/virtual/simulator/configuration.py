@@ -12,7 +12,7 @@ from drivers.skydel.wire import Json, parse_date_time
 from drivers.virtual.air import NEVER_NS, Motion, Signal
 from drivers.virtual.simulator.data_sets import DataSets
 from drivers.virtual.simulator.motion import along_nodes, in_orbit, standing_still
-from drivers.virtual.sky import Masks
+from drivers.virtual.sky import Levels, Masks
 from tracks.times import SECOND_NS, from_labels
 from tracks.track import Track
 
@@ -105,6 +105,10 @@ class Configuration:
             Masks(self._mask_deg("Below", -90.0), self._mask_deg("Above", 90.0), self.value("EnableEarthMask")),
             has_gps_l1ca="L1CA" in self.signals,
             paced=real_time or self.trajectory == "HIL",
+            levels=Levels(
+                antenna_pattern=self.value("SetVehicleAntennaGainCSV", "Type") != PATTERN_CODES["none"],
+                strength_model=self.value("EnableSignalStrengthModel"),
+            ),
             power_offset_db=self.value("SetGlobalPowerOffset", "Offset"),
         )
 

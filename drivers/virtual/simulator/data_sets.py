@@ -33,7 +33,7 @@ class DataSets:
 
     def answer(self, command: Json) -> Json:
         name = self.in_use[_role(command)] if command["System"] == "GPS" else DEFAULT_DATA_SET
-        asked = {key: command[key] for key in ("System", "DataSetType") if key in command}
+        asked: Json = {key: command[key] for key in ("System", "DataSetType") if key in command}
         return {"CmdName": f"{command['CmdName']}Result", **asked, "DataSetName": name}
 
 

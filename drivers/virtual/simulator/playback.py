@@ -35,10 +35,11 @@ class Playback:
         rush_ns = self._track_end_ns if limit_ns == NEVER_NS else limit_ns
         signal.unattended = self._standalone and now - signal.attended_at > PATIENCE_S
         if signal.paced or now - self._started_at < RUN_UP_S or self.elapsed_ns >= rush_ns:
-            signal.released_ns = self.elapsed_ns = min(paced_ns, limit_ns)
+            self.elapsed_ns = min(paced_ns, limit_ns)
+            signal.released_ns = self.elapsed_ns - 1
         else:
-            signal.released_ns = rush_ns
-            reached_ns = max(signal.heard_ns, paced_ns if self._standalone else self.elapsed_ns)
+            signal.released_ns = rush_ns - 1
+            reached_ns = max(signal.heard_ns + 1, paced_ns if self._standalone else self.elapsed_ns)
             self.elapsed_ns = rush_ns if signal.unattended else min(reached_ns, rush_ns)
 
     def pause_vehicle(self, paused: bool) -> None:
@@ -49,5 +50,5 @@ class Playback:
             self.signal.pauses_ns = (*pauses_ns[:-1], (pauses_ns[-1][0], min(pauses_ns[-1][1], self.elapsed_ns)))
 
     def end(self) -> None:
-        self.signal.released_ns = self.elapsed_ns
+        self.signal.released_ns = self.elapsed_ns - 1
         self.signal.ended = True

@@ -7,6 +7,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from drivers.skytraq.budget import link_notes
 from drivers.virtual.bench import VirtualBench
 from hil.bench.interrupts import signals_interrupt
 from hil.cli.failure import EXIT_CODES
@@ -46,7 +47,7 @@ def command(
         receiver_port=receiver_port,
     )
     with signals_interrupt(), bench:
-        for note in (*nodes.notes, *bench.load(chosen.bench.simulator, nodes)):
+        for note in (*nodes.notes, *link_notes(chosen.bench.receiver), *bench.load(chosen.bench.simulator, nodes)):
             warn(note)
         try:
             _announce(bench, play, as_json)

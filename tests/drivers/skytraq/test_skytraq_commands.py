@@ -203,6 +203,33 @@ def test_the_host_changes_its_baud_rate_only_after_the_ack():
     assert wire.bauds == [115_200, 460_800]
 
 
+class SerialWire(Wire):
+    """The receiver is understood only at its own baud rate."""
+
+    def write(self, data):
+        if self.baud == self.firmware.options.baud:
+            super().write(data)
+        else:
+            self.waiting += b"\xfe\x80"
+
+
+def test_a_receiver_is_found_at_either_baud_rate_in_a_second_run_and_after_a_restart():
+    wire, settings = SerialWire(), ReceiverSettings(new_baud=460_800, rate_hz=20)
+    for _ in range(2):
+        wire.baud = settings.baud
+        SkyTraq(wire, timeout_s=0.05).prepare(settings)
+        assert (wire.baud, wire.firmware.options.baud, wire.firmware.options.rate_hz) == (460_800, 460_800, 20)
+
+
+def test_a_receiver_that_is_deaf_after_a_restart_is_waited_for_at_the_rate_at_which_it_talks():
+    restarted = [VERSION_REPLY, frame("A0 A1 00 02 83 01 82 0D 0A")]
+    wire = Wire(*restarted, *[SENTENCE] * 8)
+    SkyTraq(wire, timeout_s=0.05).prepare(ReceiverSettings(new_baud=460_800))
+    assert wire.bauds[:11] == [115_200] * 11
+    with pytest.raises(NoAnswer, match=r"9 tries.*answered earlier commands"):
+        SkyTraq(Wire(*restarted, *[SENTENCE] * 9), timeout_s=0.05).prepare(ReceiverSettings())
+
+
 def test_a_warm_start_is_aided_with_the_scenarios_utc_and_a_clamped_altitude():
     fields = commands.RESTART.unpack(commands.restart_payload("warm", aiding_of(make_nodes("10s"))))
     assert fields[:7] == (2, 2022, 1, 1, 1, 59, 42)

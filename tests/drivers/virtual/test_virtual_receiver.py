@@ -14,6 +14,8 @@ from drivers.skytraq.frames import FrameSplitter
 from drivers.skytraq.receiver import SkyTraq
 from drivers.skytraq.settings import ReceiverSettings
 from drivers.virtual.bench import VirtualBench
+from drivers.virtual.receiver.line import BUFFER_BYTES
+from drivers.virtual.receiver.nmea_output import VIRTUAL_SENTENCE
 from drivers.virtual.settings import VirtualSettings
 from tests.support.virtual_bench import SITE, Tap, errors_m, fix_seconds, make_nodes, play, played_fixes
 from tracks.arrays import norm, rms, unit
@@ -43,9 +45,31 @@ def test_a_clean_run_acquires_and_then_fixes_every_second_to_the_end(nodes, clea
     fixes = decode_blocks([clean])
     seconds = fix_seconds(fixes, nodes)
     assert 27 <= seconds[0] <= 38
-    assert seconds == list(range(int(seconds[0]), 181))
+    assert seconds == list(range(int(seconds[0]), 180))
     assert 1 < rms(norm(errors_m(fixes, nodes))) < 5
     assert fixes.source == "virtual"
+
+
+@pytest.mark.parametrize("receiver", [{}, {"messages": "binary", "rate_hz": 2}])
+def test_from_the_end_instant_on_it_prints_epochs_without_a_fix(receiver):
+    nodes, rate_hz = make_nodes("50s"), receiver.get("rate_hz", 1)
+    fixes = played_fixes(nodes, receiver=receiver)
+    after = fixes.times_ns >= nodes.end_ns
+    assert (fixes.times_ns[after] - nodes.end_ns).tolist() == list(range(0, 5 * SECOND_NS, SECOND_NS // rate_hz))
+    assert not fixes.valid[after].any() and fixes.valid[~after][-1]
+
+
+def test_0xa8_cuts_its_time_off_which_leaves_the_tags_9_ms_early():
+    nodes = make_nodes("50s")
+    fixes = played_fixes(nodes, range_noise_m=0, faults={"only_0xa8": True}, receiver={"messages": "binary"})
+    assert set(fixes.used().times_ns % SECOND_NS) == {990 * MILLISECOND_NS}
+    assert norm(errors_m(fixes, nodes, -9 * MILLISECOND_NS)).max() < HALF_A_CENTIMETRE_EACH_AXIS
+
+
+@pytest.mark.parametrize("messages", ["nmea", "binary"])
+def test_the_line_carries_no_more_than_its_baud_rate(messages):
+    heard = play(make_nodes("50s"), receiver={"baud": 4800, "rate_hz": 5, "messages": messages}).heard
+    assert len(heard.replace(VIRTUAL_SENTENCE.encode(), b"")) == pytest.approx(480 * 55 + BUFFER_BYTES, rel=0.02)
 
 
 @pytest.mark.parametrize("receiver", [{}, {"messages": "binary"}, {"messages": "binary", "rate_hz": 8}, {"rate_hz": 8}])
@@ -62,15 +86,16 @@ def test_without_noise_only_the_printed_digits_remain(receiver):
 def test_pynmea2_reads_every_sentence_and_finds_the_same_place(nodes):
     every = dict.fromkeys(("GLL", "GNS", "GST"), 1)
     parsed = [pynmea2.parse(line, check=True) for line in sentences(play(nodes, receiver={"sentences": every}).heard)]
-    last = {message.sentence_type: message for message in parsed}
-    lat_deg, lon_deg, height_m = itrf_to_geodetic(nodes.position_m[-1])
+    last_fix = max(row for row, message in enumerate(parsed) if message.sentence_type == "GSV")
+    last = {message.sentence_type: message for message in parsed[: last_fix + 7]}
+    lat_deg, lon_deg, height_m = itrf_to_geodetic(nodes.position_m[-2])
     assert set(last) == {"GGA", "GNS", "GSA", "GSV", "GLL", "RMC", "VTG", "ZDA", "GST", "TXT"}
     for name in ("GGA", "GNS", "GLL", "RMC"):
         assert (last[name].latitude, last[name].longitude) == pytest.approx((lat_deg, lon_deg), abs=1e-4)
     assert last["GGA"].altitude + float(last["GGA"].geo_sep) == pytest.approx(height_m, abs=15)
     assert float(last["GGA"].geo_sep) == pytest.approx(geoid_height_m(lat_deg, lon_deg), abs=0.01)
-    assert last["RMC"].datetime.isoformat() == last["ZDA"].datetime.isoformat() == "2022-01-01T02:02:42+00:00"
-    assert last["VTG"].spd_over_grnd_kmph / 3.6 == pytest.approx(norm(nodes.velocity_m_s[-1]), abs=1)
+    assert last["RMC"].datetime.isoformat() == last["ZDA"].datetime.isoformat() == "2022-01-01T02:02:41+00:00"
+    assert last["VTG"].spd_over_grnd_kmph / 3.6 == pytest.approx(norm(nodes.velocity_m_s[-2]), abs=1)
     assert 0.5 < last["GST"].std_dev_altitude < 5
 
 
@@ -132,12 +157,12 @@ def test_week_rollover_takes_1024_weeks_off_the_date_and_leaves_the_time_of_day(
     nodes = make_nodes("50s")
     assert b"$GNZDA,020032.000,18,05,2002," in play(nodes, faults={"week_rollover": True}).heard
     binary = played_fixes(nodes, faults={"week_rollover": True}, receiver={"messages": "binary"})
-    assert binary.times_ns[-1] == nodes.end_ns - 1024 * WEEK_NS
+    assert binary.used().times_ns[-1] == nodes.end_ns - SECOND_NS - 1024 * WEEK_NS
 
 
 def test_stale_leap_seconds_end_with_the_broadcast_or_with_the_command(nodes):
     stale = {"stale_leap_seconds": 20, "leap_update": "100s"}
-    assert fix_seconds(played_fixes(nodes, faults=stale), nodes)[-83:-79] == [96, 97, 100, 101]
+    assert fix_seconds(played_fixes(nodes, faults=stale), nodes)[-82:-78] == [96, 97, 100, 101]
     assert norm(errors_m(played_fixes(nodes, faults=stale, receiver={"leap_seconds": 18}), nodes)).max() < 15
 
 
@@ -161,7 +186,7 @@ def test_frozen_fixes_repeat_the_last_position_and_stay_valid(nodes):
 
 
 def missing_seconds(fixes, nodes):
-    return sorted(set(range(40, 181)) - set(fix_seconds(fixes, nodes)))
+    return sorted(set(range(40, 180)) - set(fix_seconds(fixes, nodes)))
 
 
 def test_an_outage_lasts_its_duration_and_drags_on_with_slow_recovery(nodes):
@@ -249,7 +274,7 @@ def test_a_mask_sent_over_either_wire_hides_low_satellites(nodes, keys):
 )
 def test_without_a_gps_signal_that_it_can_track_there_is_no_fix(keys):
     heard = play(make_nodes("1min"), **keys).heard
-    assert heard.count(b"$GNRMC") == heard.count(b",V,0000.0000000,N") // 2 == 61
+    assert heard.count(b"$GNRMC") == heard.count(b",V,0000.0000000,N") // 2 == 60 + 5
 
 
 def test_raw_measurements_come_in_0xe5_with_doppler_that_matches_the_carrier():

@@ -151,6 +151,25 @@ def test_the_command_that_a_fault_names_is_refused(connect):
     assert "refuse_command" in client.ask("SetDuration", Second=5)["ErrorMsg"]
 
 
+def test_an_older_api_lacks_the_commands_and_keys_that_came_later(connect):
+    _, client = connect(simulator_api=37)
+    client.configure()
+    assert client.greeting == bytes.fromhex("05 00 02 25 00 00 00")
+    assert "no command" in client.ask("SetGlobalPowerOffset", Offset=0)["ErrorMsg"]
+    refused = client.ask("ImportConstellationParameters", System="GPS", Path="/a.22n", NavMsgFamily=None)
+    assert "no parameter NavMsgFamily" in refused["ErrorMsg"]
+
+
+def test_an_import_without_a_name_is_a_data_set_that_is_not_in_use(connect):
+    _, client = connect()
+    client.configure()
+    client.call("ImportConstellationParameters", System="GPS", Path="/gnss/a.22n")
+    assert client.call("GetDataSetAssignation", System="GPS", DataSetType="Orbit")["DataSetName"] == "Default"
+    assert "no data set" in client.ask("SetActiveDataSet", System="GPS", DataSetName="b.22n")["ErrorMsg"]
+    client.call("SetActiveDataSet", System="GPS", DataSetName="a.22n")
+    assert client.call("GetActiveDataSet", System="GPS")["DataSetName"] == "a.22n"
+
+
 JSON_VALUES = (
     st.none() | st.booleans() | st.integers() | st.floats() | st.text(max_size=3) | st.just(START) | st.just([])
 )
@@ -202,7 +221,7 @@ def test_the_old_track_stays_when_a_new_one_is_refused(connect):
         result = client.ask("EndTrackDefinition")
     assert "must rise" in result["ErrorMsg"]
     fixes = heard_until(bench, client)
-    assert fixes.times_ns[-1] == START_NS + 50 * SECOND_NS
+    assert fixes.times_ns[-1] == START_NS + 49 * SECOND_NS
     assert fixes.position_itrf_m[-1] == pytest.approx([7e6, 0, 0], abs=20)
 
 
@@ -212,9 +231,9 @@ def test_an_orbit_by_elements_with_time_stamped_pause_resume_and_stop(connect):
     elements = {"SemiMajorAxis": 7e6, "Inclination": 0, "Eccentricity": 0, "MeanAnomaly": 0, "ArgumentOfPerigee": 0}
     client.call("SetVehicleTrajectoryOrbit", Type="Orbit", Reference=START, RightAscension=1.0, **elements)
     fixes = heard_until(bench, client, ("Stop", START | {"Minute": 1}), ("Pause", 45.0), ("Resume", 50.0))
-    assert fixes.times_ns[-1] == START_NS + 60 * SECOND_NS
+    assert fixes.times_ns[-1] == START_NS + 59 * SECOND_NS
     assert np.sum(norm(np.diff(fixes.position_itrf_m, axis=0)) < 0.01) == 5
-    moved_s = 60 - 5 - 18  # the reference is UTC
+    moved_s = 59 - 5 - 18  # the reference is UTC
     expected_rad = 1.0 + (np.sqrt(3.986004415e14 / 7e6**3) - 7.2921151467e-5) * moved_s
     assert itrf_to_geodetic(fixes.position_itrf_m[-1])[1] == pytest.approx(np.degrees(expected_rad), abs=1e-7)
 

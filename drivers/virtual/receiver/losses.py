@@ -1,0 +1,37 @@
+"""The epochs at which a host that restarts the receiver on a lost fix is expected to do so."""
+
+import numpy as np
+
+from tracks.arrays import Bools, Times
+
+
+class Losses:
+    def __init__(self, epochs_between_restarts: int | None) -> None:
+        self._every = epochs_between_restarts
+        self._epochs_since_fix: int | None = None
+
+    def forget(self) -> None:
+        """Until the next fix, there is none to lose."""
+        self._epochs_since_fix = None
+
+    def restart(self, mode: str) -> None:
+        """A fix that a restart interrupts is not lost."""
+        if mode == "cold" or not self._epochs_since_fix:
+            self.forget()
+
+    def first_due(self, valid: Bools) -> int | None:
+        """The row, among the epochs that would be sent next."""
+        counts = self._counts(valid)
+        due = (counts > 0) & ((counts - 1) % self._every == 0) if self._every else counts == 1
+        return int(np.argmax(due)) if due.any() else None
+
+    def take(self, valid: Bools) -> None:
+        count = int(self._counts(valid)[-1])
+        self._epochs_since_fix = None if count < 0 else count
+
+    def _counts(self, valid: Bools) -> Times:
+        """Epochs since the last fix, or -1 before the first."""
+        rows = np.arange(len(valid))
+        last_fix = np.maximum.accumulate(np.where(valid, rows, -1))
+        earlier = -1 if self._epochs_since_fix is None else self._epochs_since_fix + 1 + rows
+        return np.where(last_fix >= 0, rows - last_fix, earlier)
