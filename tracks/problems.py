@@ -1,9 +1,12 @@
 """The failures that users can act on. Any other exception is a fault of ours."""
 
+import errno
 from collections.abc import Iterable
 from difflib import get_close_matches
 from os import PathLike
 from typing import Any
+
+FULL_DISK_ERRORS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 class Problem(Exception):
@@ -37,6 +40,16 @@ class BenchFailure(Problem):
 
 class NoResult(Problem):
     """The input was read, but gives no answer: no fix, no overlap, a fit that diverged."""
+
+
+class WriteFailure(Problem, OSError):
+    """Results could not be stored, as on a full disk. The message says what is safe."""
+
+    def __init__(self, error: OSError, safe: str, *, file: str | PathLike[str], result: dict[str, Any] | None) -> None:
+        remedy = "Free some space" if error.errno in FULL_DISK_ERRORS else "Check the folder and its disk"
+        cause = f"this could not be written: {error.strerror or error}"
+        super().__init__(cause, f"{safe} {remedy}, or choose another folder.", file=file, result=result)
+        self.errno = error.errno
 
 
 def did_you_mean(word: str, choices: Iterable[str]) -> str:

@@ -14,6 +14,7 @@ from urllib.error import HTTPError
 from urllib.parse import urlencode
 from urllib.request import HTTPRedirectHandler, Request, build_opener
 
+from tracks.atomic import whole_file
 from tracks.formats.hints import Hints
 from tracks.formats.orbit_files import read_catalogue
 from tracks.formats.source import InputFile
@@ -78,9 +79,8 @@ def _download(url: str, copy: Path, refusal: Path) -> str:
     if failure:
         refusal.write_text(failure, encoding="utf-8")
     else:
-        partial = copy.with_suffix(f".{os.getpid()}.part")
-        partial.write_bytes(content)
-        partial.replace(copy)
+        with whole_file(copy) as file:
+            file.write(content)
     return failure
 
 

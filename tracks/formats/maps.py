@@ -10,6 +10,7 @@ from xml.sax.saxutils import escape
 import numpy as np
 
 from tracks.arrays import Floats, Times, wrap_degrees
+from tracks.atomic import whole_file
 from tracks.earth.geodetic import itrf_to_geodetic
 from tracks.earth.geoid import geoid_height_m
 from tracks.fixes import Fixes
@@ -37,7 +38,7 @@ class _Stretch:
 def write_gpx(path: str | PathLike[str], fixes: Fixes) -> None:
     """GPX 1.1: one track, with a new segment after each outage."""
     stretches = _stretches(fixes)
-    with Path(path).open("w", encoding="utf-8", newline="\n") as file:
+    with whole_file(path, "utf-8") as file:
         file.write(f'{_DECLARATION}<gpx version="1.1" creator="gnss-hil" xmlns="http://www.topografix.com/GPX/1/1">\n')
         file.write(f"<trk><name>{_title(fixes)}</name>\n")
         for part in stretches:
@@ -51,7 +52,7 @@ def write_gpx(path: str | PathLike[str], fixes: Fixes) -> None:
 def write_kml(path: str | PathLike[str], fixes: Fixes) -> None:
     """KML 2.2: a line at its true height, with its span of time, for each stretch between outages."""
     stretches = _stretches(fixes)
-    with Path(path).open("w", encoding="utf-8", newline="\n") as file:
+    with whole_file(path, "utf-8") as file:
         file.write(f'{_DECLARATION}<kml xmlns="http://www.opengis.net/kml/2.2">\n')
         file.write(f"<Document><name>{_title(fixes)}</name>\n")
         file.write('<Style id="fixes"><LineStyle><color>ff005ed5</color><width>2</width></LineStyle></Style>\n')

@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from tracks.arrays import Floats, Times
+from tracks.atomic import whole_file
 from tracks.formats import ccsds
 from tracks.formats.ephemerides.conventions import Clock, choose_object, require_earth, stated_clock, stated_frame
 from tracks.formats.ephemerides.samples import MOST_STATES, Samples
@@ -178,7 +179,7 @@ def write_oem(path: str | PathLike[str], track: Track) -> None:
     track = track if track.frame in _FRAME_NAMES else track.in_frame("gcrf")
     arcs = list(_arc_states(track))
     name = re.sub(r"[^\w .()+-]", "_", Path(path).stem, flags=re.ASCII)[:60].strip() or "UNKNOWN"
-    with Path(path).open("w", encoding="ascii", newline="\n") as file:
+    with whole_file(path, "ascii") as file:
         file.write(f"CCSDS_OEM_VERS = 2.0\n{_model_comments(track.model)}")
         file.write(f"CREATION_DATE = {datetime.now(UTC):%Y-%m-%dT%H:%M:%S}\nORIGINATOR = gnss-hil\n")
         for times_ns, states_km in arcs:

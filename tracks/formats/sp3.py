@@ -4,11 +4,11 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from os import PathLike
-from pathlib import Path
 
 import numpy as np
 
 from tracks.arrays import Bools, Times
+from tracks.atomic import whole_file
 from tracks.formats.ephemerides.conventions import choose_object, known_frame, stated_clock, stated_frame
 from tracks.formats.ephemerides.samples import MOST_STATES, Samples
 from tracks.formats.ephemerides.text import OrbitText, Stamp
@@ -156,7 +156,7 @@ def write_sp3(path: str | PathLike[str], track: Track) -> None:
     vector = f"{_SATELLITE}%14.6f%14.6f%14.6f{_NO_CLOCK}"
     template = f"*  %s\nP{vector}%s\n" + (f"V{vector}\n" if track.velocity_m_s is not None else "")
     flags = np.where(_manoeuvre_steps(track)[kept], _MANOEUVRE_FLAG, "")
-    with Path(path).open("w", encoding="ascii", newline="\n") as file:
+    with whole_file(path, "ascii") as file:
         file.write(_header(times_ns, track.velocity_m_s is not None))
         for start in range(0, len(times_ns), _BLOCK):
             rows = slice(start, start + _BLOCK)

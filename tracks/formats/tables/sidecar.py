@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from tracks.arrays import Floats, Times, norm
+from tracks.atomic import write_text
 from tracks.formats.source import InputFile, open_input
 from tracks.problems import BadInput
 from tracks.times import format_time, parse_time, seconds_since, to_ns
@@ -59,7 +60,7 @@ def write_sidecar(path: str | PathLike[str], nodes: Track) -> None:
         "check_nodes": [dict(zip(("t_s", "x_m", "y_m", "z_m"), row, strict=True)) for row in checks.tolist()],
         "notes": nodes.notes,
     }
-    sidecar_path(path).write_text(json.dumps(content, indent=2) + "\n", encoding="utf-8")
+    write_text(sidecar_path(path), json.dumps(content, indent=2) + "\n")
 
 
 def read_sidecar(track_file: InputFile) -> Sidecar | None:

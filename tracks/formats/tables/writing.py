@@ -1,15 +1,15 @@
 """The one CSV writer, and the project's table format."""
 
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from tracks.arrays import Floats, Times
+from tracks.atomic import whole_file
 from tracks.earth.geodetic import itrf_to_geodetic
 from tracks.fixes import Fixes
 from tracks.progress import report_progress
@@ -64,7 +64,7 @@ def write_csv(
         raise ValueError("the columns of a table must be equally long")
     places = dict.fromkeys(arrays, decimals) if isinstance(decimals, int) else decimals or {}
     count = max(lengths, default=0)
-    with _whole_or_absent(Path(path)) as file:
+    with whole_file(path) as file:
         if header:
             file.write(",".join(map(_safe_text, arrays)).encode() + b"\n")
         for first in range(0, count, _BLOCK_ROWS):
@@ -96,21 +96,6 @@ def write_fixes_table(path: str | PathLike[str], fixes: Fixes) -> None:
 def axes(names: tuple[str, str, str], vectors: Floats | None) -> dict[str, Floats]:
     """Vectors, n × 3, as three named columns."""
     return {} if vectors is None else dict(zip(names, vectors.T, strict=True))
-
-
-@contextmanager
-def _whole_or_absent(path: Path) -> Iterator[IO[bytes]]:
-    if path.exists() and not path.is_file():  # a pipe or a device must not be replaced
-        with path.open("wb") as stream:
-            yield stream
-        return
-    draft = path.with_name(f"{path.name}.part")
-    try:
-        with draft.open("wb") as stream:
-            yield stream
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
 
 
 def _as_column(values: Any) -> NDArray[Any]:
