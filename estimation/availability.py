@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from estimation.signal_span import SignalEnd, missed_at_end
 from tracks.fixes import Fixes
-from tracks.times import DAY_NS, NO_TIME, SECOND_NS, format_time
+from tracks.times import NO_TIME, SECOND_NS, format_time
 
 
 def epoch_step_ns(fixes: Fixes) -> int | None:
@@ -19,8 +20,8 @@ def epoch_step_ns(fixes: Fixes) -> int | None:
     return None
 
 
-def availability(fixes: Fixes, end_ns: int | None = None) -> float | None:
-    """Valid fixes over the epochs due from the first fix to the log's end, or to `end_ns` if that is later."""
+def availability(fixes: Fixes, end: SignalEnd | None = None) -> float | None:
+    """Valid fixes over the epochs due from the first fix to the end of the signal or, failing that, of the log."""
     rows = np.flatnonzero(fixes.valid)
     step_ns = epoch_step_ns(fixes)
     if not len(rows) or step_ns is None:
@@ -28,14 +29,10 @@ def availability(fixes: Fixes, end_ns: int | None = None) -> float | None:
     steps_ns = np.diff(fixes.times_ns[rows])
     # Where time goes back, as between two runs, only the epochs printed can be counted.
     due = 1 + np.where(steps_ns > 0, np.maximum(np.rint(steps_ns / step_ns), 1), np.diff(rows)).sum()
-    last_fix_ns = int(fixes.times_ns[rows[-1]])
-    after_ns = [time_ns - last_fix_ns for time_ns in (int(fixes.times_ns[-1]), end_ns) if time_ns is not None]
-    # A clock that has jumped by a day is a placeholder, not the end of the log.
-    trailing = [(span_ns + step_ns // 100) // step_ns for span_ns in after_ns if 0 < span_ns < DAY_NS]
-    return len(rows) / float(due + max([len(fixes) - 1 - int(rows[-1]), *trailing]))
+    return len(rows) / float(due + missed_at_end(fixes, step_ns, end))
 
 
-def fix_counts(fixes: Fixes, end_ns: int | None = None) -> dict[str, Any]:
+def fix_counts(fixes: Fixes, end: SignalEnd | None = None) -> dict[str, Any]:
     """The result's `fixes` block."""
     times_ns = fixes.times_ns[fixes.valid]
     step_ns = epoch_step_ns(fixes)
@@ -44,7 +41,7 @@ def fix_counts(fixes: Fixes, end_ns: int | None = None) -> dict[str, Any]:
         "rejected": len(fixes) - len(times_ns),
         "first_utc": format_time(int(times_ns[0])) if len(times_ns) else None,
         "last_utc": format_time(int(times_ns[-1])) if len(times_ns) else None,
-        "availability": availability(fixes, end_ns),
+        "availability": availability(fixes, end),
         "rate_hz": float(f"{SECOND_NS / step_ns:.4g}") if step_ns else None,
         "skipped": dict(fixes.skipped),
     }

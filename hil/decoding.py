@@ -3,16 +3,22 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NotRequired, TypedDict
 
 import numpy as np
 
 from drivers.link.journal import RAW_FILE
 from drivers.skytraq.measurements import Measurements, join_measurements
-from estimation.availability import fix_counts
+from estimation.availability import epoch_step_ns, fix_counts
+from estimation.signal_span import SignalEnd, recorded_end
+from hil.bench.extent import least_whole_among, run_part, signal_of
+from hil.bench.folder import only_run
 from hil.inputs.fixes import expand_wildcards, read_fixes
-from hil.limits import judge, parse_limit
+from hil.limits import checked_limits, judge
+from hil.result_types.analysis import FixCounts, RunPart
+from hil.result_types.verdict import Judged
 from hil.results import PathName, Result, claim_file, new_result
+from hil.whole_runs import noting_run
 from tracks.fixes import SYSTEMS, Fixes
 from tracks.formats.tables.writing import write_csv, write_fixes_table
 from tracks.problems import BadInput, NoResult, did_you_mean
@@ -20,6 +26,19 @@ from tracks.times import format_time
 
 FORMATS = ("table", "gpx", "kml")
 _MEASUREMENT_DECIMALS = 4
+_MEASUREMENT_REMEDY = "The receiver must send 0xDC with 0xDD, or 0xE5."
+
+
+class _MeasurementCount(TypedDict):
+    count: int
+    file: str | None
+
+
+class FixesResult(Judged):
+    run: NotRequired[RunPart]
+    fixes: FixCounts
+    measurements: NotRequired[_MeasurementCount]
+    file: NotRequired[str]
 
 
 def decode_logs(
@@ -29,11 +48,12 @@ def decode_logs(
     format: str | None = None,
     measurements: PathName | None = None,
     limits: Iterable[str] = (),
+    partial: bool = False,
     force: bool = False,
     **hints: Any,
 ) -> Result:
     """Raises `NoResult`, with the counts, where there is no valid 3D fix. Measurements are written even then."""
-    rules = [parse_limit(limit) for limit in limits]
+    rules = checked_limits(limits, FixesResult)
     format = _format(format, output)
     _check_distinct(logs, [path for path in (output, measurements) if path is not None])
     fixes_file, measurements_file = (path and claim_file(path, force) for path in (output, measurements))
@@ -41,7 +61,9 @@ def decode_logs(
     batches: list[Measurements] = []
     fixes = read_fixes(logs, on_measurements=batches.append if measurements else None, **hints)
     fixes = replace(fixes, sky=None)  # the largest part, and no format here holds it
-    result = new_result(source=fixes.source, fixes=fix_counts(fixes), warnings=[*fixes.notes, *_order_notes(fixes)])
+    run, end = _extent(logs, fixes, partial)
+    warnings = [*fixes.notes, *_order_notes(fixes)]
+    result = new_result(source=fixes.source, fixes=fix_counts(fixes, end), warnings=warnings)
     count = sum(map(len, batches))
     if measurements_file:
         result["measurements"] = {"count": count, "file": str(measurements_file) if count else None}
@@ -51,13 +73,24 @@ def decode_logs(
         _write_fixes(Path(fixes_file), fixes, format)
         result["file"] = str(fixes_file)
 
-    result = judge(result, rules)
+    problem = None
     if not fixes.valid.any():
-        raise NoResult(*_why_no_fix(fixes), file=fixes.name, result=result)
-    if measurements_file and not count:
-        remedy = "The receiver must send 0xDC with 0xDD, or 0xE5."
-        raise NoResult("there are no raw measurements", remedy, file=fixes.name, result=result)
+        problem = NoResult(*_why_no_fix(fixes), file=fixes.name)
+    elif measurements_file and not count:
+        problem = NoResult("there are no raw measurements", _MEASUREMENT_REMEDY, file=fixes.name)
+    result = judge(noting_run(result, run) | ({"problem": {"message": str(problem)}} if problem else {}), rules)
+    if problem and result["verdict"] != "error":
+        problem.result = result
+        raise problem
     return result
+
+
+def _extent(logs: Sequence[PathName], fixes: Fixes, partial: bool) -> tuple[RunPart | None, SignalEnd | None]:
+    """A run folder knows how much of it was played, and when its signal ended."""
+    if not (run := only_run(logs)):
+        return least_whole_among(logs, partial), None
+    part = run_part(run, fixes, partial)
+    return part, recorded_end(fixes, epoch_step_ns(fixes), signal_of(run, part))
 
 
 def _order_notes(fixes: Fixes) -> list[str]:

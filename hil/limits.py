@@ -2,13 +2,21 @@
 
 import math
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, replace
-from typing import Any
+from functools import reduce
+from typing import TYPE_CHECKING, Any
 
-from estimation.findings.finding import UNIT_BY_KIND
+from drivers.decoding.remarks import SKIP_CAUSES
+from estimation.findings.kinds import KINDS
+from hil.result_paths import find_path, nearest_path
+from hil.whole_runs import why_not_whole
 from tracks.problems import BadInput, did_you_mean
 
+if TYPE_CHECKING:
+    from hil.result_types.verdict import LimitRow, Verdict
+
+_ONE_SIDED = "can be of either sign, and its limit has only one side"
 _LIMIT = re.compile(r"\s*([\w.-]+)\s*(<=|>=|==|=|<|>)\s*(\S+)\s*")
 
 
@@ -18,6 +26,8 @@ class Limit:
     minimum: float | None = None
     maximum: float | None = None
     strict: bool = False
+    signed: bool = False
+    """The number can fall on either side of zero. `checked_limits` finds that out."""
 
     def holds(self, value: float | None) -> bool:
         """A missing value fails."""
@@ -53,10 +63,56 @@ def parse_limit(text: "str | Limit") -> Limit:
 
 
 def check_path(path: str) -> None:
-    """A misspelt kind would count zero findings for ever, and pass."""
-    kind = f".{path}".partition(".findings.")[2].partition(".")[0]
-    if kind and kind not in (*UNIT_BY_KIND, "count"):
-        raise BadInput(f"'{kind}' in limit '{path}' is not a kind of finding", did_you_mean(kind, UNIT_BY_KIND))
+    """What can be told without knowing the result: a scenario's limits may be for the bench or for a study."""
+    kind = _finding_place(path)[1]
+    if kind and kind not in (*KINDS, "count"):
+        raise BadInput(f"'{kind}' in limit '{path}' is not a kind of finding", did_you_mean(kind, KINDS))
+
+
+def checked_limits(
+    limits: str | Iterable[str | Limit], result_type: Any, members: Collection[str] | None = None
+) -> list[Limit]:
+    """Refuse, before any work is done, a limit that no result of this type and with these members could meet."""
+    rules = [parse_limit(limit) for limit in ([limits] if isinstance(limits, str) else limits)]
+    for limit in rules:
+        check_number(limit.path, result_type, members)
+    return stored_limits(rules, result_type)
+
+
+def stored_limits(limits: Iterable[Limit], result_type: Any) -> list[Limit]:
+    """Those of a stored run, which opens whatever they say: one that no result can hold is left to fail."""
+    found = ((limit, find_path(result_type, limit.path)) for limit in limits)
+    return [replace(limit, signed=bool(path and path.signed)) for limit, path in found]
+
+
+def check_number(path: str, result_type: Any, members: Collection[str] | None = None) -> None:
+    if find_path(result_type, path) is None:
+        remedy = f"Did you mean '{nearest_path(result_type, path)}'?"
+        raise BadInput(f"a limit is set on '{path:.200}', and the result can hold no such number", remedy)
+    group, name, *_ = *path.split("."), ""
+    if group == "members" and members is not None and name not in members:
+        remedy = did_you_mean(name, members) if members else "This is no formation."
+        raise BadInput(f"a limit is set on '{path}', and there is no member '{name}'", remedy)
+
+
+def limit_warnings(limits: Iterable[Limit]) -> list[str]:
+    """A bound on one side of a signed value lets any error of the other sign pass."""
+    signed = [limit for limit in limits if limit.signed]
+    bounded = {each.path for each in signed if each.minimum is not None} & {
+        each.path for each in signed if each.maximum is not None
+    }
+    return [
+        f"{limit.path} {_ONE_SIDED}: '{limit}' lets any large {'negative' if limit.minimum is None else 'positive'} "
+        f"value pass. {_both_sides(limit.path)}"
+        for limit in dict.fromkeys(signed)
+        if limit.path not in bounded
+    ]
+
+
+def _both_sides(path: str) -> str:
+    if _finding_place(path)[1]:
+        return f"To bound its size, use {path.removesuffix('value')}max_abs."
+    return "To bound its size, give both a minimum and a maximum."
 
 
 def numbers_by_path(result: dict[str, Any]) -> dict[str, float | None]:
@@ -66,46 +122,78 @@ def numbers_by_path(result: dict[str, Any]) -> dict[str, float | None]:
 
 def _walk(node: Any, prefix: str) -> Iterator[tuple[str, float | None]]:
     if isinstance(node, dict | list):
-        for key, child in node.items() if isinstance(node, dict) else enumerate(node):
-            if key != "limits":
-                is_findings = key == "findings" and isinstance(child, list)
-                yield from _walk(_by_kind(child) if is_findings else child, f"{prefix}{key}.")
+        for key, child in _as_limits_see(node).items() if isinstance(node, dict) else enumerate(node):
+            yield from _walk(child, f"{prefix}{key}.")
     elif node is None or isinstance(node, int | float):
         yield prefix[:-1], node
 
 
-def _by_kind(findings: list[dict[str, Any]]) -> dict[str, Any]:
+def _as_limits_see(part: dict[str, Any]) -> dict[str, Any]:
+    seen = {key: child for key, child in part.items() if key != "limits"}
+    if isinstance(part.get("findings"), list):
+        seen["findings"] = _by_kind(part["findings"], part.get("checks", {}))
+    if isinstance(part.get("skipped"), dict):  # which lists only the causes that occurred
+        seen["skipped"] = dict.fromkeys(SKIP_CAUSES, 0) | part["skipped"]
+    return seen
+
+
+def _by_kind(findings: list[dict[str, Any]], checks: dict[str, Any]) -> dict[str, Any]:
     table: dict[str, Any] = {"count": len(findings)}
-    for kind in UNIT_BY_KIND:
+    for kind in KINDS:
         values = [finding["value"] for finding in findings if finding["kind"] == kind]
-        known = [value for value in values if value is not None]
-        table[kind] = {"count": len(values), "value": max(known, key=abs, default=None)}
+        largest = max((value for value in values if value is not None), key=abs, default=None)
+        sizes = {"count": len(values), "value": largest, "max_abs": None if None in values else abs(largest or 0)}
+        table[kind] = sizes if checks.get(kind, {}).get("examined", True) else dict.fromkeys(sizes)
     return table
 
 
+def is_on_a_kind(limit: Limit) -> bool:
+    return _finding_place(limit.path)[1] in KINDS
+
+
+def _finding_place(path: str) -> tuple[list[str], str]:
+    """The keys that lead to the findings that a path is about, and their kind; or no kind."""
+    before, _, after = f".{path}".partition(".findings.")
+    return before.split(".")[1:], after.partition(".")[0]
+
+
 def judge(result: dict[str, Any], limits: Iterable[str | Limit]) -> dict[str, Any]:
-    """The result with `limits`, a row for each, and `verdict`. A verdict of `error` stands."""
+    """The result with `limits`, a row for each, and `verdict`: `pass` only if the whole test ran and met them all."""
+    rules = [parse_limit(limit) for limit in limits]
     numbers = numbers_by_path(result)
-    rows = [_row(each, numbers) for limit in limits for each in _for_each_member(parse_limit(limit), result)]
-    verdict = None if not rows else "pass" if all(row["passed"] for row in rows) else "fail"
-    return {**result, "limits": rows, "verdict": "error" if result.get("verdict") == "error" else verdict}
+    rows = [_row(each, numbers, result) for limit in rules for each in _for_each_member(limit, result)]
+    judged = {**result, "limits": rows, "verdict": _verdict(result, rows)}
+    if "warnings" in result:
+        kept = [warning for warning in result["warnings"] if not warning.partition(" ")[2].startswith(_ONE_SIDED)]
+        judged["warnings"] = [*kept, *limit_warnings(rules)]
+    if judged["verdict"] == "error" and result.get("verdict") != "error":
+        earlier = result.get("problem", {}).get("message", "")
+        judged["problem"] = {"message": f"{why_not_whole(result['run'])} {earlier}".strip()}
+    return judged
+
+
+def _verdict(result: dict[str, Any], rows: list["LimitRow"]) -> "Verdict | None":
+    if result.get("verdict") == "error":
+        return "error"
+    if not rows:
+        return None
+    met = all(row["passed"] for row in rows) and "problem" not in result
+    run = result.get("run")
+    # The part that a cut log has lost counts as an outage, which may fail a limit but cannot be allowed to pass.
+    if run and not run["partial"] and (not run["complete"] or (met and run["log_cut"])):
+        return "error"
+    return "pass" if met else "fail"
 
 
 def _for_each_member(limit: Limit, result: dict[str, Any]) -> list[Limit]:
     """In a formation's result, a limit on one receiver's figures holds for each of them."""
-    if "members" not in result or limit.path.partition(".")[0] in (*result, "relative"):
+    if not result.get("members") or limit.path.partition(".")[0] in (*result, "relative"):
         return [limit]
     return [replace(limit, path=f"members.{name}.{limit.path}") for name in result["members"]]
 
 
-def _row(limit: Limit, numbers: dict[str, float | None]) -> dict[str, Any]:
+def _row(limit: Limit, numbers: dict[str, float | None], result: dict[str, Any]) -> "LimitRow":
     value = numbers.get(limit.path)
-    if value is not None:
-        message = f"measured {value:.6g}"
-    elif any(limit.path == path or limit.path.startswith(f"{path}.") for path in numbers):
-        message = "the value is unknown"
-    else:
-        message = f"the result has no such number. {did_you_mean(limit.path, numbers)}"
     return {
         "limit": str(limit),
         "path": limit.path,
@@ -113,5 +201,18 @@ def _row(limit: Limit, numbers: dict[str, float | None]) -> dict[str, Any]:
         "max": limit.maximum,
         "value": value,
         "passed": limit.holds(value),
-        "message": message,
+        "message": _why_unknown(limit.path, numbers, result) if value is None else f"measured {value:.6g}",
     }
+
+
+def _why_unknown(path: str, numbers: dict[str, float | None], result: dict[str, Any]) -> str:
+    keys, kind = _finding_place(path)
+    if kind and path in numbers:
+        owner = reduce(lambda part, key: part.get(key, {}), keys, result)
+        if reason := owner.get("checks", {}).get(kind, {}).get("reason"):
+            return f"not examined: {reason}"
+        if not any(finding["kind"] == kind for finding in owner.get("findings", ())):
+            return f"none was found, so there is no value. {path.removesuffix('value')}max_abs is 0 then"
+    if any(path == known or path.startswith(f"{known}.") for known in numbers):
+        return "the value is unknown"
+    return f"the result has no such number. {did_you_mean(path, numbers)}"

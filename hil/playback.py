@@ -8,7 +8,8 @@ import numpy as np
 
 from hil.inputs.tracks import open_track
 from hil.inputs.windows import Window, open_window
-from hil.limits import Limit, judge, parse_limit
+from hil.limits import Limit, checked_limits, judge
+from hil.result_types.track import TrackResult
 from hil.results import PathName, Result, claim_file, new_result
 from tracks.durations import format_duration, parse_duration
 from tracks.earth.geodetic import itrf_to_geodetic
@@ -48,13 +49,14 @@ def write_track(
     `first` and `last` are `--from` and `--to`. A formation gives a file for each member, with the member's name added
     to that of `output`. The other keywords are those of `read_track`.
     """
-    format, rules, given = format.lower(), [parse_limit(limit) for limit in limits], Hints(**hints)
+    format, rules, given = format.lower(), checked_limits(limits, TrackResult), Hints(**hints)
     if format not in FORMATS:
         raise BadInput(f"'{format}' is not a format of track", did_you_mean(format, FORMATS))
     asked_step_ns = None if step is None else parse_duration(step)
     first_ns, last_ns = (None if time is None else parse_time(time) for time in (first, last))
     file = open_track(source, given.object)
     window = open_window(file, given, first_ns, last_ns, format in PLAYBACK_FORMATS)
+    checked_limits(rules, TrackResult, [name for name in window.members if name])
     step_ns, warnings = _step_ns(window, format, asked_step_ns)
     paths = _claim_paths(Path(output), window.members, format, file, force)
     tracks = window.tracks()

@@ -3,17 +3,22 @@
 import json
 import math
 import re
+from contextlib import suppress
 from itertools import count
 from os import PathLike
 from pathlib import Path
 from typing import Any, TypeAlias
 from xml.etree import ElementTree
 
+from tracks.atomic import whole_file, write_text
 from tracks.problems import BadInput
 
 Result: TypeAlias = dict[str, Any]
 PathName: TypeAlias = str | PathLike[str]
 RESULT_FORMAT = 1
+RESULT_FILE = "result.json"
+JUNIT_FILE = "junit.xml"
+REPORT_FILE = "report.html"
 
 
 def new_result(**parts: Any) -> Result:
@@ -35,6 +40,14 @@ def plain(value: Any) -> Any:
 
 def to_json(result: Result) -> str:
     return json.dumps(plain(result), indent=2, allow_nan=False) + "\n"
+
+
+def read_json(path: Path) -> dict[str, Any]:
+    """Empty if the file is absent or damaged."""
+    with suppress(OSError, ValueError, RecursionError):
+        if isinstance(entries := json.loads(path.read_bytes()), dict):
+            return entries
+    return {}
 
 
 def claim_folder(folder: PathName, force: bool = False) -> Path:
@@ -65,11 +78,9 @@ def unused_path(wanted: PathName) -> Path:
 
 
 def write_result(folder: Path, result: Result) -> None:
-    """`result.json`, which appears whole or not at all, and `junit.xml`."""
-    write_junit(folder / "junit.xml", {folder.resolve().name: result})
-    draft = folder / "result.json.part"
-    draft.write_text(to_json(result), encoding="utf-8")
-    draft.replace(folder / "result.json")
+    """`junit.xml` and then `result.json`. Each appears whole or not at all."""
+    write_junit(folder / JUNIT_FILE, {folder.resolve().name: result})
+    write_text(folder / RESULT_FILE, to_json(result))
 
 
 def write_junit(path: Path, results: dict[str, Result]) -> None:
@@ -77,9 +88,7 @@ def write_junit(path: Path, results: dict[str, Result]) -> None:
     root = ElementTree.Element("testsuites", name="gnss-hil")
     for name, result in results.items():
         suite = ElementTree.SubElement(root, "testsuite", name=_xml_text(name))
-        cases = [("completed", "error" if "problem" in result else "", result.get("problem", {}).get("message", ""))]
-        failure = "skipped" if result.get("verdict") == "error" else "failure"
-        cases += [(row["limit"], "" if row["passed"] else failure, row["message"]) for row in result.get("limits", [])]
+        cases = _junit_cases(result)
         for title, outcome, message in cases:
             case = ElementTree.SubElement(suite, "testcase", classname=_xml_text(name), name=_xml_text(title))
             if outcome:
@@ -89,7 +98,23 @@ def write_junit(path: Path, results: dict[str, Result]) -> None:
         for attribute, outcome in (("failures", "failure"), ("errors", "error"), ("skipped", "skipped")):
             suite.set(attribute, str(outcomes.count(outcome)))
     ElementTree.indent(root)
-    ElementTree.ElementTree(root).write(path, encoding="utf-8", xml_declaration=True)
+    with whole_file(path) as file:
+        ElementTree.ElementTree(root).write(file, encoding="utf-8", xml_declaration=True)
+
+
+def _junit_cases(result: Result) -> list[tuple[str, str, str]]:
+    """Title, outcome and message. Unless the verdict is a pass or there is none, at least one case is red."""
+    verdict, problem = result.get("verdict"), result.get("problem", {}).get("message", "")
+    title = "completed, in part" if (result.get("run") or {}).get("partial") else "completed"
+    cases = [(title, "error" if "problem" in result or verdict == "error" else "", problem)]
+    for row in result.get("limits", []):
+        outcome = "skipped" if verdict == "error" else "" if row["passed"] else "failure"
+        cases.append((row["limit"], outcome, row["message"]))
+    if regressions := result.get("comparison", {}).get("regressions"):
+        cases.append(("no regression", "skipped" if verdict == "error" else "failure", ", ".join(regressions)))
+    if verdict == "fail" and not any(outcome for _, outcome, _ in cases):
+        cases.append(("verdict", "failure", "FAIL"))
+    return cases
 
 
 def _xml_text(text: str) -> str:

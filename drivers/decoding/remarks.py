@@ -11,7 +11,8 @@ DAMAGE = {
     "measurements_without_time": "of measurements with no time",
     "overfull_epoch": "in an epoch that does not end",
 }
-"""The causes in `Fixes.skipped` that lose data. The others are `other_message`, `repeated_epoch` and `in_comment`."""
+"""The causes in `Fixes.skipped` that lose data."""
+SKIP_CAUSES = (*DAMAGE, "other_message", "repeated_epoch", "in_comment")
 
 _REMARKS = {
     "egm96": "Fixes with no geoid separation: {}. Their altitude was taken as above sea level, and EGM96 was added.",

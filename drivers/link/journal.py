@@ -16,6 +16,7 @@ from io import FileIO
 from pathlib import Path
 from typing import Any, Self
 
+from tracks.atomic import replace_file
 from tracks.problems import BenchFailure
 
 RAW_FILE = "receiver.raw"
@@ -24,6 +25,8 @@ EVENTS_FILE = "events.jsonl"
 RESERVE_FILE = ".reserve"
 ARRIVAL_STEP_S = 0.01
 """Reads that follow one another more closely share a row of the arrivals."""
+_FILES = (RAW_FILE, ARRIVALS_FILE, EVENTS_FILE)
+_MOVES_OPEN_FILES = os.name != "nt"
 _RESERVE_BYTES = 256 << 10
 _LONGEST_LINE_BYTES = 1 << 16
 
@@ -49,11 +52,9 @@ class Journal:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         self.size = 0
-        self._raw, self._arrivals, self._events = (
-            FileIO(folder / name, "w") for name in (RAW_FILE, ARRIVALS_FILE, EVENTS_FILE)
-        )
+        self._raw, self._arrivals, self._events = (FileIO(folder / name, "w") for name in _FILES)
         self._arrivals.write(b"offset,host_unix_s\n")
-        self._noting = threading.Lock()
+        self._noting, self._appending = threading.Lock(), threading.Lock()
         # The host's clock may be set while we record: arrivals count on from one reading of it.
         self.unix_origin_s = time.time() - time.monotonic()
         self._last_row_s = -ARRIVAL_STEP_S
@@ -63,13 +64,30 @@ class Journal:
     def append(self, data: bytes) -> None:
         """Store bytes that have just been read. On a full disk they are still saved, and then it raises."""
         now_s, offset = time.monotonic(), self.size
-        try:
-            self._write_raw(data)
-            if now_s - self._last_row_s >= ARRIVAL_STEP_S:
-                self._last_row_s = now_s
-                self._arrivals.write(b"%d,%.4f\n" % (offset, self.unix_origin_s + now_s))
-        except OSError as error:
-            raise self._rescue(data[self.size - offset :], error) from error
+        with self._appending:
+            try:
+                self._write_raw(data)
+                if now_s - self._last_row_s >= ARRIVAL_STEP_S:
+                    self._last_row_s = now_s
+                    self._arrivals.write(b"%d,%.4f\n" % (offset, self.unix_origin_s + now_s))
+            except OSError as error:
+                raise self._rescue(data[self.size - offset :], error) from error
+
+    def move_to(self, folder: Path) -> None:
+        """Go on in another folder of the same disk. Bytes that arrive meanwhile wait for it."""
+        with self._appending, self._noting:
+            reopen = not (_MOVES_OPEN_FILES or self._raw.closed)
+            for file in (self._raw, self._arrivals, self._events) if reopen else ():
+                file.close()
+            try:
+                for name in (*_FILES, RESERVE_FILE):
+                    if (self.folder / name).exists():
+                        replace_file(self.folder / name, folder / name)
+            finally:
+                if reopen:
+                    places = ((self.folder if (self.folder / name).exists() else folder) / name for name in _FILES)
+                    self._raw, self._arrivals, self._events = (FileIO(path, "a") for path in places)
+            self.folder = folder
 
     @property
     def descriptors(self) -> tuple[int, int]:
@@ -88,13 +106,14 @@ class Journal:
 
     def sync(self) -> None:
         """Onto the disk itself, against a power cut. It can take long: keep it off the thread that reads the port."""
-        with suppress(OSError):
+        with suppress(OSError, ValueError):  # it is closed for a moment while it is moved
             os.fsync(self._raw.fileno())
 
     def close(self) -> None:
-        for file in (self._raw, self._arrivals, self._events):
-            file.close()
-        (self.folder / RESERVE_FILE).unlink(missing_ok=True)
+        with self._noting:
+            for file in (self._raw, self._arrivals, self._events):
+                file.close()
+            (self.folder / RESERVE_FILE).unlink(missing_ok=True)
 
     def __enter__(self) -> Self:
         return self

@@ -13,6 +13,7 @@ from tracks.arrays import Floats, Times, norm, rms
 from tracks.times import SECOND_NS
 from tracks.track import Track
 
+MIN_CHORD_FIXES = 30
 _NODE_STEPS_S = (0.5, 1.5, 2.5, *range(1, 61), 90, 100, 120)
 _SCALLOP_SIGMA = 1 / 720**0.5  # of a u (h - u) / 2, in units of a h²
 _TREND_S = 300.0
@@ -23,7 +24,7 @@ _LEAST_M = 0.05
 
 def coarse_track(left: Residuals, reference_itrf: Track) -> list[Cause]:
     """The depth of the scallops follows from their length and from gravity, which is what gives them away."""
-    if len(left.rows) < 30:
+    if len(left.rows) < MIN_CHORD_FIXES:
         return []
     left = left.select(spread(np.arange(len(left.rows)), SAMPLE_SIZE))
     elapsed_s = (left.times_ns - reference_itrf.start_ns) / SECOND_NS

@@ -9,8 +9,10 @@ import numpy as np
 from estimation.findings.budget import Budget, error_budget
 from estimation.findings.causes import Cause, Corrector, undo_in_fixes, undo_in_truth
 from estimation.findings.chords import coarse_track
-from estimation.findings.finding import UNCORRECTABLE, Finding, check_kinds
+from estimation.findings.coverage import unexamined_kinds
+from estimation.findings.finding import Finding
 from estimation.findings.geoid import geoid_in_orbit
+from estimation.findings.kinds import KINDS, check_kinds
 from estimation.findings.log.outages import export_limit, outages
 from estimation.findings.log.quantisation import quantisation
 from estimation.findings.log.shape import Shape, find_shape
@@ -20,6 +22,7 @@ from estimation.findings.residuals import SAMPLE_SIZE, residuals_of, spread
 from estimation.findings.slips import FRAMES, INERTIAL, SPHERES
 from estimation.findings.truth.comparison import Comparison, compare
 from estimation.findings.truth.frame_causes import slip_finding
+from estimation.signal_span import Signal, SignalEnd, missed_at_end, recorded_end
 from tracks.fixes import Fixes
 from tracks.track import Track
 
@@ -42,20 +45,24 @@ class Diagnosis:
     fixes: Fixes
     """After the corrections asked for, as is the truth. The objects given, if there were none."""
     truth: Track | None
-    notes: tuple[str, ...] = ()
+    notes: tuple[str, ...]
+    unexamined: dict[str, str]
+    """The kinds that these data could not have shown, each with the reason."""
+    signal_end: SignalEnd | None
 
 
 def diagnose(
-    fixes: Fixes, truth: Track | None, fitter: Fitter, correct: Collection[str] = (), start_ns: int | None = None
+    fixes: Fixes, truth: Track | None, fitter: Fitter, correct: Collection[str] = (), signal: Signal | None = None
 ) -> Diagnosis:
     """Compare with the truth or, lacking one, with the orbit that `fitter` gives, which is called only then."""
     check_kinds(correct)
-    reference = None if truth is None else truth.in_frame("itrf")
+    signal = signal or Signal()
+    reference = truth_itrf = None if truth is None else truth.in_frame("itrf")
     log = survey_log(fixes, reference)
     corrector, notes = Corrector(fixes), log.notes
     causes = [*log.drops, *_slips_of_shape(log, reference)]
+    found = None
     if len(log.rows):
-        found = None
         if reference is not None:
             slips = [*(FRAMES if log.orbital else ()), *SPHERES]
             found = compare(log, undo_in_fixes(fixes, causes), undo_in_truth(reference, causes), slips)
@@ -65,14 +72,17 @@ def diagnose(
             found, orbit = _against_own_orbit(log, causes, corrector, fitter)
             reference = reference or orbit
         causes += found.causes + quantisation(fixes, found.left, log.orbital, found.tooth_s)
-    silences = _silences(log, causes, reference if truth else None, start_ns)
+    tags_tested = found is not None and (found.hidden_offset_s or np.inf) <= 1.0
+    end = _signal_end(log, causes, truth_itrf, signal, tags_tested)
+    silences = _silences(log, causes, truth_itrf, signal.start_ns, end)
 
     asked = [cause for cause in causes if cause.correctable and cause.is_any(correct)]
     budget = error_budget(fixes, reference, truth is not None, causes, asked) if reference and len(log.rows) else None
     findings = (*_costed(causes, budget, asked), *silences)
     corrected = corrector.without(asked)
     notes += _correction_notes(correct, findings, fixes, corrected)
-    return Diagnosis(findings, budget, corrected, truth and undo_in_truth(truth, asked), tuple(notes))
+    unexamined = unexamined_kinds(log, found or Comparison([]), truth_itrf, findings, correct, signal.aligned)
+    return Diagnosis(findings, budget, corrected, truth and undo_in_truth(truth, asked), tuple(notes), unexamined, end)
 
 
 def _slips_of_shape(log: Survey, truth_itrf: Track | None) -> list[Cause]:
@@ -122,14 +132,33 @@ def _against_own_orbit(
     return replace(first, tooth_s=tooth_s), orbit
 
 
-def _silences(log: Survey, causes: Sequence[Cause], truth_itrf: Track | None, start_ns: int | None) -> list[Finding]:
+def _signal_end(
+    log: Survey, causes: Sequence[Cause], truth_itrf: Track | None, signal: Signal, tags_tested: bool
+) -> SignalEnd | None:
+    """In the time of the last fix's tag: tags that run early must not pass for an outage at the end."""
+    if not log.fixes.valid.any():
+        return None
+    last = np.flatnonzero(log.fixes.valid)[-1]
+    timely = undo_in_fixes(log.fixes, [Cause(cause.findings, late_ns=cause.late_ns) for cause in causes])
+    late_ns = int(log.fixes.times_ns[last] - timely.times_ns[last])
+    if end := recorded_end(timely, log.step_ns, replace(signal, start_ns=None) if tags_tested else signal):
+        return SignalEnd(end.time_ns + late_ns)
+    if truth_itrf is not None and truth_itrf.covers(int(timely.times_ns[last]))[0]:
+        return SignalEnd(truth_itrf.end_ns + late_ns, recorded=False)
+    return None
+
+
+def _silences(
+    log: Survey, causes: Sequence[Cause], truth_itrf: Track | None, start_ns: int | None, end: SignalEnd | None
+) -> list[Finding]:
     """Outages are measured with the steps taken out of the tags, since a step forward looks just like one."""
-    limit = export_limit(log.fixes, log.live_rows, truth_itrf, log.step_ns, start_ns)
+    limit = export_limit(log.fixes, log.live_rows, truth_itrf, log.step_ns, start_ns, end)
     if log.step_ns is None or not log.fixes.valid.any():
         return limit
     elsewhere = log.step_causes([step for step in log.joints.steps if step not in log.steps])
     steady = undo_in_fixes(log.fixes, [cause for cause in causes if cause.kind == "time_tag_step"] + elsewhere)
-    return limit + outages(steady, log.joints.run_starts, log.step_ns, to_the_end=not limit)
+    missed_last = 0 if limit else missed_at_end(log.fixes, log.step_ns, end)
+    return limit + outages(steady, log.joints.run_starts, log.step_ns, missed_last)
 
 
 def _costed(causes: Sequence[Cause], budget: Budget | None, asked: Sequence[Cause]) -> list[Finding]:
@@ -149,8 +178,8 @@ def _correction_notes(
     found = {finding.kind for finding in findings}
     notes = []
     for kind in dict.fromkeys(kinds):
-        if kind in UNCORRECTABLE:
-            notes.append(f"{kind} cannot be corrected: {UNCORRECTABLE[kind]}.")
+        if reason := KINDS[kind].uncorrectable:
+            notes.append(f"{kind} cannot be corrected: {reason}.")
         elif kind not in found:
             notes.append(f"{kind} was not found, so nothing was corrected for it.")
     if logged.speed_horizontal_m_s is not None and corrected.speed_horizontal_m_s is None:

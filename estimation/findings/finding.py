@@ -1,32 +1,9 @@
 """A named cause of error."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
-from tracks.problems import BadInput, did_you_mean
-
-UNIT_BY_KIND = {
-    "time_offset": "s",
-    "leap_seconds": "s",
-    "week_rollover": "weeks",
-    "time_tag_step": "s",
-    "geoid_height": "m",
-    "radial_bias": "m",
-    "spherical_coordinates": "m",
-    "frame_rotation": "arcsec",
-    "coarse_track": "m",
-    "quantisation": "m",
-    "frozen_fixes": "fixes",
-    "outage": "s",
-    "export_limit": "s",
-    "several_runs": "runs",
-}
-UNCORRECTABLE = {
-    "quantisation": "digits that were never printed cannot be restored",
-    "outage": "missing fixes are never filled in",
-    "export_limit": "missing fixes are never filled in",
-}
+from estimation.findings.kinds import KINDS
 
 
 @dataclass(frozen=True)
@@ -48,10 +25,4 @@ class Finding:
 
     @property
     def unit(self) -> str:
-        return UNIT_BY_KIND[self.kind]
-
-
-def check_kinds(kinds: Iterable[str]) -> None:
-    for kind in kinds:
-        if kind not in UNIT_BY_KIND:
-            raise BadInput(f"'{kind[:60]}' is not a kind of finding to correct", did_you_mean(kind, UNIT_BY_KIND))
+        return KINDS[self.kind].unit

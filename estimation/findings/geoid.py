@@ -23,6 +23,7 @@ FAULTS = {
 _SOURCES = ("the geoid", "the separation logged")
 _TREND_S = 120.0
 _FEWEST_BLOCKS = 8
+MIN_GEOID_SPAN_S = _FEWEST_BLOCKS * _TREND_S
 _SIGMAS = 8.0
 _SCALE_TOLERANCE = 0.2
 
@@ -54,13 +55,20 @@ def geoid_cause(fixes: Fixes, rows: Ints, source: int, scale: float, sigma: floa
     return Cause((finding,), high_m=scale * heights_m)
 
 
+def shows_ripples(left: Residuals) -> bool:
+    """Whether a fit's residuals are long enough for `geoid_in_orbit`."""
+    return len(_detrender(left).counts) >= _FEWEST_BLOCKS
+
+
+def _detrender(left: Residuals) -> Detrender:
+    return Detrender(seconds_since(left.times_ns, int(left.times_ns[0])), _TREND_S)
+
+
 def geoid_in_orbit(fixes: Fixes, left: Residuals) -> list[Cause]:
     """From a fit's residuals. The fit absorbs the geoid's long waves, but no orbit can follow its short ones."""
-    if rms(radial_m := clipped(left.local_m[:, 0])) < LEAST_GEOID_M:
+    if rms(radial_m := clipped(left.local_m[:, 0])) < LEAST_GEOID_M or not shows_ripples(left):
         return []
-    detrended = Detrender(seconds_since(left.times_ns, int(left.times_ns[0])), _TREND_S)
-    if len(detrended.counts) < _FEWEST_BLOCKS:
-        return []
+    detrended = _detrender(left)
     radial_m, found = detrended(radial_m), []
     for source, height_m in enumerate(geoid_heights_m(fixes, left.rows).T):
         if rms(ripple_m := detrended(height_m)) > 0.1:

@@ -1,10 +1,12 @@
-"""The findings and the error budget, as parts of a result."""
+"""The findings, the kinds that were examined and the error budget, as parts of a result."""
 
 from dataclasses import asdict
 from typing import Any
 
 from estimation.findings.budget import Budget
 from estimation.findings.diagnosis import Diagnosis
+from estimation.findings.kinds import KINDS
+from hil.result_types.findings import Check
 
 
 def finding_parts(diagnosis: Diagnosis) -> dict[str, Any]:
@@ -12,7 +14,13 @@ def finding_parts(diagnosis: Diagnosis) -> dict[str, Any]:
         {"kind": finding.kind, "value": finding.value, "unit": finding.unit} | asdict(finding)
         for finding in diagnosis.findings
     ]
-    return {"findings": findings, "budget": _budget_part(diagnosis.budget) if diagnosis.budget else None}
+    checks = {kind: _check(diagnosis.unexamined.get(kind)) for kind in KINDS}
+    budget = _budget_part(diagnosis.budget) if diagnosis.budget else None
+    return {"findings": findings, "checks": checks, "budget": budget}
+
+
+def _check(reason: str | None) -> Check:
+    return {"examined": True} if reason is None else {"examined": False, "reason": reason}
 
 
 def _budget_part(budget: Budget) -> dict[str, Any]:

@@ -9,17 +9,14 @@ import numpy as np
 from estimation.errors import RSW_AXES, in_orbit, position_errors
 from estimation.relative.pair import RelativeErrors, RelativeOrbit, relative_errors, relative_orbit, shared_times
 from estimation.statistics import describe_vectors
-from hil.analysis.pipeline import Analysis, examine
+from hil.analysis.pipeline import Analysis, Member, examine
 from hil.report.pair_report import pair_report
 from hil.results import new_result
-from tracks.fixes import Fixes
 from tracks.formats.tables.writing import write_csv
 from tracks.missions.relative_elements import ELEMENT_NAMES
 from tracks.problems import BadInput
 from tracks.times import SECOND_NS, format_time
 from tracks.track import Track
-
-Member = tuple[Fixes, Track | None]
 
 
 @dataclass(frozen=True)
@@ -35,13 +32,13 @@ def examine_pair(members: dict[str, Member], **options: Any) -> Analysis:
     if len(members) != 2:
         raise BadInput(f"a pair is two spacecraft, and {len(members)} were given", "Analyse them two at a time.")
     analyses = {name: examine(*member, **options) for name, member in members.items()}
-    truths = [truth for _, truth in members.values() if truth]
+    truths = [truth for _, truth, *_ in members.values() if truth]
     fitted = [each.fit.track for each in analyses.values() if each.fit and each.fit.converged]
     relative = _Relative(_errors(list(members.values())), *_orbits(fitted, truths))
     problems = [f"{name}: {each.problem}" for name, each in analyses.items() if each.problem]
     if not problems and not (relative.errors or relative.fitted):
         problems = [_why_nothing(len(truths), len(fitted))]
-    sources = [fixes.source for fixes, _ in members.values()]
+    sources = [fixes.source for fixes, *_ in members.values()]
     warnings = [f"{name}: {note}" for name, each in analyses.items() for note in each.result["warnings"]]
     result = new_result(
         source="virtual" if "virtual" in sources else sources[0],
@@ -60,7 +57,7 @@ def examine_pair(members: dict[str, Member], **options: Any) -> Analysis:
 
 
 def _errors(members: list[Member]) -> RelativeErrors | None:
-    first, second = (position_errors(fixes, truth) if truth else None for fixes, truth in members)
+    first, second = (position_errors(fixes, truth) if truth else None for fixes, truth, *_ in members)
     return relative_errors(first, second) if first and second else None
 
 

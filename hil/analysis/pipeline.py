@@ -1,20 +1,22 @@
 """Errors, findings and orbit fit for one receiver, and their delivery as a result and a report."""
 
 from collections.abc import Callable, Collection, Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from estimation.availability import fix_counts, time_to_first_fix_s
 from estimation.errors import in_orbit, position_errors
 from estimation.findings.diagnosis import diagnose
 from estimation.fit.batch import OrbitFit, fit_fixes
 from estimation.fit.settings import FitSettings
+from estimation.signal_span import Signal
 from estimation.statistics import ErrorSeries, describe_vectors, error_series, error_statistics
 from hil.analysis.epoch_table import write_epoch_table
 from hil.analysis.finding_stage import finding_parts
 from hil.analysis.fit_stage import FitOptions, fit_settings, fit_stage
+from hil.delivery import Delivery
 from hil.limits import Limit, judge
 from hil.report.content import Report
 from hil.report.page import write_report
@@ -25,6 +27,15 @@ from tracks.fixes import Fixes
 from tracks.problems import NoResult
 from tracks.times import format_span
 from tracks.track import Track
+
+
+class Member(NamedTuple):
+    """One receiver, as `examine` takes it."""
+
+    fixes: Fixes
+    truth: Track | None
+    signal: Signal | None = None
+    model: dict[str, Any] | None = None
 
 
 @dataclass(frozen=True)
@@ -61,26 +72,31 @@ class _Fitter:
 def examine(
     fixes: Fixes,
     truth: Track | None,
+    signal: Signal | None = None,
+    model: dict[str, Any] | None = None,
     *,
     correct: Collection[str] = (),
     fit_options: dict[str, Any] | None = None,
-    start_ns: int | None = None,
-    end_ns: int | None = None,
     needs_fit: bool = False,
 ) -> Analysis:
-    """All that these fixes can tell. The signal runs from `start_ns`, by default the truth's start, to `end_ns`."""
+    """All that these fixes can tell. Unless `signal` says otherwise, it starts where the truth does.
+
+    The orbit is fitted with the truth's force model or, if it has none, with `model`.
+    """
     options = check_settings(fit_options or {}, FitOptions)
-    fitter = _Fitter(fit_settings(options, truth.model if truth else None))
+    fitter = _Fitter(fit_settings(options, (truth.model if truth else None) or model))
     grounded = truth is not None and not in_orbit(truth.position_m)
-    start_ns = truth.start_ns if start_ns is None and truth else start_ns
-    diagnosis = diagnose(fixes, truth, (lambda _: None) if grounded else fitter, correct, start_ns)
+    signal = signal or Signal()
+    if signal.start_ns is None and truth:
+        signal = replace(signal, start_ns=truth.start_ns)
+    diagnosis = diagnose(fixes, truth, (lambda _: None) if grounded else fitter, correct, signal)
     fit = None if grounded else fitter(diagnosis.fixes)
     stage = fit_stage(fit, diagnosis.fixes, diagnosis.truth, options) if fit else None
     series = _series(fixes, truth)
     parts: dict[str, Any] = {
         "source": fixes.source,
-        "fixes": fix_counts(fixes, end_ns),
-        "ttff_s": None if truth and not series else time_to_first_fix_s(fixes, start_ns),
+        "fixes": fix_counts(fixes, diagnosis.signal_end),
+        "ttff_s": None if truth and not series else time_to_first_fix_s(fixes, signal.start_ns),
     }
     if truth:
         parts["error"] = error_statistics(series) if series else None
@@ -110,12 +126,15 @@ def examine(
     return Analysis(result, report, write_tables, problem, fit)
 
 
-def deliver(analysis: Analysis, folder: Path | None, limits: Iterable[str | Limit] = (), report: bool = True) -> Result:
-    """Judge the result. Given a folder, write it there with its tables and, unless `report` is false, its report."""
-    result = _with_problem(judge(analysis.result, limits), analysis)
-    if folder:
-        _write(analysis, folder, result, report)
-    if analysis.problem:
+def deliver(
+    analysis: Analysis, delivery: Delivery | None, limits: Iterable[str | Limit] = (), report: bool = True
+) -> Result:
+    """Judge the result, and deliver it with its tables and, unless `report` is false, its report."""
+    result = judge(_with_problem(analysis.result, analysis), limits)
+    if delivery:
+        with delivery:
+            delivery.deliver(result, lambda folder: _write(analysis, folder, result, report))
+    if analysis.problem and result["verdict"] != "error":
         raise NoResult(analysis.problem, result=result)
     return result
 

@@ -1,18 +1,22 @@
-"""The run folder: what it holds, and how it is begun and opened."""
+"""The run folder: what it holds, and how it is opened."""
 
+import hashlib
 import json
 import platform
-import re
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+import threading
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
+from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, get_args
 
-from drivers.link.claims import claim, is_claimed
-from drivers.link.journal import ARRIVALS_FILE, EVENTS_FILE, RAW_FILE, Event, host_time_utc, read_events
+from drivers.link.claims import is_claimed
+from drivers.link.journal import RAW_FILE, Event, host_time_utc, read_events
+from hil.result_files import member_names
 from hil.results import PathName, plain, to_json
+from tracks.atomic import replace_file, write_text
 from tracks.fixes import Source
 from tracks.formats.source import open_input
 from tracks.problems import BadInput
@@ -24,15 +28,11 @@ FOLDER_FORMAT = 1
 MANIFEST_FILE = "run.json"
 SCENARIO_FILE = "scenario.yaml"
 TRACK_FILE = "track.csv"
+SIDECAR_FILE = "track.csv.json"
 ANTENNA_FILE = "receiver_antenna.csv"
 _KIND = "gnss-hil run"
 _MOST_MANIFEST_BYTES = 1 << 20
 _PACKAGES = ("gnss-hil", "numpy", "scipy", "brahe", "sgp4", "pyerfa", "astropy-iers-data", "pyserial")
-_OUR_FILES = (
-    *(MANIFEST_FILE, RAW_FILE, ARRIVALS_FILE, EVENTS_FILE, SCENARIO_FILE, TRACK_FILE, f"{TRACK_FILE}.json"),
-    *(ANTENNA_FILE, "result.json", "junit.xml", "report.html", "figures/*.png"),
-    *("errors.csv", "fit_residuals.csv", "relative_errors.csv", "relative_orbit.csv"),
-)
 
 
 @dataclass(frozen=True)
@@ -61,8 +61,20 @@ class RunFolder:
 
     @property
     def truth(self) -> Path | None:
-        """Skydel's own log of the antenna where the folder holds it, and otherwise the track."""
-        return self.path / ANTENNA_FILE if (self.path / ANTENNA_FILE).is_file() else self.track
+        """Skydel's own log of the antenna where the folder holds that of this run, and otherwise the track."""
+        log = self.path / ANTENNA_FILE
+        return log if log.is_file() and not self.has_earlier_antenna_log else self.track
+
+    @cached_property
+    def has_earlier_antenna_log(self) -> bool:
+        """Whether Skydel's log in the folder was there before this run began."""
+        digest = self.manifest.get("earlier_antenna_sha256")
+        return bool(digest) and file_digest(self.path / ANTENNA_FILE) == digest
+
+    @property
+    def is_planned(self) -> bool:
+        """A run plays a scenario of a set length. A recording does not."""
+        return "simulator" in self.manifest or bool(self.members)
 
     @cached_property
     def scenario(self) -> "Scenario | None":
@@ -77,7 +89,7 @@ class RunFolder:
     @property
     def running(self) -> bool:
         """Whether a process of this computer is writing it now."""
-        return is_claimed(_claim_name(self.path))
+        return is_claimed(claim_name(self.path))
 
     def events(self) -> list[Event]:
         return read_events(self.path)[0]
@@ -103,6 +115,16 @@ def open_run(path: PathName) -> RunFolder | None:
     return RunFolder(folder, manifest, members)
 
 
+def only_run(inputs: Sequence[object]) -> RunFolder | None:
+    """The run, if all that a command was given is one run folder."""
+    return open_run(inputs[0]) if len(inputs) == 1 and isinstance(inputs[0], str | PathLike) else None
+
+
+def safe_recording(folder: Path) -> str:
+    """What to tell a user whose results could not be written."""
+    return f"The recording in {folder} is safe, and `hil analyze` gives the results again."
+
+
 def _read_manifest(folder: Path) -> dict[str, Any] | None:
     path = folder / MANIFEST_FILE
     if not path.is_file() or not (_KIND.encode() in open_input(path).head or (folder / RAW_FILE).is_file()):
@@ -116,9 +138,7 @@ def _read_manifest(folder: Path) -> dict[str, Any] | None:
     if number != FOLDER_FORMAT:
         cause = f"this run folder has format {number!r:.20}, and this release reads format {FOLDER_FORMAT}"
         raise BadInput(cause, "Upgrade gnss-hil.", file=path)
-    if manifest.get("source") not in get_args(Source) or not isinstance(names, list):
-        raise damaged
-    if not all(isinstance(name, str) and re.fullmatch(r"\w[\w-]*", name) for name in names):
+    if manifest.get("source") not in get_args(Source) or names != member_names(manifest):
         raise damaged
     return manifest
 
@@ -130,13 +150,19 @@ class Manifest:
         self.folder = folder
         self.entries = {"format": FOLDER_FORMAT, "kind": _KIND, "source": source, "state": "running", **entries}
         self.entries |= {"started_utc": host_time_utc(), "software": software_versions()}
+        self._lock = threading.Lock()
         self._write()
 
     def update(self, **entries: Any) -> None:
         """A full disk is the recorder's to report, and must not hide why a run ended."""
-        self.entries |= plain(entries)
-        with suppress(OSError):
+        with self._lock, suppress(OSError):
+            self.entries |= plain(entries)
             self._write()
+
+    def move_to(self, folder: Path) -> None:
+        with self._lock:
+            replace_file(self.folder / MANIFEST_FILE, folder / MANIFEST_FILE)
+            self.folder = folder
 
     def label(self, source: Source) -> None:
         if (combined := combined_source([self.entries["source"], source])) != self.entries["source"]:
@@ -146,45 +172,30 @@ class Manifest:
         self.update(state=state, ended_utc=host_time_utc())
 
     def _write(self) -> None:
-        draft = self.folder / f"{MANIFEST_FILE}.part"
-        draft.write_text(to_json(self.entries), encoding="utf-8")
-        draft.replace(self.folder / MANIFEST_FILE)
+        path, text = self.folder / MANIFEST_FILE, to_json(self.entries)
+        try:
+            write_text(path, text)
+        except PermissionError:  # Windows lets a file be rewritten that another process keeps from being replaced
+            path.write_text(text, encoding="utf-8")
 
 
-@contextmanager
-def begin_folder(folder: Path) -> Iterator[None]:
-    """Hold the folder for this run, emptied of an earlier one whose files could be taken for ours."""
-    busy = BadInput("another recording is writing to this folder", "Choose another, or stop that one.", file=folder)
-    with claim(_claim_name(folder), busy):
-        folder.mkdir(parents=True, exist_ok=True)
-        _clear(folder)
-        yield
-
-
-def _clear(folder: Path) -> None:
-    earlier = None
-    with suppress(BadInput):
-        earlier = open_run(folder)
-    for member in earlier.members.values() if earlier else ():
-        _clear(member.path)
-    if earlier or (folder / RAW_FILE).exists():
-        for pattern in _OUR_FILES:
-            for path in folder.glob(pattern):
-                path.unlink()
-    elif ours := [name for name in (SCENARIO_FILE, TRACK_FILE, ANTENNA_FILE) if (folder / name).exists()]:
-        cause = f"this is no run folder, and a run would take over its {ours[0]}"
-        raise BadInput(cause, "Choose a folder of its own for the run.", file=folder)
-
-
-def _claim_name(folder: Path) -> str:
+def claim_name(folder: Path) -> str:
     return f"folder {folder.resolve()}"
+
+
+def file_digest(path: Path) -> str | None:
+    """None if there is no such file."""
+    if not path.is_file():
+        return None
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def write_scenario(folder: Path, scenario: "Scenario") -> None:
     import yaml
 
     text = yaml.safe_dump(scenario.to_plain(), sort_keys=False, allow_unicode=True, default_flow_style=None, width=116)
-    (folder / SCENARIO_FILE).write_text(f"# As it was run, with every default written out.\n{text}", encoding="utf-8")
+    write_text(folder / SCENARIO_FILE, f"# As it was run, with every default written out.\n{text}")
 
 
 def software_versions() -> dict[str, str]:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 from typing import TypeAlias
 
 from drivers.link.health import BaudHunt, LinkHealth
-from drivers.link.journal import Event
+from drivers.link.journal import Event, Journal
 from drivers.link.recorder import Recorder
 from hil.bench.folder import Manifest
 from hil.bench.live import Follower, LiveState
@@ -28,6 +28,11 @@ class Monitor:
         self._hunt: BaudHunt | None = None
         self._synced_s = time.monotonic()
         self._fault_told = False
+        self._on_heard: Callable[[Journal], None] | None = None
+
+    def when_heard(self, call: Callable[[Journal], None]) -> None:
+        """From now on the recording counts: call this once the receiver has sent anything."""
+        self._on_heard = call
 
     def expect_bytes(self) -> None:
         """From now on, warn of silence, a wrong baud rate and a full line."""
@@ -39,6 +44,7 @@ class Monitor:
     def tick(self) -> None:
         """Raises what has stopped the recorder."""
         self.recorder.check()
+        self._follow_move()
         self._show(self.follower.poll())
         now_s, journal = time.monotonic(), self.recorder.journal
         if self._hunt:
@@ -56,12 +62,24 @@ class Monitor:
     def finish(self) -> None:
         """Stop the recorder, and take in its last bytes."""
         self.recorder.stop()
+        self._follow_move()
         self._show(self.follower.finish())
         if self._health:
             self._health.advance(time.monotonic(), self.recorder.journal.size, self.state.messages)
             self._warn(self._health.at_end(self.recorder.baud))
 
+    def _follow_move(self) -> None:
+        """The call may move the recording to another folder, and so may that of another member of a formation."""
+        journal = self.recorder.journal
+        if self._on_heard and journal.size:
+            call, self._on_heard = self._on_heard, None
+            call(journal)
+        self.follower.folder = journal.folder
+
     def _show(self, events: list[Event]) -> None:
+        if any(event.kind == "simulator" for event in events):
+            self._on_heard = getattr(self.manifest, "on_heard", None)
+            self._follow_move()
         if self.state.virtual:
             self.manifest.label("virtual")
         if self.state.fault and not self._fault_told:

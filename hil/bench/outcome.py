@@ -1,7 +1,7 @@
 """From a run folder to its analysis. `hil run` and `hil analyze` both come through here, so they cannot differ."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -9,17 +9,20 @@ from drivers.decoding.stream import StreamDecoder
 from drivers.link.journal import Event
 from drivers.link.port import BLOCK_BYTES
 from estimation.errors import position_errors
+from estimation.signal_span import Signal
 from estimation.statistics import describe_vectors
-from hil.bench.folder import ANTENNA_FILE, RunFolder
+from hil.bench.extent import least_whole, run_part, signal_of
+from hil.bench.folder import ANTENNA_FILE, SIDECAR_FILE, RunFolder
 from hil.bench.live import SIGNAL_STARTED
 from hil.report.content import Report, Section, Table
-from hil.results import Result, plain
+from hil.result_types.analysis import RunPart
+from hil.results import Result, new_result, plain, read_json
+from hil.whole_runs import noting_run
 from tracks.fixes import Fixes, fixes_of_track
-from tracks.problems import BadInput
 from tracks.track import Track
 
 if TYPE_CHECKING:
-    from hil.analysis.pipeline import Analysis
+    from hil.analysis.pipeline import Analysis, Member
 
 _MOST_EVENT_ROWS = 100
 _MOST_WARNINGS = 30
@@ -27,31 +30,35 @@ _LINK_EVENTS = ("link_lost", "link_restored")
 
 
 def examine_run(
-    run: RunFolder, truths: Sequence[Track] = (), hints: dict[str, Any] | None = None, **settings: Any
+    run: RunFolder,
+    hints: dict[str, Any] | None = None,
+    prepare: "Callable[[int, RunFolder, Member], Member] | None" = None,
+    partial: bool = False,
+    **settings: Any,
 ) -> "Analysis":
-    """`truths` replace the folder's own, one for each log. `settings` are those of `examine`."""
-    from hil.analysis.pipeline import examine
+    """`prepare` gives each receiver, by its place, a truth other than its folder's. `settings` are for `examine`."""
+    from hil.analysis.pipeline import Member, examine
 
-    runs = run.members or {"": run}
-    if truths and len(truths) != len(runs):
-        raise BadInput(f"this run holds {len(runs)} logs", "Give --truth once for each, or leave it out.")
-    given: Sequence[Track | None] = truths or [None] * len(runs)
-    members = {
-        name: (_fixes_of(each, hints or {}), truth or run_truth(each))
-        for (name, each), truth in zip(runs.items(), given, strict=True)
-    }
-    if run.scenario:
-        ran_to_end = all(each.manifest.get("state") == "finished" for each in runs.values())
-        # A receiver's epoch at the very end has no signal after it, and is not due.
-        settings = {
-            "start_ns": run.scenario.start_ns,
-            "end_ns": run.scenario.end_ns - 1 if ran_to_end else None,
-        } | settings
-    if run.members:
-        from hil.analysis.pair import examine_pair
+    if not run.has_bytes and (whole := run_part(run, None, partial)) and not whole["complete"]:
+        return _with_bench(_nothing_recorded(run), run, whole)
+    members, parts = {}, {}
+    for place, (name, each) in enumerate((run.members or {"": run}).items()):
+        fixes = _fixes_of(each, hints or {})
+        parts[name] = run_part(each, fixes, partial)
+        member = Member(fixes, None, signal_of(each, parts[name]), _model_of(each))
+        members[name] = prepare(place, each, member) if prepare else member._replace(truth=run_truth(each))
+    if not run.members:
+        playback = _playback_error(run, members[""].truth) if not (members[""].signal or Signal()).aligned else {}
+        return _with_bench(examine(*members[""], **settings), run, parts[""], playback)
+    from hil.analysis.pair import examine_pair
 
-        return _with_bench(examine_pair(members, **settings), run)
-    return _with_bench(examine(*members[""], **settings), run, _playback_error(run, members[""][1]))
+    pair = examine_pair(members, **settings)
+    inner = {name: with_run_part(each, parts[name]) for name, each in pair.members.items()}
+    return _with_bench(replace(pair, members=inner), run, least_whole(list(parts.values())))
+
+
+def with_run_part(analysis: "Analysis", part: RunPart | None) -> "Analysis":
+    return replace(analysis, result=noting_run(analysis.result, part))
 
 
 def run_truth(run: RunFolder) -> Track | None:
@@ -91,7 +98,7 @@ def bench_parts(run: RunFolder) -> Result:
         f"{name}: {warning}" if name else warning
         for name, each in runs.items()
         for warning in (
-            *_ending_notes(each),
+            *_folder_notes(each),
             *map(str, each.manifest.get("warnings") or ()),
             *event_warnings(events[name]),
         )
@@ -104,7 +111,21 @@ def bench_sections(run: RunFolder) -> list[Section]:
     return [Section(f"Bench of {name}" if name else "Bench", _bench_tables(each)) for name, each in runs.items()]
 
 
-def _with_bench(analysis: "Analysis", run: RunFolder, playback: Result | None = None) -> "Analysis":
+def _nothing_recorded(run: RunFolder) -> "Analysis":
+    from hil.analysis.pipeline import Analysis
+
+    result = new_result(source=run.source, warnings=[])
+    return Analysis(result, lambda: Report("GNSS receiver report"), lambda _: None, "Nothing was recorded to analyse.")
+
+
+def _model_of(run: RunFolder) -> dict[str, Any] | None:
+    """The force model of the track that was played."""
+    return model if isinstance(model := read_json(run.path / SIDECAR_FILE).get("model"), dict) else None
+
+
+def _with_bench(
+    analysis: "Analysis", run: RunFolder, part: RunPart | None, playback: Result | None = None
+) -> "Analysis":
     parts = bench_parts(run)
     parts["bench"] |= playback or {}
     parts["warnings"] = list(dict.fromkeys([*parts["warnings"], *analysis.result["warnings"]]))
@@ -113,7 +134,7 @@ def _with_bench(analysis: "Analysis", run: RunFolder, playback: Result | None = 
         content = analysis.report()
         return replace(content, sections=[*content.sections, *bench_sections(run)])
 
-    return replace(analysis, result=analysis.result | plain(parts), report=report)
+    return with_run_part(replace(analysis, result=analysis.result | plain(parts), report=report), part)
 
 
 def _fixes_of(run: RunFolder, hints: dict[str, Any]) -> Fixes:
@@ -150,12 +171,15 @@ def _playback_error(run: RunFolder, truth: Track | None) -> Result:
     return {"playback_error": describe_vectors(errors.local_m, errors.axes) if errors else None}
 
 
-def _ending_notes(run: RunFolder) -> list[str]:
-    state = run.manifest.get("state")
+def _folder_notes(run: RunFolder) -> list[str]:
+    notes, state = [], run.manifest.get("state")
     if state == "running":
-        return ["The recording is still going on." if run.running else "The recording was killed before its end."]
-    ended_early = state != "finished" and run.has_bytes
-    return ["The recording ended early, so any figures cover only a part of the run."] if ended_early else []
+        notes.append("The recording is still going on." if run.running else "The recording was killed before its end.")
+    elif state != "finished" and run.has_bytes and not run.is_planned:
+        notes.append("The recording was ended by a failure. See the events.")
+    if run.has_earlier_antenna_log:
+        notes.append(f"{ANTENNA_FILE} was there before this run, and is not used. To use it, name it with --truth.")
+    return notes
 
 
 def _bench_tables(run: RunFolder) -> list[Table]:

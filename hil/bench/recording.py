@@ -2,23 +2,39 @@
 
 import threading
 import time
-from pathlib import Path
-from typing import Literal
+from functools import partial
+from typing import Literal, TypedDict
 
 from drivers.link.journal import Journal, read_events
 from drivers.link.port import DEFAULT_BAUD, Port, open_port, other_users
 from drivers.link.recorder import Recorder
 from drivers.link.replay import is_replay
-from hil.bench.folder import TRACK_FILE, Manifest, begin_folder
+from hil.bench.folder import SIDECAR_FILE, TRACK_FILE, Manifest, file_digest
 from hil.bench.interrupts import check_signals, signals_interrupt
 from hil.bench.live import LiveState
 from hil.bench.monitor import Monitor, Watch
 from hil.bench.outcome import event_warnings, link_counts
+from hil.bench.takeover import Takeover, begin_recording
+from hil.result_types.analysis import LinkCounts
+from hil.result_types.verdict import Judged
 from hil.results import PathName, Result, claim_folder, new_result
 from tracks.formats.tables.sidecar import write_sidecar
 from tracks.formats.tables.writing import write_track_table
 from tracks.problems import Problem
 from tracks.track import Track
+
+
+class _Received(TypedDict):
+    bytes: int
+    messages: int
+    baud: int
+
+
+class RecordResult(Judged):
+    recording: _Received
+    bench: LinkCounts
+    fixes: dict[Literal["used", "rejected"], int]
+    ttff_s: float | None
 
 
 def record(
@@ -34,7 +50,8 @@ def record(
 ) -> Result:
     """Record until `duration_s` has passed, `stop` is set, or a replay ends. The port is only listened to.
 
-    A failure or Ctrl-C leaves a whole folder, and is raised with the counts so far as its `.result`.
+    A failure or Ctrl-C leaves a whole folder, and is raised with the counts so far as its `.result`. With `force`, an
+    earlier recording in the folder is replaced once the first byte has arrived.
     """
     folder = claim_folder(output, force)
     state, replayed = LiveState(truth), is_replay(url)
@@ -42,24 +59,26 @@ def record(
     with (
         signals_interrupt(),
         open_port(url, DEFAULT_BAUD if baud == "auto" else baud) as port,
-        begin_folder(folder),
-        Journal(folder) as journal,
+        begin_recording(folder) as takeover,
+        Journal(takeover.path) as journal,
         Recorder(port, journal, reconnect=not replayed) as recorder,
     ):
-        manifest = Manifest(folder, "replay" if replayed else "hardware", receiver={"url": url, "baud": port.baud})
+        receiver = {"url": url, "baud": port.baud}
+        manifest = takeover.begin("", Manifest(takeover.path, "replay" if replayed else "hardware", receiver=receiver))
         monitor = Monitor(recorder, manifest, state, watch)
         try:
             note_opening(journal, port, replayed)
             if truth:
-                _keep_truth(folder, truth)
+                _keep_truth(manifest, truth)
+            monitor.when_heard(partial(takeover.started, ""))
             _listen(monitor, baud == "auto", duration_s, stop or threading.Event())
         except (Problem, KeyboardInterrupt) as ending:
             if isinstance(ending, Problem):
                 journal.note("error", str(ending))
             # Ctrl-C is how a recording of no set length ends.
-            ending.result = _close(monitor, "error" if isinstance(ending, Problem) else "finished")  # type: ignore[union-attr]
+            ending.result = _close(monitor, takeover, "error" if isinstance(ending, Problem) else "finished")  # type: ignore[union-attr]
             raise
-        return _close(monitor, "finished")
+        return _close(monitor, takeover, "finished")
 
 
 def note_opening(journal: Journal, port: Port, replayed: bool) -> None:
@@ -70,9 +89,11 @@ def note_opening(journal: Journal, port: Port, replayed: bool) -> None:
         journal.note("shared", message, warning=True)
 
 
-def _keep_truth(folder: Path, truth: Track) -> None:
+def _keep_truth(manifest: Manifest, truth: Track) -> None:
+    folder = manifest.folder
     write_track_table(folder / TRACK_FILE, truth)
     write_sidecar(folder / TRACK_FILE, truth.in_frame("itrf"))
+    manifest.update(copied={name: file_digest(folder / name) for name in (TRACK_FILE, SIDECAR_FILE)})
 
 
 def _listen(monitor: Monitor, hunt: bool, duration_s: float | None, stop: threading.Event) -> None:
@@ -85,12 +106,15 @@ def _listen(monitor: Monitor, hunt: bool, duration_s: float | None, stop: thread
         check_signals()
         monitor.tick()
     monitor.recorder.stop()
-    monitor.recorder.check()
+    monitor.tick()
 
 
-def _close(monitor: Monitor, ending: str) -> Result:
+def _close(monitor: Monitor, takeover: Takeover, ending: str) -> Result:
     monitor.finish()
-    manifest, state = monitor.manifest, monitor.state
+    manifest, state, journal = monitor.manifest, monitor.state, monitor.recorder.journal
+    if takeover.is_pending and ending == "finished":
+        kept = takeover.ended_in_silence(journal)
+        journal.note("note", f"Nothing was received, so the earlier recording is kept, in {kept.name}.", warning=True)
     manifest.close(ending)
     events = read_events(manifest.folder)[0]
     return new_result(
@@ -99,5 +123,6 @@ def _close(monitor: Monitor, ending: str) -> Result:
         bench=link_counts(events),
         fixes={"used": state.used, "rejected": state.rejected},
         ttff_s=state.ttff_s,
-        warnings=event_warnings(events),
+        warnings=[*takeover.pending_note(), *event_warnings(events)],
+        **({"folder": takeover.path} if takeover.is_pending else {}),
     )

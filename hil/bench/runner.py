@@ -7,26 +7,45 @@ from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from contextlib import ExitStack, suppress
 from contextvars import copy_context
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from hil.bench.devices import can_play_together, dead_simulator
-from hil.bench.folder import ANTENNA_FILE, TRACK_FILE, Manifest, RunFolder, begin_folder, open_run, write_scenario
+from hil.bench.extent import run_part
+from hil.bench.folder import (
+    ANTENNA_FILE,
+    TRACK_FILE,
+    Manifest,
+    RunFolder,
+    file_digest,
+    open_run,
+    safe_recording,
+    write_scenario,
+)
 from hil.bench.interrupts import Stopped, check_signals, check_stop, signals_interrupt
 from hil.bench.monitor import TICK_S, Watch
 from hil.bench.outcome import bench_parts, bench_sections, examine_run
 from hil.bench.playing import Job, play
 from hil.bench.simulators import Operator
-from hil.limits import Limit, judge, parse_limit
+from hil.bench.takeover import Takeover, begin_recording, move_aside
+from hil.delivery import Delivery
+from hil.limits import Limit, checked_limits, judge
 from hil.report.content import Report
 from hil.report.page import write_report
-from hil.results import PathName, Result, claim_folder, new_result, unused_path, write_result
+from hil.result_types.analysis import AnalysisResult, PairResult
+from hil.results import PathName, Result, claim_folder, new_result, unused_path
+from hil.scenario.bench import Bench
 from hil.scenario.formation import member_tracks
+from hil.scenario.loading import line_of
 from hil.scenario.model import Scenario, load_scenario
 from hil.scenario.truth import propagate
+from hil.whole_runs import noting_run
+from tracks.atomic import whole_file
 from tracks.playback.files import write_skydel_track
 from tracks.playback.nodes import check_playback_window, playback_track
-from tracks.problems import BadInput, BenchFailure, Problem
+from tracks.problems import BadInput, BenchFailure, Problem, WriteFailure
 from tracks.progress import watch_progress
+from tracks.track import Track
 
 
 def run(
@@ -46,33 +65,53 @@ def run(
     Without `output` the folder is a new `hil-run`, named in the result as `folder`. `truth` is where Skydel writes
     receiver_antenna.csv. `report=False` leaves out the figures and the page. Setting `stop` ends the run early.
     A bench failure, like a stop, raises `BenchFailure`, whose `.result` has the verdict `error` and is written too.
+    With `force`, an earlier recording in the folder is replaced once the signal is on and the receiver is heard.
     """
-    scenario = scenario if isinstance(scenario, Scenario) else load_scenario(scenario)
-    rules = [*scenario.limit_list(), *map(parse_limit, limits)]
+    file, scenario = (None, scenario) if isinstance(scenario, Scenario) else (scenario, load_scenario(scenario))
+    rules = run_limits(scenario, limits, file)
     _check_request(scenario, truth)
     folder = new_folder("hil-run") if output is None else claim_folder(output, force)
     extra = {"folder": str(folder)} if output is None else {}
     stop = stop or threading.Event()
     with signals_interrupt(), ExitStack() as stack:
         dead = dead_simulator(scenario)
-        jobs = [] if dead else _plan(scenario, folder)
+        tracks = {} if dead else _plan(scenario)
         check_stop(stop)
-        stack.enter_context(begin_folder(folder))
-        manifests = _write_plan(scenario, jobs, folder, stack)
+        takeover = stack.enter_context(begin_recording(folder, list(scenario.members())))
+        jobs, truth_stamp = _write_plan(scenario, tracks, takeover), _stamp(Path(truth) if truth else None)
         try:
             if dead:
-                for manifest in manifests.values():
+                for manifest in takeover.manifests.values():
                     manifest.close("error")
                 raise dead
-            _play_all(jobs, manifests, stop, watch, operator, Path(truth) if truth else None)
+            _play_all(jobs, takeover.manifests, stop, watch, operator)
+            if takeover.is_pending:
+                raise BenchFailure("the receiver sent nothing", "Check its power and wiring.")
+            if truth:
+                _collect_truth(Path(truth), truth_stamp, takeover.manifests[""])
             analysis = examine_run(_opened(folder))
         except (Exception, KeyboardInterrupt) as error:
             with watch_progress(None):  # a watcher that cancels must not keep the verdict from being written
-                error.result = _write_failure(folder, error, rules, report) | extra  # type: ignore[union-attr]
+                error.result = extra | _write_failure(takeover, error, rules, report)  # type: ignore[union-attr]
             raise
         from hil.analysis.pipeline import deliver  # late, so that a dead bench is reported at once
 
-        return deliver(replace(analysis, result=analysis.result | extra), folder, rules, report)
+        delivery = Delivery(folder, safe=safe_recording(folder))
+        return deliver(replace(analysis, result=analysis.result | extra), delivery, rules, report)
+
+
+def run_limits(scenario: Scenario, limits: Iterable[str | Limit] = (), file: PathName | None = None) -> list[Limit]:
+    """The scenario's and then `limits`, checked against what a run of it gives. `file` is the scenario's."""
+    members = list(scenario.formation or ())
+    check = partial(checked_limits, result_type=PairResult if members else AnalysisResult, members=members)
+    own = []
+    for limit in scenario.limit_list():
+        try:
+            own += check([limit])
+        except BadInput as problem:
+            line = line_of(file, ("limits", limit.path)) if file else None
+            raise BadInput(str(problem), file=file, line=line) from None
+    return [*own, *check(limits)]
 
 
 def new_folder(name: str) -> Path:
@@ -94,36 +133,43 @@ def _check_request(scenario: Scenario, truth: PathName | None) -> None:
     check_playback_window(scenario.start_ns, scenario.end_ns, scenario.step_ns)
 
 
-def _plan(scenario: Scenario, folder: Path) -> list[Job]:
-    """All that can refuse a scenario, before any file or device is changed."""
+def _plan(scenario: Scenario) -> dict[str, Track]:
+    """Each member's playback track: all that can refuse a scenario, before any file or device is changed."""
     tracks = member_tracks(scenario) if scenario.formation else {"": propagate(scenario)}
     window = scenario.start_ns, scenario.end_ns, scenario.step_ns
-    return [
-        Job(name, member.bench, playback_track(tracks[name], *window), folder / name)
-        for name, member in (scenario.members() or {"": scenario}).items()
-    ]
+    return {name: playback_track(track, *window) for name, track in tracks.items()}
 
 
-def _write_plan(scenario: Scenario, jobs: list[Job], folder: Path, stack: ExitStack) -> dict[str, Manifest]:
-    """The manifests by member. A formation's own has no name."""
-    members, manifests = scenario.members(), {}
-    for name, member in (members or {"": scenario}).items():
+def _write_plan(scenario: Scenario, tracks: dict[str, Track], takeover: Takeover) -> list[Job]:
+    """The manifests come first, since they mark the other files as ours."""
+    members, folder, jobs = scenario.members(), takeover.path, []
+    try:
         if members:
-            stack.enter_context(begin_folder(folder / name))
-        write_scenario(folder / name, member.model_copy(update={"limits": {}}) if members else scenario)
-        manifests[name] = Manifest(
-            folder / name,
-            "virtual" if member.bench.has_virtual_device else "hardware",
-            simulator={"url": member.bench.simulator.url},
-            receiver={"url": member.bench.receiver.url, "baud": member.bench.receiver.baud},
-        )
-    for job in jobs:
-        write_skydel_track(job.folder / TRACK_FILE, job.nodes)
-    if members:
-        write_scenario(folder, scenario)
-        played = "together" if can_play_together([each.bench for each in members.values()]) else "in turn"
-        manifests[""] = Manifest(folder, "hardware", members=list(members), played=played)
-    return manifests
+            played = "together" if can_play_together([each.bench for each in members.values()]) else "in turn"
+            takeover.begin("", Manifest(folder, "hardware", members=list(members), played=played))
+            write_scenario(folder, scenario)
+        for name, member in (members or {"": scenario}).items():
+            takeover.begin(name, _new_manifest(folder / name, member.bench))
+            write_scenario(folder / name, member.model_copy(update={"limits": {}}) if members else scenario)
+            if name in tracks:
+                write_skydel_track(folder / name / TRACK_FILE, tracks[name])
+                jobs.append(Job(name, member.bench, tracks[name], folder / name))
+                takeover.manifests[name].on_heard = partial(takeover.started, name)  # type: ignore[attr-defined]
+    except OSError as error:
+        for manifest in takeover.manifests.values():
+            manifest.close("error")
+        safe = " ".join(["Nothing was played.", *takeover.pending_note()])
+        raise WriteFailure(error, safe, file=error.filename or folder, result=None) from error
+    return jobs
+
+
+def _new_manifest(folder: Path, bench: Bench) -> Manifest:
+    return Manifest(
+        folder,
+        "virtual" if bench.has_virtual_device else "hardware",
+        simulator={"url": bench.simulator.url},
+        receiver={"url": bench.receiver.url, "baud": bench.receiver.baud},
+    )
 
 
 def _play_all(
@@ -132,9 +178,8 @@ def _play_all(
     stop: threading.Event,
     watch: Watch | None,
     operator: Operator | None,
-    truth: Path | None,
 ) -> None:
-    stamp, ending = _stamp(truth), "error"
+    ending = "error"
     try:
         if can_play_together([job.bench for job in jobs]):
             _play_together(jobs, manifests, stop, watch)
@@ -152,8 +197,6 @@ def _play_all(
                     manifest.label(member.entries["source"])
             if manifest.entries["state"] == "running":
                 manifest.close(ending)
-    if truth:
-        _collect_truth(truth, stamp, manifests[""])
 
 
 def _play_together(jobs: list[Job], manifests: dict[str, Manifest], stop: threading.Event, watch: Watch | None) -> None:
@@ -182,7 +225,16 @@ def _collect_truth(path: Path, stamp_before: int | None, manifest: Manifest) -> 
     remedy = f"The recording is whole: copy Skydel's log into it as {ANTENNA_FILE}, and run: hil analyze {folder}"
     if not path.is_file():
         raise BenchFailure("Skydel's log is not there after the run", remedy, file=path)
-    shutil.copyfile(path, folder / ANTENNA_FILE)
+    copy = folder / ANTENNA_FILE
+    if not (copy.exists() and copy.samefile(path)):
+        move_aside(copy)
+        try:
+            with path.open("rb") as source, whole_file(copy) as target:
+                shutil.copyfileobj(source, target)
+        except OSError as error:
+            raise BenchFailure(f"this could not be copied: {error.strerror}", remedy, file=error.filename) from error
+        manifest.update(copied={ANTENNA_FILE: file_digest(copy)})
+    manifest.update(earlier_antenna_sha256=None)
     if _stamp(path) == stamp_before:
         message = f"{path} did not change during the run, so it may be the log of an earlier one."
         manifest.update(warnings=[message])
@@ -195,17 +247,19 @@ def _opened(folder: Path) -> RunFolder:
     return opened
 
 
-def _write_failure(folder: Path, error: BaseException, rules: list[Limit], report: bool) -> Result:
+def _write_failure(takeover: Takeover, error: BaseException, rules: list[Limit], report: bool) -> Result:
     """The verdict `error`, with the analysis of what was recorded unless the user is waiting to get out."""
-    opened = _opened(folder)
-    computed = new_result(source=opened.source, **bench_parts(opened))
+    opened = _opened(takeover.path)
+    computed = noting_run(new_result(source=opened.source, **bench_parts(opened)), run_part(opened, None, False))
     content = Report("GNSS receiver report", sections=bench_sections(opened))
     if opened.has_bytes and isinstance(error, BenchFailure) and not isinstance(error, Stopped):
         with suppress(Problem, OSError):
-            if not (partial := examine_run(opened)).problem:
-                computed, content = partial.result, partial.report() if report else content
+            if not (recorded := examine_run(opened)).problem:
+                computed, content = recorded.result, recorded.report() if report else content
+    if takeover.is_pending:
+        computed |= {"folder": str(takeover.path), "warnings": [*computed["warnings"], *takeover.pending_note()]}
     message = "interrupted" if isinstance(error, KeyboardInterrupt) else str(error)
     result = judge({**computed, "verdict": "error"}, rules) | {"problem": {"message": message}}
-    with suppress(OSError):  # a full disk must not hide the failure itself
-        write_report(folder, content, result) if report else write_result(folder, result)
+    with suppress(OSError), Delivery(takeover.path) as delivery:  # a full disk must not hide the failure itself
+        delivery.deliver(result, lambda folder: write_report(folder, content, result) if report else None)
     return result

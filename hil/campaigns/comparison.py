@@ -3,7 +3,6 @@
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import asdict
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,18 +11,24 @@ import numpy as np
 from hil.bench.folder import MANIFEST_FILE as RUN_MANIFEST
 from hil.bench.folder import SCENARIO_FILE, combined_source
 from hil.campaigns.figures import draw_side_by_side
-from hil.campaigns.folder import MANIFEST_FILE, read_json
+from hil.campaigns.folder import MANIFEST_FILE
+from hil.campaigns.limits import limited_metric
 from hil.campaigns.metrics import label_of
 from hil.campaigns.planning.keys import leaves
 from hil.campaigns.planning.source import read_source
 from hil.campaigns.regression.change import FALSE_ALARMS, Change
 from hil.campaigns.regression.many_runs import FEWEST_RUNS, compare_samples, match_runs
 from hil.campaigns.regression.single_runs import Run, compare_runs
+from hil.campaigns.result_type import ComparisonResult
+from hil.campaigns.shortfall import as_far_as_recorded, find_shortfall
 from hil.campaigns.summary import value_text
-from hil.limits import Limit, judge, parse_limit
+from hil.delivery import Delivery
+from hil.limits import Limit, check_number, checked_limits, judge
 from hil.report.content import Plot, Report, Section, Table, format_value
 from hil.report.page import write_report
-from hil.results import RESULT_FORMAT, PathName, Result, claim_folder, new_result
+from hil.result_types.analysis import AnalysisResult, PairResult
+from hil.results import RESULT_FORMAT, PathName, Result, claim_folder, new_result, read_json
+from hil.studies.shell import result_type as study_result_type
 from tracks.problems import BadInput, NoResult
 
 Spreads = dict[str, tuple[Any, Any]]
@@ -38,29 +43,49 @@ _METHODS = {
 
 
 def compare(
-    a: PathName, b: PathName, output: PathName | None = None, *, limits: Iterable[str | Limit] = (), force: bool = False
+    a: PathName,
+    b: PathName,
+    output: PathName | None = None,
+    *,
+    limits: Iterable[str | Limit] = (),
+    partial: bool = False,
+    force: bool = False,
 ) -> Result:
     """Set the results in folder `b` against those in `a`. The verdict is `fail` if `b` is worse beyond the scatter.
 
-    Both are runs, analyses or studies, or both are campaigns. With `output`, write the report there.
+    Both are runs, analyses or studies, or both are campaigns. With `output`, write the report there. If either ended
+    early the verdict is `error`, unless `partial` asks to compare what there is.
     """
-    rules = [parse_limit(limit) for limit in limits]
+    rules = checked_limits(limits, ComparisonResult)
     first, second = _open(a), _open(b)
     if (kind := _kind(first.result)) != (other := _kind(second.result)):
         raise BadInput(f"{a} is {kind}, and {b} is {other}", "Compare two of a kind; a campaign's runs are in runs/.")
     if output is not None and Path(output).resolve() in (first.folder.resolve(), second.folder.resolve()):
         raise BadInput("the comparison would overwrite what it compares", "Choose another folder.", file=output)
-    folder = None if output is None else claim_folder(output, force)
     try:
+        shortfall = find_shortfall({"A": first, "B": second}, partial)
+        first, second = as_far_as_recorded(first), as_far_as_recorded(second)
         changes, method, spreads, notes = (_of_campaigns if "campaign" in first.result else _of_runs)(first, second)
     except (KeyError, TypeError, AttributeError, IndexError) as error:
         raise BadInput(f"the result.json of {a} or of {b} is damaged", "Make that result again.") from error
+    _check_metrics(rules, changes, first.result)
     result = _result(first, second, changes, method, notes, rules)
-    if folder:
-        write_report(folder, _report(result, spreads), result)
-    if "problem" in result:
+    result = shortfall.applied_to(result) if shortfall else result
+    if output is not None:
+        with Delivery(claim_folder(output, force), safe="A and B are as they were.") as delivery:
+            delivery.deliver(result, lambda folder: write_report(folder, _report(result, spreads), result))
+    if "problem" in result and result["verdict"] != "error":
         raise NoResult(result["problem"]["message"], result=result)
     return result
+
+
+def _check_metrics(rules: list[Limit], changes: list[Change], result: Result) -> None:
+    """A metric that is not compared this time must at least be a number of such a result."""
+    compared = {"gives_result", "pass_rate", *(change.path for change in changes)}
+    study = result.get("campaign", result).get("study")
+    for rule in rules:
+        if (metric := limited_metric(rule.path, "comparison")) and metric not in compared:
+            check_number(metric, study_result_type(study) if study else AnalysisResult | PairResult)
 
 
 def _open(path: PathName) -> Run:
@@ -143,7 +168,8 @@ def _result(a: Run, b: Run, changes: list[Change], method: str, notes: list[str]
             "verdict": None,
             "problem": {"message": "A and B have no figure in common. Compare like with like."},
         }
-    return result | {"verdict": "fail" if worse else result["verdict"] or "pass"}
+    was_judged = any(each.judgement for each in changes)
+    return result | {"verdict": "fail" if worse else result["verdict"] or ("pass" if was_judged else None)}
 
 
 def _row(change: Change) -> dict[str, Any]:
@@ -195,7 +221,7 @@ def _report(result: Result, spreads: Spreads) -> Report:
     figures.append(_METHODS[block["method"]])
     if spreads:
         caption = "The distributions in A and in B."
-        figures.append(Plot("comparison", caption, partial(draw_side_by_side, spreads)))
+        figures.append(Plot("comparison", caption, lambda: draw_side_by_side(spreads)))
     sections = [Section("Side by side", figures)]
     if block["differences"]:
         sections.append(Section("How they were set up differently", [Table(("", "A", "B"), difference_rows(result))]))

@@ -1,20 +1,40 @@
 """The campaign folder: which campaign it belongs to, and which of its runs have ended."""
 
-import json
-import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
-from dataclasses import asdict
+from contextlib import contextmanager
+from dataclasses import asdict, replace
 from itertools import count
 from pathlib import Path
 from typing import Any
 
 from drivers.link.claims import claim
 from drivers.link.journal import RAW_FILE
-from hil.campaigns.jobs import FINAL_ENDINGS, Job, Outcome, failure_result
+from hil.bench.takeover import holds_recording, remove_recording
+from hil.campaigns.jobs import (
+    FINAL_ENDINGS,
+    SETTINGS_FILE,
+    TRACEBACK_FILE,
+    Job,
+    Outcome,
+    failure_result,
+    perform,
+    result_type_of,
+)
 from hil.campaigns.planning.plan import Plan
-from hil.limits import Limit, judge
-from hil.results import PathName, Result, claim_folder, to_json, unused_path, write_result
+from hil.limits import Limit, is_on_a_kind, judge, stored_limits
+from hil.result_files import remove_if_empty, remove_results
+from hil.results import (
+    REPORT_FILE,
+    RESULT_FILE,
+    PathName,
+    Result,
+    claim_folder,
+    read_json,
+    to_json,
+    unused_path,
+    write_result,
+)
+from tracks.atomic import write_text
 from tracks.problems import BadInput
 
 FOLDER_FORMAT = 1
@@ -24,7 +44,8 @@ ENDING_FILE = "campaign-run.json"
 RUNS = "runs"
 TABLE_FILE = "summary.csv"
 _KIND = "gnss-hil campaign"
-_SUMMARY_FILES = ("result.json", "report.html", "junit.xml", TABLE_FILE, "figures/campaign-*.png")
+_SUPERSEDED = "superseded"
+"""The ending of a run that `--force` is to replace. Its recording stays until the new run has started."""
 
 
 def default_folder(plan: Plan) -> Path:
@@ -35,7 +56,7 @@ def default_folder(plan: Plan) -> Path:
 
 @contextmanager
 def begin_campaign(output: PathName, plan: Plan, force: bool) -> Iterator[Path]:
-    """Hold the folder, without the summary of an earlier sitting. With `force`, without its runs too."""
+    """Hold the folder, without the summary of an earlier sitting. With `force`, its runs are to be made again."""
     folder = Path(output)
     busy = BadInput("another campaign is writing to this folder", "Choose another, or stop that one.", file=folder)
     with claim(f"campaign {folder.resolve()}", busy):
@@ -47,18 +68,15 @@ def begin_campaign(output: PathName, plan: Plan, force: bool) -> Iterator[Path]:
                 raise BadInput(cause, "Choose a folder of its own for the campaign.", file=folder)
         elif force:
             _check_inputs_survive(plan, folder / RUNS)
-            if (folder / RUNS).exists():
-                shutil.rmtree(folder / RUNS)
+            _supersede_runs(folder / RUNS)
         elif earlier.get("format") != FOLDER_FORMAT:
             raise BadInput("this campaign folder has the format of a newer release", "Upgrade gnss-hil.", file=folder)
         elif earlier.get("digest") != plan.digest:
             cause = "this folder holds the runs of a different campaign: its file, or a file that it names, has changed"
-            raise BadInput(cause, "Choose another folder, or add --force to delete them and start again.", file=folder)
-        for pattern in _SUMMARY_FILES if earlier else ():
-            for path in folder.glob(pattern):
-                path.unlink()
+            raise BadInput(cause, "Choose another folder, or add --force to replace them.", file=folder)
+        remove_results(folder)
         manifest = {"format": FOLDER_FORMAT, "kind": _KIND, "digest": plan.digest, "settings": plan.typed}
-        _write_whole(folder / MANIFEST_FILE, manifest)
+        write_text(folder / MANIFEST_FILE, to_json(manifest))
         (folder / RUNS).mkdir(exist_ok=True)
         yield folder
 
@@ -74,18 +92,40 @@ def _manifest(folder: Path) -> dict[str, Any]:
     return entries if entries.get("kind") == _KIND else {}
 
 
-def read_json(path: Path) -> dict[str, Any]:
-    """Empty if the file is absent or damaged."""
-    with suppress(OSError, ValueError, RecursionError):
-        if isinstance(entries := json.loads(path.read_bytes()), dict):
-            return entries
-    return {}
+def _supersede_runs(runs: Path) -> None:
+    for folder in _run_folders(runs):
+        if holds_recording(folder):
+            write_text(folder / ENDING_FILE, to_json({"format": FOLDER_FORMAT, "ending": _SUPERSEDED}))
+        else:
+            _remove_run(folder)
 
 
-def _write_whole(path: Path, entries: dict[str, Any]) -> None:
-    draft = path.with_name(f"{path.name}.part")
-    draft.write_text(to_json(entries), encoding="utf-8")
-    draft.replace(path)
+def remove_superseded(runs: Path) -> None:
+    """Once every run has been made again: the recordings of the earlier campaign that no run has replaced."""
+    for folder in filter(_is_superseded, _run_folders(runs)):
+        _remove_run(folder)
+
+
+def _run_folders(runs: Path) -> list[Path]:
+    """Ours have an ending or, if they were interrupted, a number for a name. The user may keep others among them."""
+    folders = (path for path in runs.glob("*") if path.is_dir() and not path.is_symlink())
+    return [path for path in folders if (path / ENDING_FILE).is_file() or path.name.isdigit()]
+
+
+def _is_superseded(folder: Path) -> bool:
+    return read_json(folder / ENDING_FILE).get("ending") == _SUPERSEDED
+
+
+def _remove_run(folder: Path) -> None:
+    remove_recording(folder)
+    _remove_outcome(folder)
+    remove_if_empty(folder)
+
+
+def _remove_outcome(folder: Path) -> None:
+    remove_results(folder)
+    for name in (ENDING_FILE, TRACEBACK_FILE, SETTINGS_FILE, RESULT_FILE):
+        (folder / name).unlink(missing_ok=True)
 
 
 def reopen_run(job: Job) -> tuple[Outcome, Result] | None:
@@ -94,26 +134,49 @@ def reopen_run(job: Job) -> tuple[Outcome, Result] | None:
     ended = read_json(folder / ENDING_FILE)
     if ended.get("digest") != job.digest or ended.get("ending") not in FINAL_ENDINGS:
         return None
-    if ended.get("recorded_bytes") != _recorded_bytes(folder) or not (result := read_json(folder / "result.json")):
+    if ended.get("recorded_bytes") != _recorded_bytes(folder) or not (result := read_json(folder / RESULT_FILE)):
         return None
     if "limits" in result:
         own = [Limit(row["path"], row["min"], row["max"]) for row in result["limits"][: ended["own_limits"]]]
-        if (judged := judge(result, [*own, *job.limits])) != result:
-            (folder / "report.html").unlink(missing_ok=True)
+        if _lacks_checks(result) and (job.kind == "logs" or any(map(is_on_a_kind, [*own, *job.limits]))):
+            return _analysed_again(job, ended)
+        if (judged := judge(result, [*stored_limits(own, result_type_of(job)), *job.limits])) != result:
+            (folder / REPORT_FILE).unlink(missing_ok=True)
             write_result(folder, result := judged)
-    return Outcome(ended["ending"], str(ended.get("message", "")), list(ended.get("warnings", ()))), result
+    return _outcome_of(ended), result
 
 
-def clear_run(job: Job) -> list[str]:
+def _lacks_checks(result: Result) -> bool:
+    """A stored result may not say what was examined, nor whether its run was whole."""
+    parts = [result, *result.get("members", {}).values()] if "study" not in result else []
+    return any("findings" in part and "checks" not in part for part in parts)
+
+
+def _analysed_again(job: Job, ended: dict[str, Any]) -> tuple[Outcome, Result] | None:
+    """A log's analysis is simply made again. A recording is kept, and gives its result anew."""
+    if job.kind == "logs":
+        return None
+    outcome = perform(replace(job, kind="report"))
+    if outcome.ending != "done":
+        return outcome, failure_result(outcome)
+    return _outcome_of(ended), read_json(Path(job.folder) / RESULT_FILE)
+
+
+def _outcome_of(ended: dict[str, Any]) -> Outcome:
+    return Outcome(ended["ending"], str(ended.get("message", "")), list(ended.get("warnings", ())))
+
+
+def clear_run(job: Job, on_cluster: bool = False) -> list[str]:
     """Make way for a run. What real equipment sent cannot be had again, so it is moved aside, with a note."""
     folder = Path(job.folder)
-    if job.hardware and _recorded_bytes(folder):
+    if job.hardware and _recorded_bytes(folder) and not _is_superseded(folder):
         kept = unused_path(folder.parents[1] / "interrupted" / job.name)
         kept.parent.mkdir(exist_ok=True)
         folder.rename(kept)
         return [f"Run {job.name} had not come to its end. What it recorded is kept in interrupted/{kept.name}."]
-    if folder.exists():
-        shutil.rmtree(folder)
+    _remove_outcome(folder)
+    if on_cluster or job.kind != "scenario":  # a run that is made here replaces a recording once it has started
+        remove_recording(folder)
     return []
 
 
@@ -121,13 +184,13 @@ def close_run(job: Job, outcome: Outcome) -> Result:
     """Record how a run ended, and give its result."""
     folder = Path(job.folder)
     folder.mkdir(exist_ok=True)
-    result = read_json(folder / "result.json")
+    result = read_json(folder / RESULT_FILE)
     if not result or (outcome.ending != "done" and "problem" not in result):
         write_result(folder, result := failure_result(outcome))
     entries = {"format": FOLDER_FORMAT, "values": job.values, "seed": job.seed, "digest": job.digest}
     # The limits of the run's own scenario come first, and stay when the campaign is resumed with others.
     entries["own_limits"] = max(len(result.get("limits", ())) - len(judge(result, job.limits)["limits"]), 0)
-    _write_whole(folder / ENDING_FILE, entries | asdict(outcome) | {"recorded_bytes": _recorded_bytes(folder)})
+    write_text(folder / ENDING_FILE, to_json(entries | asdict(outcome) | {"recorded_bytes": _recorded_bytes(folder)}))
     return result
 
 

@@ -9,10 +9,14 @@ from pathlib import Path
 from typing import Any, Literal
 
 from hil.limits import Limit
+from hil.result_types.analysis import AnalysisResult, PairResult
 from hil.results import Result, new_result, write_result
+from hil.whole_runs import is_whole, why_not_whole
 from tracks.problems import BadInput, BenchFailure, NoResult
 
 Ending = Literal["done", "no_result", "bad_input", "bench_failure", "lost", "fault"]
+TRACEBACK_FILE = "traceback.txt"
+SETTINGS_FILE = "settings.yaml"
 FINAL_ENDINGS = ("done", "no_result")
 """These say something of the receiver. A run that ended otherwise is tried again when its campaign is resumed."""
 _ENDING_OF: dict[type, Ending] = {
@@ -70,9 +74,19 @@ def perform(job: Job) -> Outcome:
             if isinstance(error, kind):
                 return Outcome(ending, describe_failure(error))
         with suppress(OSError):
-            (Path(job.folder) / "traceback.txt").write_text(traceback.format_exc(), encoding="utf-8")
+            (Path(job.folder) / TRACEBACK_FILE).write_text(traceback.format_exc(), encoding="utf-8")
         return Outcome("fault", f"{type(error).__name__}: {error}. Report it with the run's traceback.txt")
     return Outcome("done")
+
+
+def result_type_of(job: Job) -> Any:
+    if job.kind == "study":
+        from hil.studies.shell import result_type
+
+        return result_type(job.study)
+    if job.kind == "logs":
+        return AnalysisResult | PairResult
+    return PairResult if job.settings.get("formation") else AnalysisResult
 
 
 def failure_result(outcome: Outcome) -> Result:
@@ -102,7 +116,7 @@ def _study(job: Job, folder: Path) -> None:
 
     settings = check_settings(job.settings, find_study(job.study).settings)
     folder.mkdir(parents=True, exist_ok=True)
-    (folder / "settings.yaml").write_text(dump_yaml(settings.to_plain()), encoding="utf-8")
+    (folder / SETTINGS_FILE).write_text(dump_yaml(settings.to_plain()), encoding="utf-8")
     with _keeping_partial_result(folder):
         output = folder if job.report else None
         write_result(folder, run_study(job.study, settings, output=output, limits=job.limits, force=True))
@@ -114,7 +128,12 @@ def _analyze(job: Job, folder: Path) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     with _keeping_partial_result(folder):
         output = folder if job.report else None
-        write_result(folder, analyze(**job.settings, output=output, limits=job.limits, force=True))
+        result = analyze(**job.settings, output=output, limits=job.limits, force=True)
+    # Even with no limit of its own, a part of a run would count as a whole one in the campaign's figures.
+    if (run := result.get("run")) and not is_whole(run) and not run["partial"] and result["verdict"] != "fail":
+        write_result(folder, {"problem": {"message": why_not_whole(run)}} | result | {"verdict": "error"})
+        raise BenchFailure(why_not_whole(run))
+    write_result(folder, result)
 
 
 @contextmanager

@@ -7,14 +7,25 @@ from pathlib import Path
 from typing import Any
 
 from hil.bench.interrupts import signals_interrupt
-from hil.campaigns.folder import RUNS, TABLE_FILE, begin_campaign, clear_run, close_run, default_folder, reopen_run
+from hil.campaigns.folder import (
+    RUNS,
+    TABLE_FILE,
+    begin_campaign,
+    clear_run,
+    close_run,
+    default_folder,
+    remove_superseded,
+    reopen_run,
+)
 from hil.campaigns.jobs import Job, Outcome, perform
-from hil.campaigns.planning.plan import Plan, plan_campaign
+from hil.campaigns.limits import campaign_limits
+from hil.campaigns.planning.plan import plan_campaign
 from hil.campaigns.report import campaign_report
 from hil.campaigns.summary import STATUSES, Record, campaign_result, make_record, worst_runs, write_cases, write_table
 from hil.campaigns.workers.cluster import connect, on_cluster
 from hil.campaigns.workers.local import LocalPool, core_count
-from hil.limits import Limit, parse_limit
+from hil.delivery import Delivery
+from hil.limits import Limit
 from hil.report.page import write_report
 from hil.results import PathName, Result
 from tracks.problems import BadInput, BenchFailure, NoResult
@@ -31,6 +42,7 @@ def run_campaign(
     workers: int | None = None,
     scheduler: str | None = None,
     limits: Iterable[str | Limit] = (),
+    partial: bool = False,
     force: bool = False,
     all_reports: bool = False,
     confine: Path | None = None,
@@ -40,25 +52,29 @@ def run_campaign(
     The same call resumes it, and `force` starts it again. Without `output` the folder is `hil-campaign`, named in the
     result as `folder`. `limits` hold for each run, or for the summary if they begin with `campaign.`. With `confine`,
     the campaign may name only files inside that folder. If a run gave no result, its failure is raised after all the
-    others have ended, with the summary as `.result`.
+    others have ended, with the summary as `.result`. `partial` judges logs that are runs which ended early.
     """
     _check_workers(workers, scheduler)
-    plan = plan_campaign(campaign, confine)
-    rules = [*plan.campaign.limit_list(), *map(parse_limit, limits)]
-    on_summary = [rule for rule in rules if rule.path.startswith("campaign.")]
-    on_runs = [rule for rule in rules if rule not in on_summary]
+    plan = plan_campaign(campaign, confine, partial)
+    rules = campaign_limits([*plan.campaign.limit_list(), *limits], plan.jobs[0])
     with signals_interrupt(), ExitStack() as stack:
         client = stack.enter_context(connect(scheduler)) if scheduler else None
         folder = stack.enter_context(begin_campaign(default_folder(plan) if output is None else output, plan, force))
         pool = stack.enter_context(LocalPool(workers or core_count()))
         runs = folder.resolve() / RUNS
-        jobs = [replace(job, folder=str(runs / job.name), limits=on_runs, report=all_reports) for job in plan.jobs]
-        sitting = _Sitting(plan, jobs)
+        jobs = [replace(job, folder=str(runs / job.name), limits=rules.on_runs) for job in plan.jobs]
+        jobs = [replace(job, report=all_reports) for job in jobs]
+        sitting = _Sitting(jobs, [*plan.campaign.metrics, *rules.metrics])
         sitting.make_runs(pool, client)
         records = [sitting.records[job.name] for job in jobs]
-        result = campaign_result(plan, records, on_summary, sitting.notes)
+        if all(record.is_final for record in records):
+            remove_superseded(runs)
+        result = campaign_result(plan, records, rules, sitting.notes)
         result |= {"folder": str(folder)} if output is None else {}
-        _deliver(folder, records, result, pool, records if all_reports else worst_runs(records))
+        shown = records if all_reports else worst_runs(records)
+        safe = f"The runs in {folder / RUNS} are safe, and running this again without --force keeps them."
+        with Delivery(folder, safe=safe) as delivery:
+            delivery.deliver(result, lambda draft: _write_summary(draft, records, result, pool, shown))
     if "problem" in result:
         raise _failure(records, result)
     return result
@@ -74,8 +90,8 @@ def _check_workers(workers: int | None, scheduler: str | None) -> None:
 class _Sitting:
     """One call of `run_campaign`: the runs that it finds done, and those that it makes."""
 
-    def __init__(self, plan: Plan, jobs: list[Job]) -> None:
-        self.plan, self.jobs = plan, jobs
+    def __init__(self, jobs: list[Job], metrics: list[str]) -> None:
+        self.jobs, self.metrics = jobs, metrics
         self.records: dict[str, Record] = {}
         self.notes: list[str] = []
         self.task = f"Campaign of {len(jobs)} runs"
@@ -87,7 +103,7 @@ class _Sitting:
             self.notes.append(f"{kept} --force makes them again.")
         virtual = [job for job in waiting if not job.hardware]
         for job in virtual:
-            clear_run(job)
+            clear_run(job, on_cluster=bool(client))
         finished = on_cluster(client, virtual, self._tick) if client else pool.start(virtual, self._tick)
         for job, outcome in finished:
             self._keep(job, outcome, close_run(job, outcome))
@@ -108,10 +124,10 @@ class _Sitting:
         return bool(ended)
 
     def _keep(self, job: Job, outcome: Outcome, result: Result) -> None:
-        self.records[job.name] = make_record(job, outcome, result, self.plan.campaign.metrics)
+        self.records[job.name] = make_record(job, outcome, result, self.metrics)
 
 
-def _deliver(folder: Path, records: list[Record], result: Result, pool: LocalPool, shown: list[Record]) -> None:
+def _write_summary(folder: Path, records: list[Record], result: Result, pool: LocalPool, shown: list[Record]) -> None:
     """The workers draw the reports of the runs `shown` while this process draws the summary."""
     drawable = [each.job for each in shown if each.is_final and (each.job.kind, each.status) != ("study", "no_result")]
     undrawn = [job for job in drawable if not (Path(job.folder) / "report.html").is_file()]
@@ -123,7 +139,7 @@ def _deliver(folder: Path, records: list[Record], result: Result, pool: LocalPoo
     write_report(folder, campaign_report(records, result, linked), result)
     for job, outcome in drawn:
         ended[job.name] = outcome
-    failed = {name: each for name, each in ended.items() if not (folder / RUNS / name / "report.html").is_file()}
+    failed = {job.name: ended[job.name] for job in jobs if not (Path(job.folder) / "report.html").is_file()}
     if failed:
         result["warnings"] += [f"Run {name} has no report: {each.message}" for name, each in sorted(failed.items())]
         write_report(folder, campaign_report(records, result, linked - failed.keys()), result)

@@ -6,24 +6,25 @@ from collections import Counter
 from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 
 from hil.bench.folder import combined_source
 from hil.campaigns.jobs import FINAL_ENDINGS, Job, Outcome
+from hil.campaigns.limits import CampaignLimits, limited_metric
 from hil.campaigns.metrics import metric_of, pick_metrics, split_owner
 from hil.campaigns.planning.inputs import with_paths
 from hil.campaigns.planning.plan import Plan
-from hil.limits import Limit, judge
+from hil.campaigns.result_type import Status
+from hil.limits import judge
 from hil.results import Result, new_result, write_junit
 from tracks.formats.tables.writing import write_csv
 from tracks.problems import did_you_mean
 
 CONFIDENCE = 0.95
 WORST_RUNS = 3
-STATUSES = ("pass", "fail", "done", "no_result", "bad_input", "bench_failure", "lost", "fault")
-"""`done` is a run that had no limits to pass."""
+STATUSES = get_args(Status)
 _MOST_WARNINGS = 10
 
 
@@ -114,8 +115,7 @@ def worst_runs(records: list[Record]) -> list[Record]:
     return sorted((record for record in records if record.is_final), key=badness, reverse=True)[:WORST_RUNS]
 
 
-def campaign_result(plan: Plan, records: list[Record], limits: list[Limit], notes: list[str]) -> Result:
-    """`limits` are those on the summary."""
+def campaign_result(plan: Plan, records: list[Record], limits: CampaignLimits, notes: list[str]) -> Result:
     counts, paths = Counter(record.status for record in records), metric_paths(records)
     block = {
         "kind": plan.campaign.kind,
@@ -134,23 +134,36 @@ def campaign_result(plan: Plan, records: list[Record], limits: list[Limit], note
     sources = [record.source for record in records if record.source]
     warnings = [*plan.notes, *notes, *_unknown_metrics(plan, paths), *_run_warnings(records)]
     source = {"source": combined_source(sources)} if sources else {}
-    result = judge(new_result(**source, campaign=block, warnings=warnings), limits)
-    excused = any(limit.path.startswith(("campaign.pass_rate.", "campaign.counts.")) for limit in limits)
-    result["verdict"] = _verdict(records, result["verdict"], excused)
-    if broken := [each for each in records if not each.is_final or (each.status == "no_result" and not excused)]:
+    result = judge(new_result(**source, campaign=block, warnings=warnings), limits.on_summary)
+    result["limits"] = [_unless_partly_measured(row, records) for row in result["limits"]]
+    result["verdict"] = _verdict(records, result["limits"], limits.excused)
+    counted = any(limit.path.startswith(("campaign.pass_rate.", "campaign.counts.")) for limit in limits.on_summary)
+    if broken := [each for each in records if not each.is_final or (each.status == "no_result" and not counted)]:
         first = max(broken, key=lambda record: STATUSES.index(record.status))
         cause = f"{len(broken)} of {len(records)} runs gave no result. Run {first.job.name}: {first.message}"
         result["problem"] = {"message": cause}
     return result | {"runs": [_row(record) for record in records]}
 
 
-def _verdict(records: list[Record], of_summary: str | None, excused: bool) -> str | None:
-    """Every run must pass, unless a limit says how many must."""
+def _unless_partly_measured(row: dict[str, Any], records: list[Record]) -> dict[str, Any]:
+    """A distribution leaves out the runs that lack its number, so a limit on it says nothing of those."""
+    metric = limited_metric(row["path"])
+    judged = [record for record in records if record.status in ("pass", "fail", "done")]
+    lacking = [record.job.name for record in judged if record.metrics.get(metric) is None]
+    if not (metric and lacking and row["passed"]) or row["path"].endswith(".count"):
+        return row
+    message = f"{row['message']}, but {len(lacking)} of {len(judged)} runs have no such number, the first {lacking[0]}"
+    return row | {"passed": False, "message": message}
+
+
+def _verdict(records: list[Record], rows: list[dict[str, Any]], excused: set[str]) -> str | None:
+    """Every run must pass, unless a limit says how many must. `rows` are those of the limits on the summary."""
     if not all(record.is_final for record in records):
         return "error"
-    if excused or of_summary == "fail" or not any(record.limits for record in records):
-        return of_summary
-    return "pass" if all(record.passed for record in records) else "fail"
+    if not (rows or any(record.limits for record in records)):
+        return None
+    runs_pass = all(record.passed or record.status in excused for record in records)
+    return "pass" if runs_pass and all(row["passed"] for row in rows) else "fail"
 
 
 def _rates_by_limit(records: list[Record]) -> list[dict[str, Any]]:
@@ -209,7 +222,7 @@ def write_table(path: Path, records: list[Record]) -> None:
 
 def write_cases(path: Path, records: list[Record], result: Result) -> None:
     """A JUnit suite for the campaign's own limits, and one for each run."""
-    suites = {"campaign": result}
+    suites = {"campaign": result | {"verdict": "error" if result["verdict"] == "error" else None}}
     for record in records:
         suite: Result = {"limits": record.limits, "verdict": None if record.is_final else "error"}
         values = ", ".join(f"{key}={value_text(value):.40}" for key, value in record.job.values.items())

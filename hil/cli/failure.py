@@ -1,6 +1,5 @@
 """What the user sees when a command fails."""
 
-import os
 import sys
 import traceback
 
@@ -14,9 +13,6 @@ OUR_FAULT = 70
 
 def report_failure(error: BaseException, as_json: bool, debug: bool) -> int:
     """Print the message, and return the exit code."""
-    if isinstance(error, BrokenPipeError):  # as after `| head`
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 0
     if debug:
         traceback.print_exception(error)
     message = describe_failure(error)

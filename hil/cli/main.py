@@ -5,6 +5,8 @@ import sys
 from collections.abc import Sequence
 from importlib import import_module
 
+from hil.cli.streams import lasting_streams
+
 COMMANDS = {
     "demo": "Run the bundled scenario end to end, with no hardware",
     "init": "Write a commented scenario to start from",
@@ -33,12 +35,16 @@ Commands:
 
 `hil COMMAND --help` lists a command's options. --debug shows tracebacks; --version shows the release.
 
-Exit codes: 0 done or passed, 1 a limit failed, 2 bad input, 3 the bench failed, 4 no result,
-70 a fault of ours, 130 interrupted."""
+Exit codes: 0 done or passed, 1 a limit failed, 2 bad input, 3 the bench failed or the run ended early,
+4 no result, 70 a fault of ours, 130 interrupted."""
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    words = list(sys.argv[1:] if arguments is None else arguments)
+    with lasting_streams():
+        return _main(list(sys.argv[1:] if arguments is None else arguments))
+
+
+def _main(words: list[str]) -> int:
     debug = "--debug" in words
     words = [word for word in words if word != "--debug"]
     if not words or words[0] in ("-h", "--help", "help"):
@@ -51,9 +57,6 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return 0
     # The matrices here are small, and BLAS threads only compete with the work.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    for stream in (sys.stdout, sys.stderr):  # a Windows pipe may have a code page without ° or µ
-        if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="replace")
     from hil.cli.failure import report_failure
 
     try:

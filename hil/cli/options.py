@@ -13,6 +13,7 @@ Force = Annotated[bool, Option("--force", help="Overwrite existing results.")]
 Limits = Annotated[
     list[str] | None, Option("--limit", metavar="RULE", help="A limit such as 'error.rms_3d_m<=10'. Repeatable.")
 ]
+Partial = Annotated[bool, Option("--partial", help="Judge the part that was recorded of a run that ended early.")]
 OutputFolder = Annotated[
     Path | None, Option("--output", "-o", metavar="DIR", help="The folder for report and results.")
 ]

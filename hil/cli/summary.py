@@ -2,13 +2,16 @@
 
 from collections.abc import Iterator
 from pathlib import Path
+from textwrap import wrap
 from typing import Any
 
 from hil.cli.fit_options import fit_lines
+from hil.cli.terminal import report_line
 from hil.report.content import format_value
 from hil.results import Result
 
 _MOST_FINDINGS = 8
+_WIDTH = 100
 
 
 def analysis_lines(result: Result, folder: Path | None = None) -> Iterator[str]:
@@ -27,8 +30,9 @@ def analysis_lines(result: Result, folder: Path | None = None) -> Iterator[str]:
         yield from fit_lines(result)
     if "findings" in result:
         yield from _finding_lines(result["findings"])
-    if folder:
-        yield f"Report    {folder / 'report.html'}"
+    if unexamined := [kind for kind, check in result.get("checks", {}).items() if not check["examined"]]:
+        yield from wrap(f"not examined: {', '.join(unexamined)}", _WIDTH, initial_indent="  ", subsequent_indent="    ")
+    yield from report_line(folder)
 
 
 def _fixes_line(fixes: dict[str, Any], ttff_s: float | None) -> str:

@@ -5,9 +5,11 @@ import sys
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import TextIO
 
-from hil.results import Result, to_json
+from hil.results import REPORT_FILE, Result, to_json
+from hil.whole_runs import is_whole, played_text
 from tracks.problems import Problem
 from tracks.progress import watch_progress
 
@@ -49,12 +51,21 @@ def _show(result: Result, summary: Summary | None) -> None:
             warn(warning)
     if summary is None:
         return
+    if (run := result.get("run")) and not is_whole(run):
+        ending = ", but the log has been cut short" if run["complete"] else ": the run ended early"
+        say(f"Played    {played_text(run)}{ending}")
     for line in summary(result):
         say(line)
     for row in result.get("limits", ()) if result.get("verdict") != "error" else ():
         say(f"  {'ok  ' if row['passed'] else 'FAIL'}  {row['limit']}: {row['message']}")
     if result.get("verdict"):
-        say(f"Verdict: {result['verdict'].upper()}")
+        say(f"Verdict: {result['verdict'].upper()}{', on a part of the run' if run and run['partial'] else ''}")
+
+
+def report_line(folder: Path | None, label: str = "Report    ") -> Iterator[str]:
+    """Only if there is one: a full disk may have left none."""
+    if folder and (folder / REPORT_FILE).is_file():
+        yield f"{label}{folder / REPORT_FILE}"
 
 
 class _StatusLine:

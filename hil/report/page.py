@@ -7,7 +7,9 @@ from pathlib import Path
 from urllib.parse import quote
 
 from hil.report.content import Link, Plot, Report, format_value
-from hil.results import Result, write_result
+from hil.results import REPORT_FILE, Result, write_result
+from hil.whole_runs import opening_messages, other_warnings
+from tracks.atomic import write_text
 from tracks.progress import report_progress
 
 
@@ -22,8 +24,9 @@ def write_report(folder: Path, report: Report, result: Result) -> None:
     environment.tests.update(link=lambda cell: isinstance(cell, Link), figure=lambda cell: isinstance(cell, Number))
     template = environment.from_string((files("hil.report") / "page.html").read_text(encoding="utf-8"))
     try:
-        page = template.render(report=report, result=result, images=_save_figures(folder / "figures", plots))
-        (folder / "report.html").write_text(page, encoding="utf-8", errors="replace")
+        notes = {"opening": opening_messages(result), "warnings": other_warnings(result)}
+        page = template.render(report=report, result=result, images=_save_figures(folder / "figures", plots), **notes)
+        write_text(folder / REPORT_FILE, page)
     finally:  # the numbers outlive a figure that fails
         write_result(folder, result)
 

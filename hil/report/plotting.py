@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from tracks.arrays import Floats, Ints, Times
+from tracks.atomic import whole_file
 from tracks.times import format_time, seconds_since
 
 if TYPE_CHECKING:
@@ -47,7 +48,8 @@ def save_png(figure: "Figure", path: Path) -> None:
     """Straight from the canvas: `savefig` would draw the whole figure twice."""
     from matplotlib.backends.backend_agg import FigureCanvasAgg
 
-    FigureCanvasAgg(figure).print_png(path, pil_kwargs={"compress_level": 3})
+    with whole_file(path) as file:
+        FigureCanvasAgg(figure).print_png(file, pil_kwargs={"compress_level": 3})
 
 
 def as_label(text: str) -> str:

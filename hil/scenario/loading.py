@@ -26,6 +26,11 @@ def load_settings(path: PathName | InputFile, model: type[Model], confine: Path 
     return check_settings(document.data, model, file.name, folder, document.lines, confine)
 
 
+def line_of(path: PathName, keys: KeyPath) -> int | None:
+    """Where a key stands, for a fault that shows only after the file was loaded. A pipe cannot be read again."""
+    return _line(keys, read_document(open_input(path)).lines) if Path(path).is_file() else None
+
+
 def check_settings(
     data: Any,
     model: type[Model],

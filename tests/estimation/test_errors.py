@@ -3,6 +3,7 @@ import pytest
 
 from estimation.availability import availability, fix_counts, time_to_first_fix_s
 from estimation.errors import position_errors
+from estimation.signal_span import SignalEnd
 from estimation.statistics import error_series, error_statistics
 from tests.support.flights import HOUR_NS, START_NS, flight
 from tracks.earth.geodetic import geodetic_to_itrf
@@ -71,7 +72,7 @@ def test_availability_counts_the_epochs_due_from_the_first_fix(seconds, valid, s
 
 
 def test_a_receiver_that_falls_silent_loses_availability():
-    counts = fix_counts(epochs([0, 1, 2, 3, 4], [1] * 5), end_ns=START_NS + 9 * SECOND_NS)
+    counts = fix_counts(epochs([0, 1, 2, 3, 4], [1] * 5), SignalEnd(START_NS + 10 * SECOND_NS))
     assert (counts["availability"], counts["rate_hz"], counts["first_utc"]) == (0.5, 1, "2022-01-01T01:59:42Z")
 
 

@@ -22,11 +22,10 @@ def frozen_fixes(fixes: Fixes, truth_itrf: Track | None) -> list[Cause]:
     rows = np.flatnonzero(fixes.valid)
     times_ns, position_m = fixes.times_ns[rows], fixes.position_itrf_m[rows]
     moved_m = norm(np.diff(position_m, axis=0))
-    repeats = (moved_m < _SAME_M) & (np.diff(times_ns) != 0)
+    repeats = _repeats(times_ns, moved_m)
     if not repeats.any():
         return []
-    radius_m = norm(position_m[1:])
-    moving = (radius_m > _ALWAYS_MOVING_M[0]) & (radius_m < _ALWAYS_MOVING_M[1])
+    moving = _always_moving(position_m[1:])
     if not moving[repeats].all():
         moving |= _should_have_moved(times_ns, moved_m, repeats, truth_itrf)
     frozen = repeats & moving
@@ -50,6 +49,23 @@ def frozen_fixes(fixes: Fixes, truth_itrf: Track | None) -> list[Cause]:
         details={"spells": len(firsts), "first_utc": first, "longest_s": longest_s},
     )
     return [Cause((finding,), drop=drop)]
+
+
+def has_undecided_repeats(fixes: Fixes, truth_itrf: Track | None) -> bool:
+    """Whether a position repeats where neither its height nor a truth tells if the receiver was moving."""
+    times_ns, position_m = fixes.times_ns[fixes.valid], fixes.position_itrf_m[fixes.valid]
+    rows = 1 + np.flatnonzero(_repeats(times_ns, norm(np.diff(position_m, axis=0))))
+    rows = rows[~_always_moving(position_m[rows])]
+    return bool(len(rows)) and (truth_itrf is None or not truth_itrf.covers(times_ns[rows]).any())
+
+
+def _repeats(times_ns: Times, moved_m: Floats) -> Bools:
+    return (moved_m < _SAME_M) & (np.diff(times_ns) != 0)
+
+
+def _always_moving(position_m: Floats) -> Bools:
+    radius_m = norm(position_m)
+    return (radius_m > _ALWAYS_MOVING_M[0]) & (radius_m < _ALWAYS_MOVING_M[1])
 
 
 def _times(count: int) -> str:

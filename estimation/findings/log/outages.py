@@ -1,6 +1,7 @@
 """Times without a fix: outages, and the silence of a receiver beyond its export limits."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -8,10 +9,11 @@ from estimation.errors import in_orbit
 from estimation.findings.finding import Finding
 from estimation.findings.residuals import typical_speed_m_s
 from estimation.findings.wording import metres, number, seconds
+from estimation.signal_span import SignalEnd, missed_at_end
 from tracks.arrays import Floats, Ints
 from tracks.earth.geodetic import itrf_to_geodetic
 from tracks.fixes import Fixes
-from tracks.times import DAY_NS, NO_TIME, SECOND_NS, format_time
+from tracks.times import SECOND_NS, format_time
 from tracks.track import GAP_FACTOR, Track, find_gaps
 
 HEIGHT_LIMITS_M = (18_000.0, 18_288.0, 50_000.0, 80_000.0)
@@ -25,8 +27,11 @@ _EXPORT_REMEDY = (
 )
 
 
-def outages(fixes: Fixes, run_starts: Sequence[int], step_ns: int, to_the_end: bool) -> list[Finding]:
-    """Each spell of two or more missed epochs after the first fix, the longest first. No steps are left in the tags."""
+def outages(fixes: Fixes, run_starts: Sequence[int], step_ns: int, missed_last: int) -> list[Finding]:
+    """Each spell of two or more missed epochs after the first fix, the longest first.
+
+    No steps are left in the tags, and `missed_last` epochs were due after the last fix.
+    """
     rows = np.flatnonzero(fixes.valid)
     times_ns = fixes.times_ns[rows]
     # Counted from the latest time so far, a stray early tag opens no gap.
@@ -34,27 +39,29 @@ def outages(fixes: Fixes, run_starts: Sequence[int], step_ns: int, to_the_end: b
     steps_ns = np.diff(np.concatenate([np.maximum.accumulate(run) for run in runs]))
     steps_ns[np.searchsorted(rows, run_starts) - 1] = step_ns
     gaps = (steps_ns > GAP_FACTOR * step_ns) & (find_gaps(np.maximum(steps_ns, step_ns)) | (np.diff(rows) > 2))
-    tracked = _tracked(fixes) if gaps.any() or to_the_end else None
+    tracked = _tracked(fixes) if gaps.any() or missed_last else None
     found = [
         _outage(int(times_ns[gap]), int(steps_ns[gap]) - step_ns, step_ns, slice(rows[gap] + 1, rows[gap + 1]), tracked)
         for gap in np.flatnonzero(gaps)
     ]
-    if to_the_end and (lost_ns := _tail_ns(fixes, step_ns)) > (GAP_FACTOR - 1) * step_ns:
-        found.append(_outage(int(times_ns[-1]), lost_ns, step_ns, slice(rows[-1] + 1, len(fixes)), tracked, False))
+    if (lost_ns := missed_last * step_ns) > (GAP_FACTOR - 1) * step_ns:
+        printed = slice(rows[-1] + 1, min(rows[-1] + 1 + missed_last, len(fixes)))
+        found.append(_outage(int(times_ns[-1]), lost_ns, step_ns, printed, tracked, recovered=False))
     return sorted(found, key=lambda outage: -(outage.value or 0))
 
 
 def export_limit(
-    fixes: Fixes, rows: Ints, truth_itrf: Track | None, step_ns: int | None, start_ns: int | None
+    fixes: Fixes, rows: Ints, truth_itrf: Track | None, step_ns: int | None, start_ns: int | None, end: SignalEnd | None
 ) -> list[Finding]:
     """`rows` are the fixes that are valid and not frozen."""
     if not len(rows):
         return _never_a_fix(fixes, truth_itrf) if truth_itrf is not None and len(fixes) else []
     times_ns, position_m = fixes.times_ns[rows], fixes.position_itrf_m[rows]
     last_ns = int(times_ns[-1])
-    printed_ns = _tail_ns(fixes, step_ns or 0) + int(fixes.times_ns[fixes.valid][-1]) - last_ns
-    due_ns = truth_itrf.end_ns - last_ns if truth_itrf is not None and truth_itrf.covers(last_ns)[0] else 0
-    if max(printed_ns, due_ns) < 5 * (step_ns or SECOND_NS):
+    step_ns = step_ns or SECOND_NS
+    printed = missed_at_end(fixes, step_ns, end and replace(end, recorded=False))
+    printed_ns = printed * step_ns + int(fixes.times_ns[fixes.valid][-1]) - last_ns
+    if max(printed_ns, end.time_ns - last_ns if end else 0) < 5 * step_ns:
         return []
     height_m = itrf_to_geodetic(position_m[-6:])[2]
     speed_m_s = typical_speed_m_s(times_ns[-3:], position_m[-3:])
@@ -106,13 +113,6 @@ def _never_a_fix(fixes: Fixes, truth_itrf: Track) -> list[Finding]:
     ]
 
 
-def _tail_ns(fixes: Fixes, step_ns: int) -> int:
-    """How long the log goes on after its last fix. A clock that jumps by a day there is a placeholder."""
-    last = int(np.flatnonzero(fixes.valid)[-1])
-    span_ns = int(fixes.times_ns[-1]) - int(fixes.times_ns[last]) if fixes.times_ns[-1] != NO_TIME else 0
-    return span_ns if 0 < span_ns < DAY_NS else (len(fixes) - 1 - last) * step_ns
-
-
 def _outage(
     last_ns: int, lost_ns: int, step_ns: int, between: slice, tracked: Floats | None, recovered: bool = True
 ) -> Finding:
@@ -128,7 +128,7 @@ def _outage(
     return Finding(
         "outage",
         lost_ns / SECOND_NS,
-        f"No fix for {seconds(lost_ns / SECOND_NS)} after {after}{'' if recovered else ', to the end of the log'}.",
+        f"No fix for {seconds(lost_ns / SECOND_NS)} after {after}{'' if recovered else ', to the end'}.",
         evidence=evidence.strip(),
         remedy=remedy,
         details={"after_utc": after, "missed_epochs": missed, "recovered": recovered},

@@ -25,6 +25,8 @@ class Shape:
     miss_m: float = 0.0
     """How far, typically, a position lies from the orbit through its neighbours, with the slip undone."""
     raw_miss_m: float = 0.0
+    tested: bool = False
+    """Whether there was enough of an orbit to tell."""
 
     @property
     def spin_rad_s(self) -> float:
@@ -59,8 +61,8 @@ def find_shape(times_ns: Times, position_m: Floats) -> Shape:
         misses_m[INERTIAL] = miss_m(position_m, 0.0)
         best = min(misses_m, key=misses_m.__getitem__)
         if raw_m > _BETTER_BY * misses_m[best]:
-            return Shape(best, misses_m[best], raw_m)
-    return Shape(None, raw_m, raw_m)
+            return Shape(best, misses_m[best], raw_m, tested=True)
+    return Shape(None, raw_m, raw_m, tested=True)
 
 
 def _triples(times_ns: Times, position_m: Floats) -> Ints:

@@ -13,10 +13,11 @@ from tracks.times import SECOND_NS
 MOST_STEPS = 50
 _WINDOW_S = 20.0
 _LEAST_WINDOW = 4
+MIN_SCAN_FIXES = 6 * _LEAST_WINDOW
 _SIGMAS = 7.0
 _LEAST_JUMP_M = 1.5
 _ALONG_OVER_ACROSS = 3.0
-_SLOWEST_M_S = 100.0
+MIN_SPEED_M_S = 100.0
 _LARGEST_TOOTH_NS = 15_000_000
 
 
@@ -48,7 +49,7 @@ def find_steps(residuals: Residuals, known: Sequence[Step], fixes: Fixes, step_n
 def _all_jumps(residuals: Residuals, known: Sequence[Step], logged_ns: Times, step_ns: int) -> list[Step]:
     """The known steps, whose rough size the residuals no longer hold, made exact, and the smaller ones."""
     window = max(_LEAST_WINDOW, min(round(_WINDOW_S * SECOND_NS / step_ns), len(residuals.rows) // 12))
-    if len(residuals.rows) < 6 * window:
+    if len(residuals.rows) < MIN_SCAN_FIXES:
         return list(known)
     scan = _Scan(residuals, window, logged_ns, step_ns)
     steps = []
@@ -101,7 +102,7 @@ class _Scan:
     def take_step(self, place: int, rough_ns: int) -> Step | None:
         rows, jump_m = self.residuals.rows, self._jump_m(place)[1]
         speed_m_s = float(self.residuals.to_local[place, 1] @ self.residuals.velocity_m_s[place])
-        if abs(speed_m_s) < _SLOWEST_M_S:
+        if abs(speed_m_s) < MIN_SPEED_M_S:
             return None
         size_ns = rough_ns - round(jump_m / speed_m_s * SECOND_NS)
         gap_ns = int(self.logged_ns[rows[place]] - self.logged_ns[rows[place - 1]])

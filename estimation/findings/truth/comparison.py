@@ -28,6 +28,16 @@ class Comparison:
     """What remains with all causes undone."""
     tooth_s: float = 0.0
     """The height of a sawtooth in the tags."""
+    estimate: Estimate | None = None
+    """Of the slow errors, if the fixes were matched to a truth."""
+
+    @property
+    def matched(self) -> bool:
+        return self.estimate is not None
+
+    @property
+    def hidden_offset_s(self) -> float | None:
+        return self.estimate.hidden_offset_s if self.estimate else None
 
 
 def compare(log: Survey, fixes: Fixes, truth_itrf: Track, slips: list[Slip]) -> Comparison | None:
@@ -63,7 +73,7 @@ def _compare_steadily(log: Survey, fixes: Fixes, truth_itrf: Track, slips: list[
         left = residuals_of(undo_in_fixes(cleaned, chords), log.rows, truth_itrf)
     steps, tooth_s = find_steps(left, log.steps, fixes, log.step_ns) if log.orbital and log.step_ns else (log.steps, 0)
     if not steps and not chords:
-        return Comparison(slow, left, tooth_s)
+        return Comparison(slow, left, tooth_s, found)
 
     match = replace(match, late_ns=found.late_ns, turn_rad=float(found.parameters[TURN][2]))
 
@@ -77,7 +87,7 @@ def _compare_steadily(log: Survey, fixes: Fixes, truth_itrf: Track, slips: list[
         found = again(trusted) or found
     quick = log.step_causes(steps, trusted)
     causes = [*_with_leap_count(quick, steps, trusted, found, log), *name_causes(fixes, found, match), *chords]
-    return Comparison(causes, residuals_of(undo_in_fixes(fixes, causes), log.rows, truth_itrf), tooth_s)
+    return Comparison(causes, residuals_of(undo_in_fixes(fixes, causes), log.rows, truth_itrf), tooth_s, found)
 
 
 def _without_chords(fixes: Fixes, chords: list[Cause], match: Match) -> Fixes:

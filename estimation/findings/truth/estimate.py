@@ -44,6 +44,12 @@ class Estimate:
     def late_ns(self) -> int:
         return self.round_ns + round(self.parameters[TIME] * SECOND_NS)
 
+    @property
+    def hidden_offset_s(self) -> float | None:
+        """The largest time offset that would not be named. None where the truth moves too slowly to show any."""
+        moving = rms(norm(self.sample.velocity_m_s)) > SLOWEST_M_S
+        return float(PRICE**0.5 * self.selection.sigma_alone[TIME]) if moving else None
+
 
 def estimate(fixes: Fixes, rows: Ints, truth_itrf: Track, match: Match) -> Estimate | None:
     """Start from the match, whose slip is already undone if it is the truth's. None if the overlap is lost."""

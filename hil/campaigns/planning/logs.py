@@ -82,7 +82,7 @@ def _folder_name(log: Path, taken: set[str]) -> str:
 def _options(campaign: Campaign, source: Source) -> tuple[dict[str, Any], list[str]]:
     """The keywords of `hil.analyze`, checked, and the files that they name."""
     hints = [field.name for field in fields(Hints)]
-    known = [*hints, *FitOptions.model_fields, "correct", "align"]
+    known = [*hints, *FitOptions.model_fields, "correct", "align", "partial"]
     options = {key.lstrip("-").replace("-", "_"): value for key, value in campaign.options.items()}
     for typed, key in zip(campaign.options, options, strict=False):
         if key not in known:

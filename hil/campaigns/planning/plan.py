@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from hil.campaigns.jobs import Job
+from hil.campaigns.limits import campaign_limits
 from hil.campaigns.planning.inputs import content_digest, digest, job_digest
 from hil.campaigns.planning.settings import Campaign
 from hil.campaigns.planning.source import Source, read_source
@@ -31,7 +32,7 @@ class Plan:
         return digest([job.digest for job in self.jobs])
 
 
-def plan_campaign(campaign: PathName | dict[str, Any], confine: Path | None = None) -> Plan:
+def plan_campaign(campaign: PathName | dict[str, Any], confine: Path | None = None, partial: bool = False) -> Plan:
     if isinstance(campaign, dict):
         source = Source(plain(campaign), folder=confine or Path(), confine=confine)
     else:
@@ -44,9 +45,17 @@ def plan_campaign(campaign: PathName | dict[str, Any], confine: Path | None = No
         from hil.campaigns.planning.logs import log_jobs
 
         jobs, notes = log_jobs(settings, source)
+        jobs = [replace(job, settings=job.settings | {"partial": True}) for job in jobs] if partial else jobs
+    elif partial:
+        raise BadInput("--partial is for a campaign over logs", "Leave it out: a run that ends early is made again.")
     else:
         variations = Variations(settings, source)
         jobs, notes = variations.jobs(), list(variations.notes)
+    for limit in settings.limit_list():
+        try:
+            campaign_limits([limit], jobs[0])
+        except BadInput as problem:
+            raise source.fault(("limits", limit.path), str(problem)) from None
     of_content = cache(content_digest)
     jobs = [replace(job, digest=job_digest(job, of_content)) for job in jobs]
     return Plan(settings, Path(source.name).name, source.data, jobs, notes)

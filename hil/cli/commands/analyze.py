@@ -7,7 +7,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from hil.cli.fit_options import with_fit_options
-from hil.cli.options import Correct, Force, Json, Limits, OutputFolder, with_hints
+from hil.cli.options import Correct, Force, Json, Limits, OutputFolder, Partial, with_hints
 from hil.cli.summary import analysis_lines
 from hil.cli.terminal import conclude
 
@@ -27,6 +27,7 @@ def command(
     align: Annotated[bool, Option("--align", help="Find the truth's unknown start from the log.")] = False,
     pair: Annotated[bool, Option("--pair", help="The two logs are two spacecraft, not parts of one log.")] = False,
     limits: Limits = None,
+    in_part: Partial = False,
     force: Force = False,
     as_json: Json = False,
     *,
@@ -37,6 +38,5 @@ def command(
     from hil.analysis.api import analyze
 
     work = partial(analyze, logs, truths, output=output, limits=limits or (), correct=correct or (), force=force)
-    return conclude(
-        partial(work, align=align, pair=pair, **hints, **fit_options), partial(analysis_lines, folder=output), as_json
-    )
+    work = partial(work, align=align, pair=pair, partial=in_part, **hints, **fit_options)
+    return conclude(work, partial(analysis_lines, folder=output), as_json)

@@ -7,8 +7,8 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from hil.cli.options import Json, Limits, OutputFolder
-from hil.cli.terminal import conclude, say
+from hil.cli.options import Json, Limits, OutputFolder, Partial
+from hil.cli.terminal import conclude, report_line, say
 from hil.report.content import format_value
 from hil.results import Result
 
@@ -28,7 +28,8 @@ def command(
         bool, Option("--all-reports", help="Draw a report for every run, and not only for the worst.")
     ] = False,
     limits: Limits = None,
-    force: Annotated[bool, Option("--force", help="Delete the runs that are done, and start again.")] = False,
+    in_part: Partial = False,
+    force: Annotated[bool, Option("--force", help="Start again, and replace the runs that are done.")] = False,
     as_json: Json = False,
 ) -> int:
     """Many runs, with one summary. The same command resumes. Without -o, the folder is hil-campaign.
@@ -55,6 +56,7 @@ def command(
             workers=workers,
             scheduler=scheduler,
             limits=limits or (),
+            partial=in_part,
             force=force,
             all_reports=all_reports,
         )
@@ -95,4 +97,4 @@ def _lines(result: Result, folder: Path) -> Iterator[str]:
         values = ", ".join(f"{key} = {value_text(value):.40}" for key, value in rows[name]["values"].items())
         status = rows[name]["status"].replace("_", " ")
         yield f"{'' if place else worst_word(block):10}{name}  {status}  {values}".rstrip()
-    yield f"Report    {folder / 'report.html'}"
+    yield from report_line(folder)

@@ -1,13 +1,14 @@
 """`hil compare`."""
 
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument
 
-from hil.cli.options import Force, Json, Limits, OutputFolder
-from hil.cli.terminal import conclude
+from hil.cli.options import Force, Json, Limits, OutputFolder, Partial
+from hil.cli.terminal import conclude, report_line
 from hil.report.content import format_value
 from hil.results import Result
 
@@ -20,15 +21,15 @@ def command(
     b: Annotated[Path, Argument(help="Another of the same kind: the one that is judged.")],
     output: OutputFolder = None,
     limits: Limits = None,
+    in_part: Partial = False,
     force: Force = False,
     as_json: Json = False,
 ) -> int:
     """Two runs or two campaigns side by side. Exits 1 if B is worse than A by more than the run-to-run scatter."""
     from hil.campaigns.comparison import compare
 
-    return conclude(
-        lambda: compare(a, b, output, limits=limits or (), force=force), lambda result: _lines(result, output), as_json
-    )
+    work = partial(compare, a, b, output, limits=limits or (), partial=in_part, force=force)
+    return conclude(work, partial(_lines, folder=output), as_json)
 
 
 def _lines(result: Result, folder: Path | None) -> Iterator[str]:
@@ -45,5 +46,4 @@ def _lines(result: Result, folder: Path | None) -> Iterator[str]:
     width = max((len(row[0]) for row in rows), default=0)
     for path, *numbers, judgement in [("", "A", "B", "change", "allowed", ""), *rows]:
         yield f"  {path:{width}}{''.join(f'{format_value(each):>11}' for each in numbers)}  {judgement}".rstrip()
-    if folder:
-        yield f"Report    {folder / 'report.html'}"
+    yield from report_line(folder)

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 from typer import Argument
 
 from hil.cli.fit_options import with_fit_options
-from hil.cli.options import Correct, Force, Json, Limits, OutputFolder, with_hints
+from hil.cli.options import Correct, Force, Json, Limits, OutputFolder, Partial, with_hints
 from hil.cli.summary import analysis_lines
 from hil.cli.terminal import conclude
 
@@ -21,6 +21,7 @@ def command(
     output: OutputFolder = None,
     correct: Correct = None,
     limits: Limits = None,
+    in_part: Partial = False,
     force: Force = False,
     as_json: Json = False,
     *,
@@ -31,4 +32,5 @@ def command(
     from hil.analysis.api import fit_orbit
 
     work = partial(fit_orbit, logs, output=output, limits=limits or (), correct=correct or (), force=force)
-    return conclude(partial(work, **hints, **fit_options), partial(analysis_lines, folder=output), as_json)
+    work = partial(work, partial=in_part, **hints, **fit_options)
+    return conclude(work, partial(analysis_lines, folder=output), as_json)

@@ -1,12 +1,13 @@
 """`hil fixes`."""
 
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from hil.cli.options import Force, Json, Limits, with_hints
+from hil.cli.options import Force, Json, Limits, Partial, with_hints
 from hil.cli.terminal import conclude
 from hil.results import Result
 
@@ -24,6 +25,7 @@ def command(
         Path | None, Option(metavar="FILE", help="Write the raw measurements of a SkyTraq binary log as CSV.")
     ] = None,
     limits: Limits = None,
+    in_part: Partial = False,
     force: Force = False,
     as_json: Json = False,
     *,
@@ -32,13 +34,8 @@ def command(
     """Decode a receiver log: NMEA, SkyTraq binary, or both."""
     from hil.decoding import decode_logs
 
-    return conclude(
-        lambda: decode_logs(
-            logs, output, format=format, measurements=measurements, limits=limits or (), force=force, **hints
-        ),
-        _summary,
-        as_json,
-    )
+    work = partial(decode_logs, logs, output, format=format, measurements=measurements, limits=limits or ())
+    return conclude(partial(work, partial=in_part, force=force, **hints), _summary, as_json)
 
 
 def _summary(result: Result) -> Iterator[str]:

@@ -9,7 +9,7 @@ from typer import Argument, Option
 from hil.cli.failure import EXIT_CODES
 from hil.cli.options import Force, Json, Limits, with_hints
 from hil.cli.terminal import conclude
-from hil.limits import judge, parse_limit
+from hil.limits import checked_limits, judge
 from hil.results import Result, unused_path
 from tracks.durations import parse_duration
 from tracks.problems import BadInput, BenchFailure
@@ -30,11 +30,11 @@ def command(
     as_json: Json = False,
 ) -> int:
     """Record a receiver's bytes until Ctrl-C, with a live view. Without -o, they go to a new folder hil-record."""
-    from hil.bench.recording import record
+    from hil.bench.recording import RecordResult, record
     from hil.cli.live_view import LiveView
     from tracks.progress import watch_progress
 
-    rate, duration_s, rules = _baud(baud), _seconds(duration), [parse_limit(limit) for limit in limits or ()]
+    rate, duration_s, rules = _baud(baud), _seconds(duration), checked_limits(limits or (), RecordResult)
     folder = output or unused_path("hil-record")
     track = None
     if hints and not truth:
@@ -46,7 +46,7 @@ def command(
 
     def summary(result: Result) -> Iterator[str]:
         counts = f"{result['recording']['bytes']} bytes, {result['fixes']['used']} fixes"
-        next_step = f" Next: hil analyze {folder}" if result["recording"]["messages"] else ""
+        next_step = f" Next: hil analyze {result['folder']}" if result["recording"]["messages"] else ""
         yield f"Recorded {counts}, source {result['source']}.{next_step}"
 
     def recorded() -> Result:
@@ -56,7 +56,7 @@ def command(
         except (BenchFailure, KeyboardInterrupt) as ending:
             if counts := getattr(ending, "result", None):
                 verdict = {"verdict": "error"} if isinstance(ending, BenchFailure) else {}
-                ending.result = judge({**counts, **verdict, "folder": str(folder)}, rules)  # type: ignore[union-attr]
+                ending.result = judge({"folder": str(folder), **counts, **verdict}, rules)  # type: ignore[union-attr]
             raise
         return judge({**result, "folder": str(folder)}, rules)
 

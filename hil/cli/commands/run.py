@@ -33,9 +33,13 @@ def command(
 ) -> int:
     """Play a scenario on its bench, record, analyse and judge. Without -o, the run goes to a new folder hil-run."""
     from hil.bench.devices import with_devices
+    from hil.bench.runner import run_limits
+    from hil.limits import limit_warnings
     from hil.scenario.model import load_scenario
 
     loaded = with_devices(load_scenario(scenario), simulator, receiver)
+    for warning in limit_warnings(run_limits(loaded, limits or [], scenario)):  # now, and not after hours of signal
+        warn(warning)
     return run_and_show(loaded, output, "hil-run", truth, limits or [], force, as_json)
 
 
@@ -78,10 +82,10 @@ def run_and_show(
         return result if output else {**result, "folder": str(folder)}
 
     try:
-        return conclude(ran, lambda result: analysis_lines(result, folder), as_json)
+        return conclude(ran, lambda result: analysis_lines(result, Path(result.get("folder", folder))), as_json)
     except KeyboardInterrupt as interrupt:
         if result := getattr(interrupt, "result", None):
             for warning in result["warnings"]:
                 warn(warning)
-            say(f"For what was recorded: hil analyze {folder}", sys.stderr)
+            say(f"For what was recorded: hil analyze {result.get('folder', folder)}", sys.stderr)
         raise

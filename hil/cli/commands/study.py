@@ -7,7 +7,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from hil.cli.options import Force, Json, Limits, OutputFolder
-from hil.cli.terminal import conclude, say
+from hil.cli.terminal import conclude, report_line, say
 from hil.results import Result, new_result, unused_path
 
 
@@ -39,7 +39,7 @@ def command(
     def summary(result: Result) -> Iterator[str]:
         width = max(map(len, result.get("summary", {})), default=0)
         yield from (f"{label:{width}}  {text}" for label, text in result.get("summary", {}).items())
-        yield f"Report: {folder / 'report.html'}"
+        yield from report_line(folder, "Report: ")
 
     return conclude(
         lambda: run_study(name, file, output=folder, limits=limits or (), hdf5=hdf5, force=force), summary, as_json

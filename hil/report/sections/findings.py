@@ -107,12 +107,18 @@ def _draw_budget(budget: Budget) -> "Figure":
 
 def _finding_blocks(diagnosis: Diagnosis) -> Iterator[str | Table | Callout]:
     if not diagnosis.findings:
-        yield "None."
-    if diagnosis.truth is None:
-        yield "With no truth, a steady time offset, a small rotation and a radial bias cannot be seen."
+        yield "None of the kinds that were examined." if diagnosis.unexamined else "None."
     for kind in dict.fromkeys(finding.kind for finding in diagnosis.findings):
         alike = [finding for finding in diagnosis.findings if finding.kind == kind]
         yield from map(_callout, alike) if len(alike) <= _MOST_CALLOUTS else _listing(alike)
+    yield from unexamined_lines(diagnosis.unexamined)
+
+
+def unexamined_lines(reasons: dict[str, str]) -> Iterator[str]:
+    """One sentence for each reason why kinds of finding were not examined."""
+    for reason in dict.fromkeys(reasons.values()):
+        names = ", ".join(kind.replace("_", " ") for kind, why in reasons.items() if why == reason)
+        yield f"Not examined, because {reason}: {names}."
 
 
 def _callout(finding: Finding) -> Callout:

@@ -8,12 +8,14 @@ from nicegui import run, ui
 
 from hil.report.content import format_value
 from hil.report.run_report import key_numbers as numbers_of_run
+from hil.report.sections.findings import unexamined_lines
 from hil.results import Result
 from hil.web.feed import thinned
 from hil.web.parts import charts
 from hil.web.parts.frame import badge, box, card, file_address, heading, key_numbers
 from hil.web.records import Series, damaged, read_series, state_of
 from hil.web.workspace import RESULT_FILE, Workspace
+from hil.whole_runs import opening_messages, other_warnings
 
 MOST_PLOTTED = 6000
 _MOST_FINDINGS = 50
@@ -26,13 +28,15 @@ _FIT_FRAME = """(event) => {
 
 def badges(result: Result) -> None:
     badge(state_of(result))
+    if (result.get("run") or {}).get("partial"):
+        ui.label("partial run").classes("badge error")
     if result.get("source") == "virtual":
         ui.label("virtual bench, no hardware").classes("badge")
 
 
 def show_problem(result: Result, workspace: Workspace) -> None:
-    if "problem" in result:
-        ui.label(workspace.explain(result["problem"]["message"])).classes("callout problem")
+    for message in opening_messages(result):
+        ui.label(workspace.explain(message)).classes("callout problem")
 
 
 def show_limits(result: Result) -> None:
@@ -68,7 +72,7 @@ async def _receiver_result(workspace: Workspace, folder: Path, result: Result) -
     show_problem(result, workspace)
     members = {name: each for name, each in (result.get("members") or {"": result}).items() if "findings" in each}
     for name, each in members.items():
-        _findings(each["findings"], name)
+        _findings(each["findings"], each.get("checks", {}), name)
         key_numbers(numbers_of_run(each))
     if _judged(result):
         with card("Limits"):
@@ -85,10 +89,10 @@ def _of(title: str, member: str) -> str:
     return f"{title}: {member}" if member else title
 
 
-def _findings(findings: list[dict[str, Any]], member: str) -> None:
+def _findings(findings: list[dict[str, Any]], checks: dict[str, Any], member: str) -> None:
     with card(_of("Findings", member), "findings"):
         if not findings:
-            ui.label("None of the known causes of error was found.").classes("muted")
+            ui.label("None of the causes of error that were examined was found.").classes("muted")
         for finding in findings[:_MOST_FINDINGS]:
             with box("callout finding"):
                 corrected = ", corrected" if finding.get("corrected") else ""
@@ -99,10 +103,13 @@ def _findings(findings: list[dict[str, Any]], member: str) -> None:
                     ui.label(part).classes("muted")
         if len(findings) > _MOST_FINDINGS:
             ui.label(f"There are {len(findings) - _MOST_FINDINGS} more in {RESULT_FILE}.").classes("muted")
+        reasons = {kind: check["reason"] for kind, check in checks.items() if not check["examined"]}
+        for line in unexamined_lines(reasons):
+            ui.label(line).classes("muted")
 
 
 def show_warnings(result: Result, workspace: Workspace) -> None:
-    for warning in result.get("warnings", ()):
+    for warning in other_warnings(result):
         ui.label(workspace.explain(str(warning))).classes("callout note")
 
 

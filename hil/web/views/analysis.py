@@ -8,7 +8,7 @@ from typing import Literal
 from nicegui import ui
 from pydantic import Field
 
-from estimation.findings.finding import UNCORRECTABLE, UNIT_BY_KIND
+from estimation.findings.kinds import KINDS
 from hil.analysis.fit_stage import FitOptions
 from hil.web import work
 from hil.web.forms.draft import Draft
@@ -22,7 +22,7 @@ from tracks.problems import BadInput
 from tracks.settings.base import Settings
 from tracks.times import Scale
 
-_Correctable = Literal[tuple(kind for kind in UNIT_BY_KIND if kind not in UNCORRECTABLE)]  # type: ignore[valid-type]
+_Correctable = Literal[tuple(name for name, kind in KINDS.items() if not kind.uncorrectable)]  # type: ignore[valid-type]
 
 
 class FileHints(Settings):
@@ -51,10 +51,18 @@ class Corrections(Settings):
     correct: tuple[_Correctable, ...] = ()  # type: ignore[valid-type]
 
 
+class Verdict(Settings):
+    """For a run folder, which is judged against the limits of its scenario."""
+
+    partial: bool = False
+    """Judge the part that was recorded of a run that ended early."""
+
+
 class AnalysisOptions(Settings):
     about_the_files: FileHints = Field(default_factory=FileHints)
     corrections: Corrections = Field(default_factory=Corrections)
     orbit_fit: FitOptions = Field(default_factory=FitOptions)
+    verdict: Verdict = Field(default_factory=Verdict)
 
 
 class AnalysisForm:

@@ -8,7 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from estimation.findings.diagnosis import diagnose
-from estimation.findings.finding import UNIT_BY_KIND
+from estimation.findings.kinds import KINDS
+from estimation.signal_span import Signal
 from tests.support.clean_runs import START_NS, fixes_along
 from tests.support.faults import no_fit, sizes
 from tracks.earth.geodetic import enu_axes, geodetic_to_itrf
@@ -81,7 +82,9 @@ def test_a_car_shows_leap_seconds_and_frozen_fixes():
 @pytest.mark.parametrize("with_truth", [True, False])
 def test_fixes_that_stop_at_an_export_limit(flight, last_s, words, with_truth):
     fixes = fixes_along(flight, range_noise_m=0.3)
-    diagnosis = diagnose(replace(fixes, valid=last_s >= SECONDS), flight if with_truth else None, no_fit, (), START_NS)
+    diagnosis = diagnose(
+        replace(fixes, valid=last_s >= SECONDS), flight if with_truth else None, no_fit, (), Signal(START_NS)
+    )
     assert sizes(diagnosis) == {"export_limit": last_s}
     assert words in diagnosis.findings[0].message
     assert list(sizes(diagnose(replace(fixes, valid=SECONDS <= 150), flight, no_fit))) == ["outage"]
@@ -90,7 +93,7 @@ def test_fixes_that_stop_at_an_export_limit(flight, last_s, words, with_truth):
 def test_no_fix_in_orbit_or_only_a_few(recording, diagnosed):
     assert sizes(diagnosed(recording.part(0, 300).lost(0, 300))) == {"export_limit": None}
     assert sizes(diagnosed(recording.part(0, 300).lost(0, 300), with_truth=False)) == {}
-    assert sizes(diagnosed(recording.part(0, 300).lost(10, 290), start_ns=START_NS)) == {"export_limit": 43 + 9}
+    assert sizes(diagnosed(recording.part(0, 300).lost(10, 290), signal=Signal(START_NS))) == {"export_limit": 43 + 9}
 
 
 EPOCHS = st.lists(
@@ -108,6 +111,6 @@ def test_any_jumble_of_epochs_gives_a_diagnosis(epochs, height_m, with_truth):
     steps_s, valid, moves_m = np.array(epochs).reshape(-1, 3).T
     position_m = SITE_M + height_m * UP + np.outer(np.cumsum(moves_m), NORTH)
     fixes = Fixes(START_NS + np.cumsum(steps_s).astype(np.int64) * SECOND_NS, valid.astype(bool), position_m)
-    diagnosis = diagnose(fixes, track_of(up_m=height_m) if with_truth else None, no_fit, UNIT_BY_KIND)
+    diagnosis = diagnose(fixes, track_of(up_m=height_m) if with_truth else None, no_fit, KINDS)
     assert len(diagnosis.fixes) == len(fixes)
     assert all(finding.value is None or np.isfinite(finding.value) for finding in diagnosis.findings)

@@ -3,6 +3,7 @@
 import pytest
 
 from estimation.findings.diagnosis import diagnose
+from estimation.signal_span import Signal
 from tests.support.faults import no_fit, sizes
 from tests.support.virtual_bench import SITE, make_nodes, played_fixes
 from tracks.earth.geodetic import itrf_to_geodetic
@@ -11,7 +12,7 @@ from tracks.earth.geoid import geoid_height_m
 
 def found(nodes, **bench):
     fixes = played_fixes(nodes, **bench)
-    return fixes, sizes(diagnose(fixes, nodes, no_fit, (), nodes.start_ns))
+    return fixes, sizes(diagnose(fixes, nodes, no_fit, (), Signal(nodes.start_ns)))
 
 
 @pytest.mark.slow

@@ -1,0 +1,55 @@
+"""When the signal was on, and which epochs after a log's last fix were therefore due."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from tracks.fixes import Fixes
+from tracks.times import DAY_NS, NO_TIME, SECOND_NS
+
+
+@dataclass(frozen=True)
+class Signal:
+    """What is known of the signal besides its truth, in true time."""
+
+    start_ns: int | None = None
+    end_ns: int | None = None
+    """Given only where the receiver was being recorded until then, as in a run."""
+    aligned: bool = False
+    """The truth's times were taken from the log, so they cannot test its time tags."""
+
+
+@dataclass(frozen=True)
+class SignalEnd:
+    time_ns: int
+    """As the log's own tags would show it."""
+    recorded: bool = True
+    """False for the end of a truth, before which the logger may have been stopped."""
+
+
+def missed_at_end(fixes: Fixes, step_ns: int, end: SignalEnd | None) -> int:
+    """The epochs due after the last fix: up to the end of the signal or, if that is unknown, of the log."""
+    last = int(np.flatnonzero(fixes.valid)[-1])
+    last_ns = int(fixes.times_ns[last])
+    span_ns = int(fixes.times_ns[-1]) - last_ns
+    # A clock that has jumped by a day is a placeholder, not the end of the log.
+    logged = max(len(fixes) - 1 - last, (span_ns + step_ns // 100) // step_ns if span_ns < DAY_NS else 0)
+    if end is None:
+        return logged
+    # An epoch at the very end has no signal after it and is not due, even if its tag is a little early.
+    due = max((end.time_ns - min(step_ns, SECOND_NS) // 2 - last_ns) // step_ns, 0)
+    return due if end.recorded else min(logged, due)
+
+
+def recorded_end(fixes: Fixes, step_ns: int | None, signal: Signal) -> SignalEnd | None:
+    """For tags that no truth has tested. If they begin before the signal did, they end as much before it too."""
+    if signal.end_ns is None:
+        return None
+    if signal.start_ns is None or step_ns is None or not fixes.valid.any():
+        return SignalEnd(signal.end_ns)
+    first = int(np.argmax(fixes.valid))
+    times_ns = fixes.times_ns[: first + 1]
+    # Only tags that lead up to the first fix without a jump are of the same clock.
+    expected_ns = times_ns[first] - step_ns * np.arange(first, -1, -1)
+    steady_ns = times_ns[(times_ns != NO_TIME) & (np.abs(times_ns - expected_ns) < step_ns // 2)]
+    return SignalEnd(signal.end_ns + min(int(steady_ns[0]) - signal.start_ns, 0))

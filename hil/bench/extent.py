@@ -1,0 +1,84 @@
+"""How much of a run was played, and whether its folder still holds all that was recorded."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from drivers.link.journal import read_arrivals
+from estimation.availability import epoch_step_ns
+from estimation.signal_span import Signal
+from hil.bench.folder import RunFolder, only_run
+from hil.result_types.analysis import RunPart
+from hil.whole_runs import is_whole
+from tracks.fixes import Fixes
+from tracks.times import SECOND_NS
+
+MAX_LATENCY_NS = 2 * SECOND_NS
+"""When a run is cut off, the receiver has not yet sent the epochs of this last stretch."""
+
+
+def run_part(run: RunFolder, fixes: Fixes | None, partial: bool) -> RunPart | None:
+    """None for a recording, which has no planned length. Without `fixes`, only the bench's own records are used."""
+    if run.members:
+        return least_whole([run_part(member, None, partial) for member in run.members.values()])
+    if not run.is_planned:
+        return None
+    start_ns, planned_s = _plan(run)
+    complete = run.manifest.get("state") == "finished"
+    played_s = planned_s if complete else min(_played_by_records_s(run), planned_s)
+    log_cut = _ends_before(fixes, start_ns + round(played_s * SECOND_NS)) and _has_lost_bytes(run)
+    if not complete and fixes is not None:  # the records of a killed run stop a little before its fixes do
+        elapsed_s = (fixes.times_ns[fixes.valid] - start_ns) / SECOND_NS
+        played_s = float(elapsed_s[elapsed_s <= planned_s].max(initial=0.0 if log_cut else played_s))
+    part = RunPart(played_s=played_s, planned_s=planned_s, complete=complete, log_cut=log_cut, partial=False)
+    part["partial"] = partial and not is_whole(part)
+    return part
+
+
+def least_whole(parts: list[RunPart | None]) -> RunPart | None:
+    """The part that stands for several runs."""
+    known = [part for part in parts if part]
+    return min(known, key=lambda part: (part["complete"], is_whole(part), part["played_s"]), default=None)
+
+
+def least_whole_among(inputs: Sequence[object], partial: bool) -> RunPart | None:
+    """For several inputs that are read as one log: the part of a run folder among them that ended early."""
+    parts = [run_part(run, None, partial) for each in inputs if (run := only_run([each]))]
+    return least_whole([part for part in parts if not is_whole(part)])
+
+
+def signal_of(run: RunFolder, part: RunPart | None) -> Signal:
+    """The span that the run is judged over."""
+    signal = Signal(run.scenario.start_ns if run.scenario else None)
+    if part is None or signal.start_ns is None or (part["log_cut"] and part["partial"]):
+        return signal
+    end_ns = signal.start_ns + round(part["played_s"] * SECOND_NS)
+    return replace(signal, end_ns=end_ns if part["complete"] else end_ns - MAX_LATENCY_NS)
+
+
+def _plan(run: RunFolder) -> tuple[int, float]:
+    """The start and the length. A run that has lost its scenario still has the state in its manifest."""
+    if run.scenario:
+        return run.scenario.start_ns, run.scenario.duration_ns / SECOND_NS
+    from hil.inputs.tracks import read_track
+
+    track = read_track(run.track) if run.track else None
+    return (track.start_ns, (track.end_ns - track.start_ns) / SECOND_NS) if track else (0, _played_by_records_s(run))
+
+
+def _played_by_records_s(run: RunFolder) -> float:
+    told = [run.manifest.get("played_s"), *(event.details.get("elapsed_s") for event in run.events())]
+    return float(max((each for each in told if isinstance(each, int | float) and each >= 0), default=0.0))
+
+
+def _ends_before(fixes: Fixes | None, end_ns: int) -> bool:
+    """A log that was saved again with other line ends is shorter too, but still reaches the end."""
+    if fixes is None or not len(fixes):
+        return True
+    return int(fixes.times_ns[-3:].max()) < end_ns - 3 * (epoch_step_ns(fixes) or SECOND_NS) // 2
+
+
+def _has_lost_bytes(run: RunFolder) -> bool:
+    # The records first: in a folder that is still growing, the file is then never the older of the two.
+    noted = max((event.offset for event in run.events()), default=0)
+    arrived = max((offset + 1 for offset, _ in read_arrivals(run.path)), default=0)
+    return (run.log.stat().st_size if run.log.is_file() else 0) < max(noted, arrived)

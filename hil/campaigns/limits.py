@@ -1,0 +1,49 @@
+"""A campaign's limits: those on each run and those on its summary, checked before any run is made."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from hil.campaigns.jobs import Job, result_type_of
+from hil.campaigns.result_type import CampaignResult
+from hil.limits import Limit, check_number, checked_limits, parse_limit
+
+_SUMMARY = "campaign."
+_SHARES_PASSED = ("pass_rate.value", "pass_rate.low", "pass_rate.high", "pass_rate.passed", "counts.pass")
+
+
+@dataclass(frozen=True)
+class CampaignLimits:
+    on_runs: list[Limit]
+    on_summary: list[Limit]
+
+    @property
+    def metrics(self) -> list[str]:
+        """The numbers of a run's result whose distributions are limited."""
+        return [path for limit in self.on_summary if (path := limited_metric(limit.path))]
+
+    @property
+    def excused(self) -> set[str]:
+        """The statuses that need not fail the campaign, since a limit says how many runs may have them."""
+        floors = {limit.path.removeprefix(_SUMMARY) for limit in self.on_summary if limit.minimum is not None}
+        caps = {limit.path.removeprefix(_SUMMARY) for limit in self.on_summary if limit.maximum is not None}
+        by_share = bool(floors.intersection(_SHARES_PASSED))
+        return {status for status in ("fail", "no_result") if by_share or f"counts.{status}" in caps}
+
+
+def limited_metric(path: str, part: str = "campaign") -> str:
+    """`error.rms_3d_m` of `campaign.metrics.error.rms_3d_m.p95`. Empty for any other path."""
+    prefix = f"{part}.metrics."
+    return path.removeprefix(prefix).rpartition(".")[0] if path.startswith(prefix) else ""
+
+
+def campaign_limits(limits: Iterable[str | Limit], job: Job) -> CampaignLimits:
+    """`job` is any of the campaign's, since all give the same type of result."""
+    rules = [parse_limit(limit) for limit in limits]
+    of_run = result_type_of(job)
+    members = list(job.settings.get("formation") or ()) if job.kind == "scenario" else None
+    on_summary = checked_limits([rule for rule in rules if rule.path.startswith(_SUMMARY)], CampaignResult)
+    on_runs = checked_limits([rule for rule in rules if not rule.path.startswith(_SUMMARY)], of_run, members)
+    checked = CampaignLimits(on_runs, on_summary)
+    for path in checked.metrics:
+        check_number(path, of_run, members)
+    return checked

@@ -1,0 +1,96 @@
+"""Which files of a folder are results that we wrote. Anything else in it is the user's, and is never removed."""
+
+import base64
+import json
+import re
+from collections.abc import Collection, Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from hil.results import JUNIT_FILE, REPORT_FILE, RESULT_FILE, read_json
+from tracks.atomic import write_text
+
+INVENTORY_FILE = ".gnss-hil-results"
+"""A JSON list of the results in its folder, by their paths from there."""
+_FILES_BY_PART = {
+    "error": ("errors.csv",),
+    "fit": ("fit_residuals.csv", "fit_accelerations.csv", "fit.tle", "fit.oem", "fit.sp3"),
+    "prediction": ("prediction.csv",),
+    "filter": ("filter.csv", "smoother.csv"),
+    "relative": ("relative_errors.csv", "relative_orbit.csv"),
+    "campaign": ("summary.csv",),
+    "study": ("settings.yaml", "study.h5"),
+}
+"""For a folder with no inventory: what goes with each part of its result."""
+
+
+def write_inventory(folder: Path, names: Collection[str]) -> None:
+    write_text(folder / INVENTORY_FILE, json.dumps(sorted(names), indent=0) + "\n")
+
+
+def result_files(folder: Path) -> list[Path]:
+    """With those of a formation's members. `result.json` is first, since without it the rest is no whole set."""
+    root, result = folder.resolve(), read_json(folder / RESULT_FILE)
+    paths = [folder / name for name in dict.fromkeys([*_own_names(folder, result), INVENTORY_FILE])]
+    paths = [path for path in paths if path.parent.resolve().is_relative_to(root) and path.is_file()]
+    for name in member_names(result) if "relative" in result and "study" not in result else ():
+        paths += result_files(folder / name)
+    return paths
+
+
+def member_names(entries: dict[str, Any]) -> list[str]:
+    """Of a formation's result or manifest: those that can be the names of folders beside it."""
+    names = entries["members"] if isinstance(entries.get("members"), list | dict) else []
+    return [name for name in names if isinstance(name, str) and re.fullmatch(r"\w[\w-]*", name)]
+
+
+def remove_results(folder: Path, keep: Collection[Path] = ()) -> None:
+    """`keep` are a command's inputs."""
+    kept = {path.resolve() for path in keep}
+    remove_files(folder, [path for path in result_files(folder) if path.resolve() not in kept])
+
+
+def remove_files(folder: Path, paths: Collection[Path]) -> None:
+    """And the folders inside `folder` that this leaves empty."""
+    for path in paths:
+        path.unlink(missing_ok=True)
+    inner = {parent for path in paths for parent in path.parents if folder in parent.parents}
+    for each in sorted(inner, reverse=True):
+        remove_if_empty(each)
+
+
+def remove_if_empty(folder: Path) -> None:
+    with suppress(OSError):
+        folder.rmdir()
+
+
+def _own_names(folder: Path, result: dict[str, Any]) -> list[str]:
+    core = [RESULT_FILE, JUNIT_FILE, REPORT_FILE] if "format" in result else []
+    with suppress(OSError, ValueError, RecursionError):
+        if isinstance(names := json.loads((folder / INVENTORY_FILE).read_bytes()), list):
+            return [*core[:2], *(name for name in names if isinstance(name, str) and "\0" not in name)]
+    if not core:
+        return []
+    tables = [name for part, names in _FILES_BY_PART.items() if result.get(part) for name in names]
+    return [*core, *tables, *_figures_in_report(folder), *(_study_files(folder, result) if "study" in result else ())]
+
+
+def _figures_in_report(folder: Path) -> Iterator[str]:
+    """The report holds a copy of each of our figures. Of two files alike, the later is the user's copy."""
+    with suppress(OSError):
+        page = (folder / REPORT_FILE).read_bytes()
+        shown = set(re.findall(rb'src="data:image/png;base64,([^"]+)"', page))
+        for path in sorted(folder.glob("figures/*.png"), key=lambda each: each.stat().st_mtime_ns):
+            if path.stat().st_size < len(page) and (image := base64.b64encode(path.read_bytes())) in shown:
+                shown.remove(image)
+                yield f"figures/{path.name}"
+
+
+def _study_files(folder: Path, result: dict[str, Any]) -> Iterator[str]:
+    if isinstance(array := result.get("array"), str):
+        yield from (array, "satellites.csv", "catalogue.csv")
+    for path in folder.glob("orbits/*.oem"):
+        with suppress(OSError), path.open("rb") as file:
+            if re.search(rb"ORIGINATOR *= *gnss-hil", file.read(1024), re.IGNORECASE):
+                yield f"orbits/{path.name}"

@@ -1,0 +1,1 @@
+"""The types of results. To users a result is a plain dictionary; limits are checked against these."""
