@@ -1,7 +1,7 @@
 """`hil study cross-section`: the projected area of a body, and the panel angle for a wanted area factor."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, NotRequired, TypedDict
 
 import numpy as np
 from pydantic import Field
@@ -36,6 +36,32 @@ class CrossSectionStudy(Settings):
     """Wanted ratios of the mean area within the cone to that at a panel angle of 0°."""
 
 
+class _Areas(TypedDict):
+    mean_m2: float
+    min_m2: float
+    max_m2: float
+
+
+class _PanelAngle(TypedDict):
+    area_factor: float
+    area_m2: float
+    angle_deg: float | None
+
+
+class _Panels(TypedDict):
+    closed_m2: float
+    greatest_factor: float | None
+    angles: list[_PanelAngle]
+
+
+class CrossSectionNumbers(TypedDict):
+    fixed: _Areas
+    about_axis: _Areas
+    within_cone: _Areas
+    tumbling: _Areas
+    panels: NotRequired[_Panels]
+
+
 def compute(settings: CrossSectionStudy, _folder: Path | None) -> Outcome:
     closed, direction = [solid_of(part) for part in settings.parts], np.array(settings.direction)
     solids = [solid.opened(settings.panel_angle_deg) for solid in closed]
@@ -46,13 +72,16 @@ def compute(settings: CrossSectionStudy, _folder: Path | None) -> Outcome:
         "tumbling": aspects.tumbling(),
     }
     areas = {name: projected_area_m2(solids, directions) for name, directions in views.items()}
-    numbers: dict[str, Any] = {
-        name: {"mean_m2": area_m2.mean(), "min_m2": area_m2.min(), "max_m2": area_m2.max()}
-        for name, area_m2 in areas.items()
+    numbers: CrossSectionNumbers = {
+        "fixed": _area_numbers(areas["fixed"]),
+        "about_axis": _area_numbers(areas["about_axis"]),
+        "within_cone": _area_numbers(areas["within_cone"]),
+        "tumbling": _area_numbers(areas["tumbling"]),
     }
     titles = ("fixed aspect", "about the axis", f"within {settings.cone_deg:g}°", "tumbling")
     rows = [
-        (title, *(CM2_PER_M2 * x for x in row.values())) for title, row in zip(titles, numbers.values(), strict=True)
+        (title, CM2_PER_M2 * row["mean_m2"], CM2_PER_M2 * row["min_m2"], CM2_PER_M2 * row["max_m2"])
+        for title, row in zip(titles, map(_area_numbers, areas.values()), strict=True)
     ]
     blocks: list[Plot | Table] = [
         Plot("outlines", "The body's outline, all to one scale.", lambda: _draw_outlines(solids, direction)),
@@ -78,7 +107,11 @@ def compute(settings: CrossSectionStudy, _folder: Path | None) -> Outcome:
     return Outcome(numbers, Report("Cross-section", key_numbers, sections), arrays, warnings=warnings)
 
 
-def _panel_numbers(scan_m2: Floats, factors: tuple[float, ...], angles_deg: list[float | None]) -> dict[str, Any]:
+def _area_numbers(area_m2: Floats) -> _Areas:
+    return {"mean_m2": area_m2.mean(), "min_m2": area_m2.min(), "max_m2": area_m2.max()}
+
+
+def _panel_numbers(scan_m2: Floats, factors: tuple[float, ...], angles_deg: list[float | None]) -> _Panels:
     return {
         "closed_m2": scan_m2[0],
         "greatest_factor": scan_m2.max() / scan_m2[0] if scan_m2[0] else None,
@@ -89,7 +122,7 @@ def _panel_numbers(scan_m2: Floats, factors: tuple[float, ...], angles_deg: list
     }
 
 
-def _panel_section(scan_m2: Floats, angles: list[dict[str, Any]]) -> Section:
+def _panel_section(scan_m2: Floats, angles: list[_PanelAngle]) -> Section:
     rows = [(row["area_factor"], CM2_PER_M2 * row["area_m2"], row["angle_deg"]) for row in angles]
 
     def draw() -> "Figure":
@@ -137,4 +170,9 @@ def _draw_aspects(directions: Floats, areas: dict[str, Floats]) -> "Figure":
     return figure
 
 
-STUDY = Study("The projected area of a body, and the panel angle for an area factor", CrossSectionStudy, compute)
+STUDY = Study(
+    "The projected area of a body, and the panel angle for an area factor",
+    CrossSectionStudy,
+    compute,
+    numbers=CrossSectionNumbers,
+)

@@ -1,7 +1,7 @@
 """`hil study forces`: the size of each acceleration along the orbit."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal, TypedDict, cast
 
 import numpy as np
 from pydantic import Field
@@ -31,6 +31,35 @@ class ForcesStudy(Scenario):
     accelerations: Sampling = Field(default_factory=Sampling)
 
 
+ForceKey = Literal[
+    "point_mass",
+    "j2",
+    "j3",
+    "j4",
+    "j5",
+    "j6",
+    "full_field",
+    "drag",
+    "radiation_pressure",
+    "sun",
+    "moon",
+    "planets",
+    "relativity",
+    "solid_tides",
+]
+
+
+class _Sizes(TypedDict):
+    mean_m_s2: float
+    min_m_s2: float
+    max_m_s2: float
+
+
+class ForcesNumbers(TypedDict):
+    forces: dict[ForceKey, _Sizes]
+    """Those that the model has."""
+
+
 def compute(settings: ForcesStudy, _folder: Path | None) -> Outcome:
     from tracks.engines.numerical.accelerations import accelerations_by_force
 
@@ -49,12 +78,14 @@ def compute(settings: ForcesStudy, _folder: Path | None) -> Outcome:
         Plot("accelerations", "Radiation pressure breaks off in the shadow.", lambda: _draw(times_ns, sizes)),
         Table(("m/s²", "mean", "least", "greatest"), [(force, *(f"{x:.3e}" for x in row)) for force, *row in rows]),
     ]
+    numbers: ForcesNumbers = {
+        "forces": {
+            _key(force): {"mean_m_s2": mean, "min_m_s2": least, "max_m_s2": greatest}
+            for force, mean, least, greatest in rows
+        }
+    }
     return Outcome(
-        {
-            "forces": {
-                _key(force): dict(zip(("mean_m_s2", "min_m_s2", "max_m_s2"), row, strict=True)) for force, *row in rows
-            }
-        },
+        numbers,
         Report(
             "Accelerations along the orbit",
             [(force, f"{size.mean():.2e} m/s²") for force, size in sizes.items()],
@@ -67,8 +98,8 @@ def compute(settings: ForcesStudy, _folder: Path | None) -> Outcome:
     )
 
 
-def _key(force: str) -> str:
-    return force.lower().replace(" ", "_")
+def _key(force: str) -> ForceKey:
+    return cast(ForceKey, force.lower().replace(" ", "_"))
 
 
 def _draw(times_ns: Times, sizes: dict[str, Floats]) -> "Figure":
@@ -82,4 +113,4 @@ def _draw(times_ns: Times, sizes: dict[str, Floats]) -> "Figure":
     return figure
 
 
-STUDY = Study("The size of each acceleration along the orbit", ForcesStudy, compute)
+STUDY = Study("The size of each acceleration along the orbit", ForcesStudy, compute, numbers=ForcesNumbers)

@@ -1,18 +1,29 @@
 """`hil study formation`: two spacecraft held together by differential drag."""
 
-from dataclasses import asdict
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, cast
 
 import numpy as np
 from pydantic import Field
 
 from hil.scenario.formation import controlled_formation, formation_navigator
+from hil.studies.mission.formation_numbers import (
+    ActionNumbers,
+    BeliefErrors,
+    CostNumbers,
+    DutyNumbers,
+    ExtentNumbers,
+    FactorNumbers,
+    FormationNumbers,
+    NavigationNumbers,
+)
 from hil.studies.mission.formation_report import formation_report
 from hil.studies.mission.twins import TwinScenario
 from hil.studies.shell import Outcome, Study
 from tracks.arrays import rms
 from tracks.missions.control_settings import Navigation
+from tracks.missions.formation.controller import Action
 from tracks.missions.formation.drift import Sighting
 from tracks.missions.formation.flight import Formation
 from tracks.missions.formation.missed import missed_actions
@@ -50,8 +61,8 @@ def compute(settings: FormationStudy, _folder: Path | None) -> Outcome:
     cost = duty(formation.actions, formation.clock.start_ns, formation.end_ns)
     misses = missed_actions(formation, settings.trials.missed_actions)
     trials = _try_factors(formation, settings.trials.area_factors)
-    numbers: dict[str, Any] = {
-        "distance": extent.to_numbers(),
+    numbers: FormationNumbers = {
+        "distance": cast(ExtentNumbers, extent.to_numbers()),
         **_cost_numbers(formation, formation.control.area_factor, cost),
         "spacecraft": {
             name: {"effective_area_m2": area_m2}
@@ -66,13 +77,11 @@ def compute(settings: FormationStudy, _folder: Path | None) -> Outcome:
         "missed": {
             "closest_m": min((miss.closest_m for miss in misses), default=None),
             "clearance_m": min((miss.clearance_m for miss in misses), default=None),
-            "trials": [{key: value for key, value in asdict(miss).items() if key != "time_ns"} for miss in misses],
+            "trials": [
+                {"number": miss.number, "closest_m": miss.closest_m, "clearance_m": miss.clearance_m} for miss in misses
+            ],
         },
-        "area_factors": [
-            {"area_factor": trial.area_factor, **_cost_numbers(formation, trial.area_factor, trial.duty)}
-            | trial.extent.to_numbers()
-            for trial in trials
-        ],
+        "area_factors": [_factor_numbers(formation, trial) for trial in trials],
     }
     warnings = [f"The formation does not hold its limits: it {breach}." for breach in extent.breaches]
     warnings += [
@@ -104,15 +113,21 @@ def _try_factors(formation: Formation, factors: tuple[float, ...]) -> list[Trial
     return trials
 
 
-def _cost_numbers(formation: Formation, area_factor: float, cost: Duty) -> dict[str, Any]:
+def _factor_numbers(formation: Formation, trial: Trial) -> FactorNumbers:
+    cost = _cost_numbers(formation, trial.area_factor, trial.duty)
+    return {"area_factor": trial.area_factor, **cost, **cast(ExtentNumbers, trial.extent.to_numbers())}
+
+
+def _cost_numbers(formation: Formation, area_factor: float, cost: Duty) -> CostNumbers:
     """The effective area is the mean of the two spacecraft's, each open for half of the time in high drag."""
     area_m2 = np.mean([flight.spacecraft.area_m2 for flight in formation.pair])
-    return cost.to_numbers() | {
-        "effective_area_m2": effective_area_m2(float(area_m2), area_factor, cost.high_drag_share / 2)
+    return {
+        **cast(DutyNumbers, cost.to_numbers()),
+        "effective_area_m2": effective_area_m2(float(area_m2), area_factor, cost.high_drag_share / 2),
     }
 
 
-def _actions(formation: Formation, names: list[str]) -> list[dict[str, Any]]:
+def _actions(formation: Formation, names: list[str]) -> list[ActionNumbers]:
     return [
         {
             "time_utc": format_time(action.time_ns),
@@ -125,17 +140,30 @@ def _actions(formation: Formation, names: list[str]) -> list[dict[str, Any]]:
     ]
 
 
-def _navigation(formation: Formation, settings: Navigation, sightings: list[Sighting], failed: int) -> dict[str, Any]:
+def _navigation(
+    formation: Formation, settings: Navigation, sightings: list[Sighting], failed: int
+) -> NavigationNumbers:
     """What each window told, and what the controller believed when it acted, against the true mean motion."""
-    numbers: dict[str, Any] = {"duty_cycle_percent": 100 * settings.listen_ns / settings.every_ns}
-    numbers |= {"windows": len(sightings) + failed, "failed_windows": failed}
-    for name, beliefs in (("window", sightings), ("action", formation.actions)):
-        errors = belief_errors(formation, beliefs)
-        numbers[name] = {
-            "along_track_rms_m": rms(errors[0]) if errors.size else None,
-            "drift_rms_m_s": rms(errors[1]) if errors.size else None,
-        }
-    return numbers
+    return {
+        "duty_cycle_percent": 100 * settings.listen_ns / settings.every_ns,
+        "windows": len(sightings) + failed,
+        "failed_windows": failed,
+        "window": _belief_numbers(formation, sightings),
+        "action": _belief_numbers(formation, formation.actions),
+    }
 
 
-STUDY = Study("Two spacecraft held in formation by differential drag, over months", FormationStudy, compute)
+def _belief_numbers(formation: Formation, beliefs: Sequence[Action | Sighting]) -> BeliefErrors:
+    errors = belief_errors(formation, beliefs)
+    return {
+        "along_track_rms_m": rms(errors[0]) if errors.size else None,
+        "drift_rms_m_s": rms(errors[1]) if errors.size else None,
+    }
+
+
+STUDY = Study(
+    "Two spacecraft held in formation by differential drag, over months",
+    FormationStudy,
+    compute,
+    numbers=FormationNumbers,
+)

@@ -6,6 +6,7 @@ import numpy as np
 
 from hil.report.content import Plot, Report, Section, Table, format_value
 from hil.report.plotting import COLOURS, as_label, draw_series, elapsed, new_figure, stacked_series
+from hil.studies.mission.formation_numbers import FactorNumbers, FormationNumbers
 from tracks.arrays import Floats, Times, norm
 from tracks.elements import NonSingular, keplerian_to_non_singular, state_to_keplerian
 from tracks.missions.approaches import distance_at_m
@@ -27,7 +28,7 @@ if TYPE_CHECKING:
 _PALE: dict[str, Any] = {"alpha": 0.4, "linewidth": 0.8}
 
 
-def formation_report(formation: Formation, names: list[str], numbers: dict[str, Any], trials: list[Trial]) -> Report:
+def formation_report(formation: Formation, names: list[str], numbers: FormationNumbers, trials: list[Trial]) -> Report:
     control = formation.control
     shading = f"Shaded: the panels of {names[0]} (blue) or {names[1]} (orange) are open. Stars mark the actions."
     actions = [
@@ -59,8 +60,8 @@ def formation_report(formation: Formation, names: list[str], numbers: dict[str, 
     return Report("Formation by differential drag", _key_numbers(numbers), sections, subtitle)
 
 
-def _key_numbers(numbers: dict[str, Any]) -> list[tuple[str, str]]:
-    distance, navigation = numbers["distance"], numbers.get("navigation", {}).get("action", {})
+def _key_numbers(numbers: FormationNumbers) -> list[tuple[str, str]]:
+    distance, navigation = numbers["distance"], numbers.get("navigation")
     rows = [
         ("holds the limits", distance["holds_limits"], ""),
         ("least distance", distance["min_km"], "km"),
@@ -70,18 +71,18 @@ def _key_numbers(numbers: dict[str, Any]) -> list[tuple[str, str]]:
         ("days per cycle", numbers["days_per_cycle"], ""),
         ("effective area", 1e4 * numbers["effective_area_m2"], "cm²"),
         ("closest with an action missed", numbers["missed"]["closest_m"], "m"),
-        ("along-track error when acting, RMS", navigation.get("along_track_rms_m"), "m"),
+        ("along-track error when acting, RMS", navigation["action"]["along_track_rms_m"] if navigation else None, "m"),
     ]
     return [(label, format_value(value, unit)) for label, value, unit in rows if value is not None]
 
 
-def _factors(formation: Formation, rows: list[dict[str, Any]], trials: list[Trial]) -> Section:
+def _factors(formation: Formation, rows: list[FactorNumbers], trials: list[Trial]) -> Section:
     header = ("factor", "high drag, %", "days per span", "effective area, cm²", "least, km", "greatest, km", "holds")
     cells = [
         (
-            *(row[key] for key in ("area_factor", "high_drag_percent", "days_per_span")),
+            *(row["area_factor"], row["high_drag_percent"], row["days_per_span"]),
             1e4 * row["effective_area_m2"],
-            *(row[key] for key in ("min_km", "max_km", "holds_limits")),
+            *(row["min_km"], row["max_km"], row["holds_limits"]),
         )
         for row in rows
     ]

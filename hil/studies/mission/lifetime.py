@@ -3,13 +3,14 @@
 import json
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, NotRequired, TypedDict
 
 import numpy as np
 from pydantic import Field
 
 from hil.report.content import Plot, Report, Section, Table, format_value
 from hil.report.plotting import COLOURS, new_figure
+from hil.result_paths import Signed
 from hil.scenario.formation import controlled_formation, numerical_flight
 from hil.scenario.model import Scenario
 from hil.studies.shell import Outcome, Study
@@ -51,6 +52,32 @@ class LifetimeStudy(Scenario):
     lifetime: Lifetime = Field(default_factory=Lifetime)
 
 
+class _Reentry(TypedDict):
+    years: float | None
+    days: float | None
+    reentry_date: str | None
+
+
+class _OtherArea(TypedDict):
+    area_m2: float
+    years: float | None
+
+
+class _NumericalCheck(TypedDict):
+    days: float
+    difference_percent: Signed
+
+
+class LifetimeNumbers(TypedDict):
+    area_m2: float
+    lifetime: _Reentry
+    low_activity: _Reentry | None
+    high_activity: _Reentry | None
+    solar_activity: str
+    other_areas: list[_OtherArea]
+    numerical: NotRequired[_NumericalCheck]
+
+
 def compute(settings: LifetimeStudy, _folder: Path | None) -> Outcome:
     options, (flight, warnings) = settings.lifetime, _flight(settings)
     longest_ns = min(options.longest_ns, parse_time(f"{LAST_YEAR}-12-31T00:00:00Z") - flight.epoch_ns)
@@ -58,15 +85,16 @@ def compute(settings: LifetimeStudy, _folder: Path | None) -> Outcome:
     if flight.forces.atmosphere == "nrlmsise00" and options.band:
         scales |= {"low": 1 - options.band, "high": 1 + options.band}
     decays = {case: averaged_decay(flight, longest_ns, scale) for case, scale in scales.items()}
-    others: list[dict[str, Any]] = [
+    others: list[_OtherArea] = [
         {"area_m2": area_m2, "years": averaged_decay(with_area(flight, area_m2), longest_ns).years}
         for area_m2 in options.other_areas_m2
     ]
     nominal, activity = decays["nominal"], Activity(flight.forces)
-    numbers: dict[str, Any] = {
+    numbers: LifetimeNumbers = {
         "area_m2": flight.spacecraft.area_m2,
         "lifetime": _numbers(nominal),
-        **{f"{case}_activity": _numbers(decays[case]) if case in decays else None for case in ("low", "high")},
+        "low_activity": _numbers(decays["low"]) if "low" in decays else None,
+        "high_activity": _numbers(decays["high"]) if "high" in decays else None,
         "solar_activity": activity.describe(flight.epoch_ns, int(nominal.times_ns[-1])),
         "other_areas": others,
     }
@@ -126,12 +154,12 @@ def _integrate(flight: Flight, averaged: Decay) -> Track:
     return propagate_flight(replace(flight, stop_height_m=REENTRY_HEIGHT_M), end_ns)
 
 
-def _numbers(decay: Decay) -> dict[str, Any]:
+def _numbers(decay: Decay) -> _Reentry:
     date = format_time(int(decay.times_ns[-1]))[:10] if decay.reentered else None
     return {"years": decay.years, "days": decay.days, "reentry_date": date}
 
 
-def _key_numbers(numbers: dict[str, Any], decays: dict[str, Decay]) -> list[tuple[str, str]]:
+def _key_numbers(numbers: LifetimeNumbers, decays: dict[str, Decay]) -> list[tuple[str, str]]:
     def length(decay: Decay) -> str:
         if decay.years is None:
             return f"over {(decay.times_ns[-1] - decay.times_ns[0]) / YEAR_NS:.3g} years"
@@ -167,4 +195,4 @@ def _draw(flight: Flight, decays: dict[str, Decay], scales: dict[str, float]) ->
     return figure
 
 
-STUDY = Study("The years to re-entry, with a band for solar activity", LifetimeStudy, compute)
+STUDY = Study("The years to re-entry, with a band for solar activity", LifetimeStudy, compute, numbers=LifetimeNumbers)

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, cast
 
 import numpy as np
 from pydantic import Field
@@ -13,6 +13,14 @@ from estimation.relative.step_cost import try_step
 from estimation.statistics import describe_vectors
 from hil.scenario.formation import member_tracks, numerical_flight
 from hil.scenario.model import Scenario
+from hil.studies.mission.relative_numbers import (
+    ElementName,
+    ModelErrors,
+    ModelName,
+    RelativeNumbers,
+    SeparationRow,
+    StepNumbers,
+)
 from hil.studies.mission.relative_report import relative_report
 from hil.studies.shell import Outcome, Study
 from tracks.arrays import Floats, Times, norm
@@ -79,7 +87,7 @@ def compute(settings: RelativeStudy, _folder: Path | None) -> Outcome:
     times_ns = node_times(settings.start_ns, settings.end_ns, _STEP_NS, _FEWEST_STEPS)
     fitted = prediction.fit_drag(chief, deputy, times_ns)
     seen_ns = node_times(settings.start_ns, fit_end_ns, _STEP_NS, _FEWEST_STEPS)
-    models: dict[str, prediction.RelativeModel] = {
+    models: dict[ModelName, prediction.RelativeModel] = {
         "clohessy_wiltshire": prediction.start_clohessy_wiltshire(chief, deputy, settings.start_ns),
         "j2": prediction.start_elements(chief, deputy, settings.start_ns),
         "j2_drag": fitted,
@@ -88,20 +96,27 @@ def compute(settings: RelativeStudy, _folder: Path | None) -> Outcome:
     errors = {name: prediction.model_error_rsw_m(model, chief, deputy, times_ns) for name, model in models.items()}
     true_m, modelled_m = relative_elements_m(chief.at(times_ns), deputy.at(times_ns)), fitted.elements_m(times_ns)
     distance_m = norm(deputy.at(times_ns)[0] - chief.at(times_ns)[0])
-    scored = errors | {"j2_drag_predicted": errors["j2_drag_predicted"][times_ns >= fit_end_ns]}
-    numbers = {
+    scored: dict[ModelName, Floats] = {
+        **errors,
+        "j2_drag_predicted": errors["j2_drag_predicted"][times_ns >= fit_end_ns],
+    }
+    numbers: RelativeNumbers = {
         "distance": {"min_m": distance_m.min(), "max_m": distance_m.max()},
-        "models": {name: describe_vectors(error_m, RSW_AXES) for name, error_m in scored.items()},
-        "elements": dict(zip(ELEMENT_NAMES, fitted.first_m, strict=True)),
-        "elements_max_error": dict(zip(ELEMENT_NAMES, np.abs(modelled_m - true_m).max(axis=0), strict=True)),
-        "drag": dict(zip(("a_m_s2", "b_m_s2", "c_m_s2"), fitted.drag_m_s2, strict=True)),
-        "steps": [try_step(chief, deputy, step_ns, flight) for step_ns in options.steps_ns],
+        "models": {name: cast(ModelErrors, describe_vectors(error_m, RSW_AXES)) for name, error_m in scored.items()},
+        "elements": _by_element(fitted.first_m),
+        "elements_max_error": _by_element(np.abs(modelled_m - true_m).max(axis=0)),
+        "drag": {"a_m_s2": fitted.drag_m_s2[0], "b_m_s2": fitted.drag_m_s2[1], "c_m_s2": fitted.drag_m_s2[2]},
+        "steps": [cast(StepNumbers, try_step(chief, deputy, step_ns, flight)) for step_ns in options.steps_ns],
         "separations": _separations(flight, chief, options, times_ns) if flight else [],
     }
     arrays = {"time_gps_ns": times_ns, "elements/true_m": true_m, "elements/model_m": modelled_m}
     arrays |= {f"error_rsw_m/{name}": error_m for name, error_m in errors.items()}
     report = relative_report(numbers, times_ns, errors, true_m, modelled_m, fit_end_ns)
     return Outcome(numbers, report, arrays, tracks, _warnings(settings, fitted, fit_end_ns))
+
+
+def _by_element(values_m: Floats) -> dict[ElementName, float]:
+    return {cast(ElementName, name): value_m for name, value_m in zip(ELEMENT_NAMES, values_m, strict=True)}
 
 
 def _warnings(settings: RelativeStudy, model: prediction.ElementModel, fit_end_ns: int) -> list[str]:
@@ -146,8 +161,8 @@ def _deputy(chief: Flight, elements_m: Floats, area_factor: float) -> Flight:
     return with_area(moved, area_factor * chief.spacecraft.area_m2)
 
 
-def _separations(flight: Flight, chief: Track, options: Relative, times_ns: Times) -> list[dict[str, Any]]:
-    rows = []
+def _separations(flight: Flight, chief: Track, options: Relative, times_ns: Times) -> list[SeparationRow]:
+    rows: list[SeparationRow] = []
     for done, separation_km in enumerate(options.separations_km):
         with step_of("Trying separations", done, len(options.separations_km)):
             elements = options.elements.to_plain() | {"lambda_m": 1000 * separation_km}
@@ -161,4 +176,9 @@ def _separations(flight: Flight, chief: Track, options: Relative, times_ns: Time
     return rows
 
 
-STUDY = Study("Clohessy-Wiltshire and relative elements against the numerical truth", RelativeStudy, compute)
+STUDY = Study(
+    "Clohessy-Wiltshire and relative elements against the numerical truth",
+    RelativeStudy,
+    compute,
+    numbers=RelativeNumbers,
+)

@@ -1,12 +1,13 @@
 """The relative study's report."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from hil.report.content import Plot, Report, Section, Table, format_value
 from hil.report.pair_report import axis_plot
 from hil.report.plotting import COLOURS, draw_series, elapsed, new_figure, stacked_series
+from hil.studies.mission.relative_numbers import ModelName, RelativeNumbers
 from tracks.arrays import Floats, Times, norm
 from tracks.missions.relative_elements import ELEMENT_LABELS
 from tracks.times import format_span
@@ -27,9 +28,9 @@ _MODELS = (
 
 
 def relative_report(
-    numbers: dict[str, Any],
+    numbers: RelativeNumbers,
     times_ns: Times,
-    errors: dict[str, Floats],
+    errors: dict[ModelName, Floats],
     true_m: Floats,
     modelled_m: Floats,
     fit_end_ns: int,
@@ -63,7 +64,7 @@ def relative_report(
     return Report("Relative motion", key_numbers, sections, format_span(int(times_ns[0]), int(times_ns[-1])))
 
 
-def _draw_errors(times_ns: Times, errors: dict[str, Floats], fit_end_ns: int) -> "Figure":
+def _draw_errors(times_ns: Times, errors: dict[ModelName, Floats], fit_end_ns: int) -> "Figure":
     figure, (axes,) = new_figure(row_height_in=3.6)
     x, label = elapsed(times_ns)
     for name, error_m in errors.items():

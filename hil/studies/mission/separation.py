@@ -1,7 +1,7 @@
 """`hil study separation`: a spring parts two spacecraft. How close do they come again?"""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypedDict
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -55,6 +55,26 @@ class SeparationStudy(TwinScenario):
         return data
 
 
+class _Approach(TypedDict):
+    distance_m: float | None
+    after_s: float | None
+
+
+class _ByAnomaly(TypedDict):
+    true_anomaly_deg: float
+    distance_m: float | None
+
+
+class SeparationNumbers(TypedDict):
+    release_utc: str
+    angle_from_flight_deg: float
+    first_close_approach: _Approach
+    safe: bool
+    safe_cone_deg: float | None
+    final_distance_km: float
+    by_true_anomaly: list[_ByAnomaly]
+
+
 def compute(settings: SeparationStudy, _folder: Path | None) -> Outcome:
     spring, pair = settings.separation, member_flights(settings)
     release, safe_m = coast_to_release(pair, spring.true_anomaly_deg), 1000 * spring.safe_distance_km
@@ -67,13 +87,13 @@ def compute(settings: SeparationStudy, _folder: Path | None) -> Outcome:
     times_ns = time_grid(first.start_ns, first.end_ns, period_ns(pair[0]) // _PLOT_SAMPLES_AN_ORBIT)
     offset_m = relative_position_rsw_m(first.at(times_ns), second.at(times_ns))
     after_s = None if approach_ns is None else (approach_ns - release.time_ns) / SECOND_NS
-    numbers = {
+    numbers: SeparationNumbers = {
         "release_utc": format_time(release.time_ns),
         "angle_from_flight_deg": np.degrees(np.arccos(impulse_rsw_m_s(spring)[1] / spring.speed_m_s)),
         "first_close_approach": {"distance_m": approach_m, "after_s": after_s},
         "safe": approach_m is None or approach_m >= safe_m,
         "safe_cone_deg": cone_deg,
-        "final_distance_km": norm(second.position_m[-1] - first.position_m[-1]) / 1000,
+        "final_distance_km": float(norm(second.position_m[-1] - first.position_m[-1])) / 1000,
         "by_true_anomaly": by_anomaly,
     }
     distance = Plot(
@@ -98,17 +118,17 @@ def compute(settings: SeparationStudy, _folder: Path | None) -> Outcome:
     )
 
 
-def _by_anomaly(pair: Pair, spring: Spring) -> list[dict[str, Any]]:
-    rows = []
+def _by_anomaly(pair: Pair, spring: Spring) -> list[_ByAnomaly]:
+    rows: list[_ByAnomaly] = []
     for anomaly_deg in _ANOMALIES_DEG:
         with step_of("Releasing round the orbit", anomaly_deg, 360):
             release = coast_to_release(pair, anomaly_deg)
             approach = first_close_approach(*drift_apart(release, impulse_rsw_m_s(spring), search_end_ns(release)))
-        rows.append({"true_anomaly_deg": anomaly_deg, "distance_m": approach and approach[1]})
+        rows.append({"true_anomaly_deg": anomaly_deg, "distance_m": approach[1] if approach else None})
     return rows
 
 
-def _key_numbers(numbers: dict[str, Any], spring: Separation) -> list[tuple[str, str]]:
+def _key_numbers(numbers: SeparationNumbers, spring: Separation) -> list[tuple[str, str]]:
     approach, cone_deg = numbers["first_close_approach"], numbers["safe_cone_deg"]
     return [
         ("first close approach", format_value(approach["distance_m"], "m")),
@@ -119,7 +139,7 @@ def _key_numbers(numbers: dict[str, Any], spring: Separation) -> list[tuple[str,
     ]
 
 
-def _warnings(numbers: dict[str, Any], spring: Separation, lengthened: bool) -> list[str]:
+def _warnings(numbers: SeparationNumbers, spring: Separation, lengthened: bool) -> list[str]:
     approach_m, notes = numbers["first_close_approach"]["distance_m"], []
     if approach_m is None:
         notes.append("The distance only grows, so there is no close approach.")
@@ -161,4 +181,9 @@ def _draw_map(map_m: Floats, safe_m: float, cone_deg: float | None, spring: Spri
     return figure
 
 
-STUDY = Study("A spring parts two spacecraft: the first close approach and the safe cone", SeparationStudy, compute)
+STUDY = Study(
+    "A spring parts two spacecraft: the first close approach and the safe cone",
+    SeparationStudy,
+    compute,
+    numbers=SeparationNumbers,
+)

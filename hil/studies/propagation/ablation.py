@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Any, Literal, Self, cast
 
 from pydantic import Field, model_validator
 
@@ -10,6 +10,7 @@ from hil.report.content import Report, Section, format_value
 from hil.scenario.model import Scenario
 from hil.scenario.truth import scenario_flight, scenario_track
 from hil.studies.propagation import divergence
+from hil.studies.propagation.ablation_numbers import AblationNumbers, CheapestModel, ForceSettings, StartingFitNumbers
 from hil.studies.shell import Outcome, Study
 from tracks.engines.flight import Flight
 from tracks.engines.propagation import propagate_flight
@@ -60,14 +61,13 @@ class AblationSettings(Scenario):
 def compute(settings: AblationSettings, _folder: Path | None) -> Outcome:
     options = settings.ablation
     flight = replace(scenario_flight(settings), engine="tudat" if settings.engine == "tudat" else "brahe")
-    numbers: dict[str, Any] = {"mode": options.mode, "reference": "file" if options.reference else "full model"}
-    reference = None
+    reference, starting_fit = None, None
     if options.reference:
         reference = scenario_track(
             settings.model_copy(update={"orbit": options.reference, "engine": None, "manoeuvres": ()})
         )
         if options.fit:
-            flight, numbers["starting_fit"] = _fitted(flight, reference, options.fit)
+            flight, starting_fit = _fitted(flight, reference, options.fit)
     full = propagate_flight(flight, settings.end_ns)
     reference = reference or full
     times_ns = comparison_times(settings.start_ns, settings.end_ns)
@@ -89,14 +89,17 @@ def compute(settings: AblationSettings, _folder: Path | None) -> Outcome:
         cheapest = cheapest_model(
             settings.forces, lambda forces: bool(miss(forces).distance_m.max() <= options.tolerance_m)
         )
-    numbers |= {
-        "models": [{"name": name, **each.figures()} for name, each in differences.items()],
-        "full_model": known[settings.forces].figures(),
+    numbers: AblationNumbers = {
+        "mode": options.mode,
+        "reference": "file" if options.reference else "full model",
+        "models": [{"name": name, **divergence.difference_numbers(each)} for name, each in differences.items()],
+        "full_model": divergence.difference_numbers(known[settings.forces]),
         "tolerance_m": options.tolerance_m,
-        "cheapest": cheapest
-        and {"forces": cheapest.to_plain(), "description": _describe(cheapest), **miss(cheapest).figures()},
+        "cheapest": _cheapest_numbers(cheapest, miss(cheapest)) if cheapest else None,
         "manoeuvres": divergence.manoeuvres_flown(full),
     }
+    if starting_fit:
+        numbers["starting_fit"] = starting_fit
     report = _report(differences, numbers, full)
     arrays = divergence.difference_arrays("models", differences, settings.start_ns)
     return Outcome(numbers, report, arrays, {"full-model": full}, reference.notes)
@@ -111,7 +114,7 @@ def _models(full: Forces, options: Ablation) -> dict[str, Forces]:
     return {"full model": full, **models} if options.reference or not models else models
 
 
-def _fitted(flight: Flight, reference: Track, options: StartingFit) -> tuple[Flight, dict[str, Any]]:
+def _fitted(flight: Flight, reference: Track, options: StartingFit) -> tuple[Flight, StartingFitNumbers]:
     from estimation.fit.batch import fit_fixes
     from estimation.fit.settings import FitSettings
 
@@ -129,15 +132,20 @@ def _fitted(flight: Flight, reference: Track, options: StartingFit) -> tuple[Fli
     fit = fit_fixes(fixes_of_track(reference), settings)
     if not fit.converged:
         raise NoResult("the fit of the starting state did not converge", "Shorten `fit.span`, or list the manoeuvres.")
-    estimated = {name: coefficient.value for name, coefficient in fit.coefficients.items()}
+    estimated = {name: fit.coefficients[name].value for name in options.estimate if name in fit.coefficients}
     position_m, velocity_m_s = fit.track.at(flight.epoch_ns)
     fitted = replace(
         flight,
         position_gcrf_m=position_m[0],
         velocity_gcrf_m_s=velocity_m_s[0],
-        spacecraft=flight.spacecraft.model_copy(update=estimated),
+        spacecraft=flight.spacecraft.model_copy(update={str(name): value for name, value in estimated.items()}),
     )
     return fitted, {"rms_3d_m": fit.rms_3d_m, "span": format_span(flight.epoch_ns, last_ns), "parameters": estimated}
+
+
+def _cheapest_numbers(forces: Forces, miss: Difference) -> CheapestModel:
+    settings = cast(ForceSettings, forces.to_plain())
+    return {"forces": settings, "description": _describe(forces), **divergence.difference_numbers(miss)}
 
 
 def _describe(forces: Forces) -> str:
@@ -145,7 +153,7 @@ def _describe(forces: Forces) -> str:
     return ", ".join([field, *list(force_ladder(forces.model_copy(update={"gravity_degree": 0})))[1:]])
 
 
-def _report(differences: dict[str, Difference], numbers: dict[str, Any], full: Track) -> Report:
+def _report(differences: dict[str, Difference], numbers: AblationNumbers, full: Track) -> Report:
     against = "the reference" if numbers["reference"] == "file" else "the full model"
     tolerance, cheapest = format_value(numbers["tolerance_m"], "m"), numbers["cheapest"]
     keys = [(f"cheapest model within {tolerance}", cheapest["description"] if cheapest else "none")]
@@ -175,5 +183,8 @@ def _report(differences: dict[str, Difference], numbers: dict[str, Any], full: T
 
 
 STUDY = Study(
-    "Forces added or left out one at a time; the cheapest model within a tolerance", AblationSettings, compute
+    "Forces added or left out one at a time; the cheapest model within a tolerance",
+    AblationSettings,
+    compute,
+    numbers=AblationNumbers,
 )

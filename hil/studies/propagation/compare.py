@@ -1,7 +1,7 @@
 """Engines and reference files against each other."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, NotRequired, TypedDict, cast
 
 import numpy as np
 from pydantic import Field
@@ -45,6 +45,25 @@ class CompareSettings(Scenario):
     compare: Compare = Field(default_factory=Compare)
 
 
+class _Keeping(TypedDict):
+    in_plane_m_s: float
+    cross_track_m_s: float
+    total_m_s: float
+
+
+class _Follower(TypedDict):
+    first_distance_m: float
+    last_distance_m: float
+    keeping: _Keeping | None
+
+
+class CompareNumbers(TypedDict):
+    reference: str
+    cases: dict[str, divergence.DifferenceNumbers]
+    follower: NotRequired[dict[str, _Follower]]
+    manoeuvres: list[divergence.FlownManoeuvre]
+
+
 def compute(settings: CompareSettings, _folder: Path | None) -> Outcome:
     cases = settings.compare.cases or _default_cases(settings)
     flown: dict[str, list[Track]] = {}
@@ -61,9 +80,13 @@ def compute(settings: CompareSettings, _folder: Path | None) -> Outcome:
         for name in others
     ]
     sections = [Section("Divergence", [table, *plots])]
-    numbers: dict[str, Any] = {
+    manoeuvring = max(
+        (tracks[0] for tracks in flown.values()), key=lambda track: len(divergence.manoeuvres_flown(track))
+    )
+    numbers: CompareNumbers = {
         "reference": reference,
-        "cases": {name: each.figures() for name, each in differences.items()},
+        "cases": {name: divergence.difference_numbers(each) for name, each in differences.items()},
+        "manoeuvres": divergence.manoeuvres_flown(manoeuvring),
     }
     keys = [
         (f"{name} minus {reference}, at the end", _length(each.distance_m[-1])) for name, each in differences.items()
@@ -86,10 +109,6 @@ def compute(settings: CompareSettings, _folder: Path | None) -> Outcome:
         sections.append(_follower_section(offsets, numbers["follower"], reference))
         if not all(budgets.values()):
             warnings.append("The Δv to keep the follower needs a duration of `keep_every` plus two orbits.")
-    manoeuvring = max(
-        (tracks[0] for tracks in flown.values()), key=lambda track: len(divergence.manoeuvres_flown(track))
-    )
-    numbers["manoeuvres"] = divergence.manoeuvres_flown(manoeuvring)
     sections += divergence.manoeuvre_sections(manoeuvring)
     tracks = {
         name + suffix: track for name in flown for suffix, track in zip(("", "-follower"), flown[name], strict=False)
@@ -120,11 +139,12 @@ def _fly(settings: Scenario, case: Case) -> list[Track]:
     return [scenario_track(member) for member in members]
 
 
-def _follower_figures(offset: Difference, budget: dict[str, float] | None) -> dict[str, Any]:
-    return {"first_distance_m": offset.distance_m[0], "last_distance_m": offset.distance_m[-1], "keeping": budget}
+def _follower_figures(offset: Difference, budget: dict[str, float] | None) -> _Follower:
+    keeping = cast(_Keeping | None, budget)
+    return {"first_distance_m": offset.distance_m[0], "last_distance_m": offset.distance_m[-1], "keeping": keeping}
 
 
-def _follower_section(offsets: dict[str, Difference], figures: dict[str, Any], reference: str) -> Section:
+def _follower_section(offsets: dict[str, Difference], figures: dict[str, _Follower], reference: str) -> Section:
     header = ("Case", "First distance (km)", "Last distance (km)", "In-plane Δv (m/s)", "Cross-track Δv", "Total Δv")
     rows = [
         [
@@ -154,4 +174,9 @@ def _length(length_m: float) -> str:
     return format_value(float(length_m) / 1000, "km") if length_m >= 1000 else format_value(float(length_m), "m")
 
 
-STUDY = Study("Engines and orbit files against each other; a leader and its follower", CompareSettings, compute)
+STUDY = Study(
+    "Engines and orbit files against each other; a leader and its follower",
+    CompareSettings,
+    compute,
+    numbers=CompareNumbers,
+)

@@ -3,12 +3,18 @@
 import re
 import shutil
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from hil.studies.propagation.constellation_array import ARRAY_FILE, Sweep, sweep
+from hil.studies.propagation.constellation_numbers import (
+    ConstellationNumbers,
+    CycleNumbers,
+    DropoutNumbers,
+    GroupNumbers,
+)
 from hil.studies.propagation.constellation_report import constellation_report
 from hil.studies.shell import Outcome, Study
 from tracks.constants import EARTH_RADIUS_M
@@ -80,12 +86,12 @@ def compute(settings: ConstellationSettings, folder: Path | None) -> Outcome:
         notes.append(f"Bad or decayed element sets: {len(dropouts)}. The report and the result list them.")
     end_ns = start_ns + (count - 1) * settings.step_ns
     satellites = _satellite_columns(groups, swept)
-    arrays = {"time_gps_ns": start_ns + settings.step_ns * np.arange(count, dtype=np.int64)}
+    arrays: dict[str, Any] = {"time_gps_ns": start_ns + settings.step_ns * np.arange(count, dtype=np.int64)}
     arrays |= {f"satellites/{key}": np.char.encode(c) if c.dtype.kind == "U" else c for key, c in satellites.items()}
     if folder:
         write_csv(folder / "satellites.csv", satellites)
         arrays["lat_deg_lon_deg_height_m"] = np.load(folder / ARRAY_FILE, mmap_mode="r")
-    numbers = {
+    numbers: ConstellationNumbers = {
         "satellites": len(swept.lowest_m),
         "samples": count,
         "start_utc": format_time(start_ns),
@@ -135,7 +141,7 @@ def _chosen(choice: CatalogueChoice, start_ns: int | None, folder: Path | None) 
     return chosen._replace(notes=[note, *chosen.notes])
 
 
-def _cycles(settings: ConstellationSettings, groups: list[Group]) -> dict[str, dict[str, Any]]:
+def _cycles(settings: ConstellationSettings, groups: list[Group]) -> dict[str, CycleNumbers]:
     """The ground track's nearest cycle, for each pattern and for a catalogue of one object."""
     most_days = {walker.name: walker.repeat.days for walker in settings.walker if walker.repeat}
     cycles = {}
@@ -143,7 +149,8 @@ def _cycles(settings: ConstellationSettings, groups: list[Group]) -> dict[str, d
         if not group.sets or len(group) == 1:
             a_m, e, i_rad = (float(column[0]) for column in group.orbits[:3])
             days = most_days.get(group.name, LONGEST_CYCLE_DAYS)
-            cycles[group.name] = nearest_cycle(a_m, e, i_rad, group.propagator != "two_body", days)._asdict()
+            cycle = nearest_cycle(a_m, e, i_rad, group.propagator != "two_body", days)
+            cycles[group.name] = cast(CycleNumbers, cycle._asdict())
     return cycles
 
 
@@ -187,7 +194,7 @@ def _satellite_columns(groups: list[Group], swept: Sweep) -> dict[str, Any]:
     }
 
 
-def _group_numbers(group: Group, cycle: dict[str, Any] | None) -> dict[str, Any]:
+def _group_numbers(group: Group, cycle: CycleNumbers | None) -> GroupNumbers:
     return {
         "satellites": len(group),
         "propagator": group.propagator,
@@ -197,9 +204,14 @@ def _group_numbers(group: Group, cycle: dict[str, Any] | None) -> dict[str, Any]
     }
 
 
-def _dropout_numbers(dropout: Dropout) -> dict[str, Any]:
+def _dropout_numbers(dropout: Dropout) -> DropoutNumbers:
     from_utc = None if dropout.time_ns is None else format_time(dropout.time_ns)
     return {"name": dropout.name, "number": dropout.number, "cause": dropout.cause, "from_utc": from_utc}
 
 
-STUDY = Study("Catalogues and Walker patterns as latitude, longitude and height", ConstellationSettings, compute)
+STUDY = Study(
+    "Catalogues and Walker patterns as latitude, longitude and height",
+    ConstellationSettings,
+    compute,
+    numbers=ConstellationNumbers,
+)

@@ -10,6 +10,7 @@ from hil.report.content import Link, Plot, Report, Section, Table
 from hil.report.maps import coastlines, cut_at_date_line, world_map
 from hil.report.plotting import COLOURS, as_label, new_figure
 from hil.studies.propagation.constellation_array import ARRAY_FILE
+from hil.studies.propagation.constellation_numbers import ConstellationNumbers, GroupNumbers
 from tracks.arrays import Floats
 from tracks.constants import EARTH_RADIUS_M
 from tracks.constellations.groups import Dropout, Group
@@ -31,7 +32,11 @@ _VIEW_DEG = (25.0, 20.0)
 
 
 def constellation_report(
-    numbers: dict[str, Any], groups: Sequence[Group], dropouts: Sequence[Dropout], end_ns: int, chosen: Sequence[Track]
+    numbers: ConstellationNumbers,
+    groups: Sequence[Group],
+    dropouts: Sequence[Dropout],
+    end_ns: int,
+    chosen: Sequence[Track],
 ) -> Report:
     last_ns = min(end_ns, groups[0].start_ns + _DRAWN_NS)
     drawn = cache(lambda: _drawn_tracks(groups, chosen, last_ns))
@@ -65,20 +70,20 @@ def constellation_report(
     return Report("Constellation", key_numbers, sections, f"{numbers['start_utc']} to {numbers['end_utc']}")
 
 
-def _group_table(groups: dict[str, Any]) -> Table:
+def _group_table(groups: dict[str, GroupNumbers]) -> Table:
     rows = []
     for name, group in groups.items():
         cycle = group["repeat"]
         repeat = f"{cycle['revolutions']} revolutions in {cycle['days']} d" if cycle else None
         miss_km = round(abs(cycle["miss_m"]) / 1000, 1) if cycle else None
         rows.append(
-            [name, *(group[key] for key in ("satellites", "propagator", "altitude_km", "i_deg")), repeat, miss_km]
+            [name, group["satellites"], group["propagator"], group["altitude_km"], group["i_deg"], repeat, miss_km]
         )
     header = "Group", "Satellites", "Propagator", "Altitude (km)", "Inclination (°)", "Nearest repeat", "Its miss (km)"
     return Table(header, rows, "Altitude and inclination are medians. The miss is along the equator, after one cycle.")
 
 
-def _files_table(numbers: dict[str, Any]) -> Table:
+def _files_table(numbers: ConstellationNumbers) -> Table:
     shape = f"{numbers['satellites']} × 3 × {numbers['samples']}"
     rows = [
         [Link(ARRAY_FILE, ARRAY_FILE), f"{shape}: latitude (°), longitude (°) and height above the ellipsoid (m)"],

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, NotRequired, TypedDict, cast
 
 import numpy as np
 from pydantic import Field, PositiveFloat
@@ -60,6 +60,38 @@ class DecaySettings(Scenario):
     decay: DecayOptions = Field(default_factory=DecayOptions)
 
 
+class _FlightNumbers(TypedDict):
+    reached: bool
+    days: float | None
+    revolutions: float | None
+    stop_utc: str | None
+    node_deg: NotRequired[float | None]
+    node_without_drag_deg: NotRequired[float | None]
+
+
+class _ByHeight(_FlightNumbers):
+    height_km: float
+
+
+class _ByInclination(_FlightNumbers):
+    i_deg: float
+
+
+class _ByBallistic(_FlightNumbers):
+    ballistic_kg_m2: float
+
+
+class _Sweeps(TypedDict, total=False):
+    height_km: list[_ByHeight]
+    i_deg: list[_ByInclination]
+    ballistic_kg_m2: list[_ByBallistic]
+
+
+class DecayNumbers(_FlightNumbers):
+    sweep: _Sweeps
+    manoeuvres: list[divergence.FlownManoeuvre]
+
+
 def compute(settings: DecaySettings, folder: Path | None) -> Outcome:
     options = settings.decay
     flight = replace(
@@ -86,8 +118,10 @@ def compute(settings: DecaySettings, folder: Path | None) -> Outcome:
     sections += [_sweep_section(sweeps)] if sweeps else []
     unfinished = [row for row in (figures, *(row for rows in sweeps.values() for row in rows)) if not row["reached"]]
     warnings = [f"{len(unfinished)} of {len(variants) + 1} flights were still up at the end. Lengthen `duration`."]
+    manoeuvres = divergence.manoeuvres_flown(main.track)
+    numbers: DecayNumbers = {**figures, "sweep": cast(_Sweeps, sweeps), "manoeuvres": manoeuvres}
     return Outcome(
-        {**figures, "sweep": sweeps, "manoeuvres": divergence.manoeuvres_flown(main.track)},
+        numbers,
         Report(
             "Orbit decay",
             keys,
@@ -119,9 +153,9 @@ def _variants(flight: Flight, sweep: Sweep) -> Iterator[tuple[str, float, Flight
         yield "ballistic_kg_m2", value, replace(flight, spacecraft=changed)
 
 
-def _figures(flight: Flight, decay: Decay, options: DecayOptions) -> dict[str, Any]:
+def _figures(flight: Flight, decay: Decay, options: DecayOptions) -> _FlightNumbers:
     track = decay.track
-    figures: dict[str, Any] = {
+    figures: _FlightNumbers = {
         "reached": decay.reached,
         "days": (track.end_ns - track.start_ns) / DAY_NS if decay.reached else None,
         "revolutions": decay.revolutions if decay.reached else None,
@@ -189,4 +223,4 @@ def _draw_sweeps(sweeps: dict[str, list[dict[str, Any]]]) -> "Figure":
     return figure
 
 
-STUDY = Study("A very low orbit down to a stop height, with sweeps", DecaySettings, compute)
+STUDY = Study("A very low orbit down to a stop height, with sweeps", DecaySettings, compute, numbers=DecayNumbers)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypedDict, cast
 
 import numpy as np
 
@@ -19,6 +19,38 @@ if TYPE_CHECKING:
 _ELEMENTS = {"a_km": "a (km)", "e": "e", "i_deg": "i (°)", "raan_deg": "node (°)", "argp_deg": "perigee (°)"}
 _AXES = ("radial", "along", "cross")
 _COLUMNS = ("RMS 3D", "Largest", "At the end", "Radial RMS", "Along RMS", "Cross RMS")
+
+
+class DifferenceNumbers(TypedDict):
+    rms_3d_m: float
+    max_3d_m: float
+    final_3d_m: float
+    radial_rms_m: float
+    along_track_rms_m: float
+    cross_track_rms_m: float
+
+
+class _Elements(TypedDict):
+    a_km: float
+    e: float
+    i_deg: float
+    raan_deg: float
+    argp_deg: float
+    true_anomaly_deg: float
+
+
+class FlownManoeuvre(TypedDict):
+    begin_utc: str
+    burn_s: float
+    dv_m_s: float
+    propellant_kg: float | None
+    mass_after_kg: float
+    before: _Elements
+    after: _Elements
+
+
+def difference_numbers(difference: Difference) -> DifferenceNumbers:
+    return cast(DifferenceNumbers, difference.figures())
 
 
 def difference_table(first_column: str, differences: Mapping[str, Difference], caption: str) -> Table:
@@ -46,15 +78,22 @@ def difference_arrays(group: str, differences: Mapping[str, Difference], start_n
     return arrays
 
 
-def manoeuvres_flown(track: Track) -> list[dict[str, Any]]:
+def manoeuvres_flown(track: Track) -> list[FlownManoeuvre]:
     return (track.model or {}).get("manoeuvres", [])
 
 
 def manoeuvre_sections(track: Track) -> list[Section]:
     rows = [
-        [f"{flown['begin_utc']}, {side}", *(f"{flown[side][key]:.7g}" for key in _ELEMENTS), *cost]
+        [
+            f"{flown['begin_utc']}, {side}",
+            *(f"{value:.7g}" for key, value in elements.items() if key in _ELEMENTS),
+            *cost,
+        ]
         for flown in manoeuvres_flown(track)
-        for side, cost in (("before", ("", "")), ("after", (flown["dv_m_s"], flown["propellant_kg"])))
+        for side, elements, cost in (
+            ("before", flown["before"], ("", "")),
+            ("after", flown["after"], (flown["dv_m_s"], flown["propellant_kg"])),
+        )
     ]
     header = ("Manoeuvre", *_ELEMENTS.values(), "Δv (m/s)", "Propellant (kg)")
     return [Section("Manoeuvres", [Table(header, rows, "Osculating elements in GCRF.")])] if rows else []

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal, TypedDict, cast
 
 import numpy as np
 from pydantic import Field
@@ -40,6 +40,21 @@ class IntegratorsSettings(Scenario):
     integrators: Integrators = Field(default_factory=Integrators)
 
 
+class _TrialNumbers(TypedDict):
+    method: str
+    step_s: float | None
+    tolerance: float | None
+    max_3d_m: float
+    evaluations: int
+    cpu_s: float
+
+
+class IntegratorsNumbers(TypedDict):
+    rk4_order: float | None
+    rk4_slope_whole_span: float | None
+    trials: list[_TrialNumbers]
+
+
 def compute(settings: IntegratorsSettings, _folder: Path | None) -> Outcome:
     chosen = settings.integrators
     flight = replace(scenario_flight(settings), engine="brahe")
@@ -59,10 +74,10 @@ def compute(settings: IntegratorsSettings, _folder: Path | None) -> Outcome:
         try_integrator(flight, Integrator(method="rk4", step_s=step_s), reference, early_ns)
         for step_s in _ORDER_STEPS_S
     ]
-    numbers = {
+    numbers: IntegratorsNumbers = {
         "rk4_order": order_of(early),
         "rk4_slope_whole_span": order_of([trial for trial in trials.values() if trial.integrator.method == "rk4"]),
-        "trials": [trial.figures() for trial in trials.values()],
+        "trials": [cast(_TrialNumbers, trial.figures()) for trial in trials.values()],
     }
     report = _report(trials, numbers, format_span(reference.start_ns, reference.end_ns))
     differences = {name: trial.difference for name, trial in trials.items()}
@@ -70,7 +85,7 @@ def compute(settings: IntegratorsSettings, _folder: Path | None) -> Outcome:
     return Outcome(numbers, report, arrays, {"reference": reference})
 
 
-def _report(trials: dict[str, Trial], numbers: dict[str, Any], span: str) -> Report:
+def _report(trials: dict[str, Trial], numbers: IntegratorsNumbers, span: str) -> Report:
     best = min(trials, key=lambda name: trials[name].error_m)
     keys = [
         ("RK4's measured order", format_value(numbers["rk4_order"])),
@@ -109,4 +124,6 @@ def _cost(trials: dict[str, Trial]) -> "Figure":
     return figure
 
 
-STUDY = Study("Error against cost for RK4 and the adaptive methods", IntegratorsSettings, compute)
+STUDY = Study(
+    "Error against cost for RK4 and the adaptive methods", IntegratorsSettings, compute, numbers=IntegratorsNumbers
+)
