@@ -30,6 +30,7 @@ def _default(parameter):
 
 def python_calls():
     """The public functions and classes, and those classes' own public methods."""
+    hil.Scenario.model_rebuild()  # it has no signature of its own until its first use
     calls = {name: getattr(hil, name) for name in hil.__all__}
     for name, owner in list(calls.items()):
         members = vars(owner).items() if inspect.isclass(owner) else ()
