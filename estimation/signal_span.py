@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tracks.fixes import Fixes
-from tracks.times import DAY_NS, NO_TIME, SECOND_NS
+from tracks.times import DAY_NS, SECOND_NS
 
 
 @dataclass(frozen=True)
@@ -25,6 +25,8 @@ class SignalEnd:
     """As the log's own tags would show it."""
     recorded: bool = True
     """False for the end of a truth, before which the logger may have been stopped."""
+    tested: bool = True
+    """Whether a truth has shown how early or late the tags are."""
 
 
 def missed_at_end(fixes: Fixes, step_ns: int, end: SignalEnd | None) -> int:
@@ -41,15 +43,13 @@ def missed_at_end(fixes: Fixes, step_ns: int, end: SignalEnd | None) -> int:
     return due if end.recorded else min(logged, due)
 
 
-def recorded_end(fixes: Fixes, step_ns: int | None, signal: Signal) -> SignalEnd | None:
-    """For tags that no truth has tested. If they begin before the signal did, they end as much before it too."""
+def untested_end(fixes: Fixes, step_ns: int | None, signal: Signal) -> SignalEnd | None:
+    """For tags that no truth has tested. They are believed, unless they put the first fix outside the signal."""
     if signal.end_ns is None:
         return None
-    if signal.start_ns is None or step_ns is None or not fixes.valid.any():
-        return SignalEnd(signal.end_ns)
-    first = int(np.argmax(fixes.valid))
-    times_ns = fixes.times_ns[: first + 1]
-    # Only tags that lead up to the first fix without a jump are of the same clock.
-    expected_ns = times_ns[first] - step_ns * np.arange(first, -1, -1)
-    steady_ns = times_ns[(times_ns != NO_TIME) & (np.abs(times_ns - expected_ns) < step_ns // 2)]
-    return SignalEnd(signal.end_ns + min(int(steady_ns[0]) - signal.start_ns, 0))
+    times_ns = fixes.times_ns[fixes.valid]
+    if signal.start_ns is None or not (step_ns and len(times_ns)) or signal.start_ns <= times_ns[0] < signal.end_ns:
+        return SignalEnd(signal.end_ns, tested=False)
+    # The epochs before the first fix then tell how long the signal had been on.
+    began_ns = int(times_ns[0]) - step_ns * int(np.argmax(fixes.valid))
+    return SignalEnd(began_ns + signal.end_ns - signal.start_ns, tested=False)

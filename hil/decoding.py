@@ -10,7 +10,7 @@ import numpy as np
 from drivers.link.journal import RAW_FILE
 from drivers.skytraq.measurements import Measurements, join_measurements
 from estimation.availability import epoch_step_ns, fix_counts
-from estimation.signal_span import SignalEnd, recorded_end
+from estimation.signal_span import SignalEnd, untested_end
 from hil.bench.extent import least_whole_among, run_part, signal_of
 from hil.bench.folder import only_run
 from hil.inputs.fixes import expand_wildcards, read_fixes
@@ -90,7 +90,7 @@ def _extent(logs: Sequence[PathName], fixes: Fixes, partial: bool) -> tuple[RunP
     if not (run := only_run(logs)):
         return least_whole_among(logs, partial), None
     part = run_part(run, fixes, partial)
-    return part, recorded_end(fixes, epoch_step_ns(fixes), signal_of(run, part))
+    return part, untested_end(fixes, epoch_step_ns(fixes), signal_of(run, part))
 
 
 def _order_notes(fixes: Fixes) -> list[str]:

@@ -88,6 +88,8 @@ def stored_limits(limits: Iterable[Limit], result_type: Any) -> list[Limit]:
 def check_number(path: str, result_type: Any, members: Collection[str] | None = None) -> None:
     if find_path(result_type, path) is None:
         remedy = f"Did you mean '{nearest_path(result_type, path)}'?"
+        if members == [] and path.startswith(("relative.", "members.")):
+            remedy = f"Only a pair's result has such parts. {remedy}"
         raise BadInput(f"a limit is set on '{path:.200}', and the result can hold no such number", remedy)
     group, name, *_ = *path.split("."), ""
     if group == "members" and members is not None and name not in members:
@@ -179,8 +181,8 @@ def _verdict(result: dict[str, Any], rows: list["LimitRow"]) -> "Verdict | None"
         return None
     met = all(row["passed"] for row in rows) and "problem" not in result
     run = result.get("run")
-    # The part that a cut log has lost counts as an outage, which may fail a limit but cannot be allowed to pass.
-    if run and not run["partial"] and (not run["complete"] or (met and run["log_cut"])):
+    # An end that is in doubt counts as an outage. That may fail a limit, but such a run cannot pass.
+    if run and not run["partial"] and (not run["complete"] or (met and run["doubt"])):
         return "error"
     return "pass" if met else "fail"
 

@@ -90,6 +90,8 @@ def _figures_in_report(folder: Path) -> Iterator[str]:
 def _study_files(folder: Path, result: dict[str, Any]) -> Iterator[str]:
     if isinstance(array := result.get("array"), str):
         yield from (array, "satellites.csv", "catalogue.csv")
+    if result["study"] == "decay":
+        yield "revolutions.csv"
     for path in folder.glob("orbits/*.oem"):
         with suppress(OSError), path.open("rb") as file:
             if re.search(rb"ORIGINATOR *= *gnss-hil", file.read(1024), re.IGNORECASE):

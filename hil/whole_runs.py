@@ -5,9 +5,11 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from hil.result_types.analysis import RunPart
 
+_ENDINGS = {"log_cut": "the log has since been cut short", "end_unconfirmed": "the receiver shows no signal after that"}
+
 
 def is_whole(run: "RunPart | None") -> bool:
-    return run is None or (run["complete"] and not run["log_cut"])
+    return run is None or (run["complete"] and not run["doubt"])
 
 
 def noting_run(result: dict[str, Any], run: "RunPart | None") -> dict[str, Any]:
@@ -31,16 +33,28 @@ def other_warnings(result: dict[str, Any]) -> list[str]:
 
 
 def played_text(run: "RunPart") -> str:
-    return f"{round(run['played_s'], 1):g} s of {run['planned_s']:g} s"
+    """For a summary's first line."""
+    ending = _ENDINGS[run["doubt"]] if run["complete"] and run["doubt"] else "the run ended early"
+    return f"{_amount(run)}: {ending}"
 
 
 def why_not_whole(run: "RunPart") -> str:
-    if run["complete"]:
-        cause = "The run was played to its end, but receiver.raw has since lost a part of what was recorded."
+    if not run["complete"]:
+        cause = f"The run ended early: {_amount(run)} were played."
+        effect = "The figures are of that part, and only --partial judges them." if run["played_s"] else ""
+    elif run["doubt"] == "log_cut":
+        cause = f"All {run['planned_s']:g} s were played, but receiver.raw has since lost its last part."
+        effect = "That counts as an outage, and the run cannot pass. Restore it, or judge the rest with --partial."
     else:
-        cause = f"The run ended early: {played_text(run)} were played."
+        cause = (
+            f"The receiver shows a signal for only {_amount(run)}: either the simulator, which was run by hand, "
+            "stopped early, or the receiver lost the signal."
+        )
+        effect = "The rest counts as an outage, and the run cannot pass. --partial judges the part with a signal."
     if run["partial"]:
-        return f"{cause} Only the part that was recorded is judged, as --partial asks."
-    if run["complete"]:
-        return f"{cause} That part counts as an outage, and the run cannot pass. Restore the file, or add --partial."
-    return f"{cause} The figures are of that part, and only --partial judges them."
+        effect = "This verdict is partial: only what was recorded is judged, as --partial asks."
+    return f"{cause} {effect}".strip()
+
+
+def _amount(run: "RunPart") -> str:
+    return f"{round(run['played_s'], 1):g} s of {run['planned_s']:g} s"

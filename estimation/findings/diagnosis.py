@@ -13,7 +13,7 @@ from estimation.findings.coverage import unexamined_kinds
 from estimation.findings.finding import Finding
 from estimation.findings.geoid import geoid_in_orbit
 from estimation.findings.kinds import KINDS, check_kinds
-from estimation.findings.log.outages import export_limit, outages
+from estimation.findings.log.outages import export_limit, outages, with_doubt_of_tags
 from estimation.findings.log.quantisation import quantisation
 from estimation.findings.log.shape import Shape, find_shape
 from estimation.findings.log.steps import find_steps
@@ -22,7 +22,7 @@ from estimation.findings.residuals import SAMPLE_SIZE, residuals_of, spread
 from estimation.findings.slips import FRAMES, INERTIAL, SPHERES
 from estimation.findings.truth.comparison import Comparison, compare
 from estimation.findings.truth.frame_causes import slip_finding
-from estimation.signal_span import Signal, SignalEnd, missed_at_end, recorded_end
+from estimation.signal_span import Signal, SignalEnd, missed_at_end, untested_end
 from tracks.fixes import Fixes
 from tracks.track import Track
 
@@ -139,10 +139,14 @@ def _signal_end(
     if not log.fixes.valid.any():
         return None
     last = np.flatnonzero(log.fixes.valid)[-1]
+    if signal.end_ns is not None and not tags_tested:  # a rollover is then known only to within the leap seconds
+        causes = [cause for cause in causes if cause.kind != "week_rollover"]
     timely = undo_in_fixes(log.fixes, [Cause(cause.findings, late_ns=cause.late_ns) for cause in causes])
     late_ns = int(log.fixes.times_ns[last] - timely.times_ns[last])
-    if end := recorded_end(timely, log.step_ns, replace(signal, start_ns=None) if tags_tested else signal):
-        return SignalEnd(end.time_ns + late_ns)
+    if signal.end_ns is not None and tags_tested:
+        return SignalEnd(signal.end_ns + late_ns)
+    if end := untested_end(timely, log.step_ns, signal):
+        return replace(end, time_ns=end.time_ns + late_ns)
     if truth_itrf is not None and truth_itrf.covers(int(timely.times_ns[last]))[0]:
         return SignalEnd(truth_itrf.end_ns + late_ns, recorded=False)
     return None
@@ -158,7 +162,8 @@ def _silences(
     elsewhere = log.step_causes([step for step in log.joints.steps if step not in log.steps])
     steady = undo_in_fixes(log.fixes, [cause for cause in causes if cause.kind == "time_tag_step"] + elsewhere)
     missed_last = 0 if limit else missed_at_end(log.fixes, log.step_ns, end)
-    return limit + outages(steady, log.joints.run_starts, log.step_ns, missed_last)
+    found = outages(steady, log.joints.run_starts, log.step_ns, missed_last)
+    return limit + [with_doubt_of_tags(each) if end and not end.tested else each for each in found]
 
 
 def _costed(causes: Sequence[Cause], budget: Budget | None, asked: Sequence[Cause]) -> list[Finding]:

@@ -7,7 +7,7 @@ from drivers.link.journal import read_arrivals
 from estimation.availability import epoch_step_ns
 from estimation.signal_span import Signal
 from hil.bench.folder import RunFolder, only_run
-from hil.result_types.analysis import RunPart
+from hil.result_types.analysis import Doubt, RunPart
 from hil.whole_runs import is_whole
 from tracks.fixes import Fixes
 from tracks.times import SECOND_NS
@@ -24,12 +24,14 @@ def run_part(run: RunFolder, fixes: Fixes | None, partial: bool) -> RunPart | No
         return None
     start_ns, planned_s = _plan(run)
     complete = run.manifest.get("state") == "finished"
-    played_s = planned_s if complete else min(_played_by_records_s(run), planned_s)
-    log_cut = _ends_before(fixes, start_ns + round(played_s * SECOND_NS)) and _has_lost_bytes(run)
+    doubt: Doubt | None = "end_unconfirmed" if run.manifest.get("end_unconfirmed") else None
+    played_s = planned_s if complete and not doubt else min(_played_by_records_s(run), planned_s)
+    if _ends_before(fixes, start_ns + round(played_s * SECOND_NS)) and _has_lost_bytes(run):
+        doubt = doubt or "log_cut"
     if not complete and fixes is not None:  # the records of a killed run stop a little before its fixes do
         elapsed_s = (fixes.times_ns[fixes.valid] - start_ns) / SECOND_NS
-        played_s = float(elapsed_s[elapsed_s <= planned_s].max(initial=0.0 if log_cut else played_s))
-    part = RunPart(played_s=played_s, planned_s=planned_s, complete=complete, log_cut=log_cut, partial=False)
+        played_s = float(elapsed_s[elapsed_s <= planned_s].max(initial=0.0 if doubt else played_s))
+    part = RunPart(played_s=played_s, planned_s=planned_s, complete=complete, doubt=doubt, partial=False)
     part["partial"] = partial and not is_whole(part)
     return part
 
@@ -49,10 +51,11 @@ def least_whole_among(inputs: Sequence[object], partial: bool) -> RunPart | None
 def signal_of(run: RunFolder, part: RunPart | None) -> Signal:
     """The span that the run is judged over."""
     signal = Signal(run.scenario.start_ns if run.scenario else None)
-    if part is None or signal.start_ns is None or (part["log_cut"] and part["partial"]):
+    if part is None or signal.start_ns is None or (part["doubt"] == "log_cut" and part["partial"]):
         return signal
-    end_ns = signal.start_ns + round(part["played_s"] * SECOND_NS)
-    return replace(signal, end_ns=end_ns if part["complete"] else end_ns - MAX_LATENCY_NS)
+    if part["complete"] and not part["partial"]:
+        return replace(signal, end_ns=signal.start_ns + round(part["planned_s"] * SECOND_NS))
+    return replace(signal, end_ns=signal.start_ns + round(part["played_s"] * SECOND_NS) - MAX_LATENCY_NS)
 
 
 def _plan(run: RunFolder) -> tuple[int, float]:
@@ -66,7 +69,9 @@ def _plan(run: RunFolder) -> tuple[int, float]:
 
 
 def _played_by_records_s(run: RunFolder) -> float:
-    told = [run.manifest.get("played_s"), *(event.details.get("elapsed_s") for event in run.events())]
+    """A manifest without the figure leaves only the simulator's progress, which is noted every 10 s."""
+    progress = (event.details.get("elapsed_s") for event in run.events())
+    told = [run.manifest["played_s"]] if "played_s" in run.manifest else progress
     return float(max((each for each in told if isinstance(each, int | float) and each >= 0), default=0.0))
 
 

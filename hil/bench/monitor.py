@@ -77,9 +77,6 @@ class Monitor:
         self.follower.folder = journal.folder
 
     def _show(self, events: list[Event]) -> None:
-        if any(event.kind == "simulator" for event in events):
-            self._on_heard = getattr(self.manifest, "on_heard", None)
-            self._follow_move()
         if self.state.virtual:
             self.manifest.label("virtual")
         if self.state.fault and not self._fault_told:

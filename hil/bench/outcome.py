@@ -9,11 +9,11 @@ from drivers.decoding.stream import StreamDecoder
 from drivers.link.journal import Event
 from drivers.link.port import BLOCK_BYTES
 from estimation.errors import position_errors
-from estimation.signal_span import Signal
 from estimation.statistics import describe_vectors
 from hil.bench.extent import least_whole, run_part, signal_of
 from hil.bench.folder import ANTENNA_FILE, SIDECAR_FILE, RunFolder
 from hil.bench.live import SIGNAL_STARTED
+from hil.bench.playback_error import playback_notes
 from hil.report.content import Report, Section, Table
 from hil.result_types.analysis import RunPart
 from hil.results import Result, new_result, plain, read_json
@@ -48,16 +48,15 @@ def examine_run(
         member = Member(fixes, None, signal_of(each, parts[name]), _model_of(each))
         members[name] = prepare(place, each, member) if prepare else member._replace(truth=run_truth(each))
     if not run.members:
-        playback = _playback_error(run, members[""].truth) if not (members[""].signal or Signal()).aligned else {}
-        return _with_bench(examine(*members[""], **settings), run, parts[""], playback)
+        return _with_bench(examine(*members[""], **settings), run, parts[""], members[""])
     from hil.analysis.pair import examine_pair
 
     pair = examine_pair(members, **settings)
-    inner = {name: with_run_part(each, parts[name]) for name, each in pair.members.items()}
+    inner = {name: _with_run_part(each, parts[name]) for name, each in pair.members.items()}
     return _with_bench(replace(pair, members=inner), run, least_whole(list(parts.values())))
 
 
-def with_run_part(analysis: "Analysis", part: RunPart | None) -> "Analysis":
+def _with_run_part(analysis: "Analysis", part: RunPart | None) -> "Analysis":
     return replace(analysis, result=noting_run(analysis.result, part))
 
 
@@ -124,17 +123,18 @@ def _model_of(run: RunFolder) -> dict[str, Any] | None:
 
 
 def _with_bench(
-    analysis: "Analysis", run: RunFolder, part: RunPart | None, playback: Result | None = None
+    analysis: "Analysis", run: RunFolder, part: RunPart | None, member: "Member | None" = None
 ) -> "Analysis":
     parts = bench_parts(run)
-    parts["bench"] |= playback or {}
-    parts["warnings"] = list(dict.fromkeys([*parts["warnings"], *analysis.result["warnings"]]))
+    playback, notes = _playback_error(run, member) if member else ({}, [])
+    parts["bench"] |= playback
+    parts["warnings"] = list(dict.fromkeys([*parts["warnings"], *analysis.result["warnings"], *notes]))
 
     def report() -> Report:
         content = analysis.report()
         return replace(content, sections=[*content.sections, *bench_sections(run)])
 
-    return with_run_part(replace(analysis, result=analysis.result | plain(parts), report=report), part)
+    return _with_run_part(replace(analysis, result=analysis.result | plain(parts), report=report), part)
 
 
 def _fixes_of(run: RunFolder, hints: dict[str, Any]) -> Fixes:
@@ -161,14 +161,16 @@ def _before_signal(run: RunFolder) -> tuple[int, int]:
                 return epochs, fixes
 
 
-def _playback_error(run: RunFolder, truth: Track | None) -> Result:
+def _playback_error(run: RunFolder, member: "Member") -> tuple[Result, list[str]]:
     """What the simulator logged minus what it was given: the cost of its interpolation."""
     from hil.inputs.tracks import read_track
 
-    if truth is None or run.track is None or run.truth == run.track:
-        return {}
-    errors = position_errors(fixes_of_track(truth), read_track(run.track))
-    return {"playback_error": describe_vectors(errors.local_m, errors.axes) if errors else None}
+    truth, aligned = member.truth, member.signal and member.signal.aligned
+    if truth is None or aligned or run.track is None or run.truth == run.track:
+        return {}, []
+    errors = position_errors(fixes_of_track(truth), nodes := read_track(run.track))
+    figures = describe_vectors(errors.local_m, errors.axes) if errors else None
+    return {"playback_error": figures}, playback_notes(truth, nodes)
 
 
 def _folder_notes(run: RunFolder) -> list[str]:

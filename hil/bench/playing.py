@@ -2,6 +2,7 @@
 
 import threading
 import time
+from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -47,6 +48,8 @@ class Job:
     bench: Bench
     nodes: Track
     folder: Path
+    on_start: Callable[[Journal], None]
+    """Called once the signal is on and the receiver has been heard."""
 
 
 def play(job: Job, manifest: Manifest, stop: threading.Event, watch: Watch | None, operator: Operator | None) -> None:
@@ -119,6 +122,7 @@ class _Play:
         if not self.replayed:
             self.journal.note(SIGNAL_STARTED, "Starting the signal.")
         self.simulator.start()
+        self.monitor.when_heard(self.job.on_start)
         if not is_flat_out(self.bench):
             self.monitor.expect_bytes()
         self._follow_signal(stop)
@@ -289,8 +293,8 @@ class _Play:
                 remedy = "Give the scenario the start and duration of the log, or judge the log with `hil analyze`."
                 raise BenchFailure(cause, remedy, file=self.bench.receiver.url)
             self._replayed_s = self.length_s
-        elif isinstance(self.simulator, ManualSimulator):
-            self.simulator.check_complete()
+        elif isinstance(self.simulator, ManualSimulator) and not self.simulator.confirm_end():
+            self.manifest.update(end_unconfirmed=True)
 
     def _check_messages(self) -> None:
         if not (self.state.messages or self.state.fault):

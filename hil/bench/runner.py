@@ -153,8 +153,7 @@ def _write_plan(scenario: Scenario, tracks: dict[str, Track], takeover: Takeover
             write_scenario(folder / name, member.model_copy(update={"limits": {}}) if members else scenario)
             if name in tracks:
                 write_skydel_track(folder / name / TRACK_FILE, tracks[name])
-                jobs.append(Job(name, member.bench, tracks[name], folder / name))
-                takeover.manifests[name].on_heard = partial(takeover.started, name)  # type: ignore[attr-defined]
+                jobs.append(Job(name, member.bench, tracks[name], folder / name, partial(takeover.started, name)))
     except OSError as error:
         for manifest in takeover.manifests.values():
             manifest.close("error")

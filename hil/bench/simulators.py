@@ -11,14 +11,13 @@ import numpy as np
 from drivers.skydel.manual import manual_instructions
 from drivers.skydel.settings import SimulatorSettings
 from hil.bench.live import LiveState, seconds_into
-from tracks.problems import BenchFailure
 from tracks.times import SECOND_NS
 from tracks.track import Track
 
 Operator: TypeAlias = Callable[[list[str]], None]
 """Shows what to enter in Skydel, and returns when the signal has been started."""
-MAX_UNHEARD_END_S = 2.1
-"""Where only the receiver's epochs tell how far the signal came. At 1 Hz the last is a second before the end."""
+MAX_UNHEARD_END_S = 5.0
+"""Where only the receiver's epochs tell how far the signal came. Those that it misses are still an outage."""
 _MAX_OVERRUN_S = 30.0
 _LATE_START_S = 10.0
 _LAST_EPOCH_S = 2.0
@@ -80,17 +79,14 @@ class ManualSimulator:
         running = fixes_go_on or over_s < (_LAST_EPOCH_S if self._timed_by_fixes else _LATE_START_S)
         return _Estimate(running, self._length_s + min(over_s, 0.0))
 
-    def check_complete(self) -> None:
+    def confirm_end(self) -> bool:
         """Only the receiver can show that the operator let the track play to its end."""
         self._follow_receiver()
-        if self._length_s - self.played_s > (MAX_UNHEARD_END_S if self._timed_by_fixes else _LATE_START_S):
-            raise BenchFailure(
-                f"the receiver shows a signal for only the first {self.played_s:.0f} s of {self._length_s:g} s, and "
-                "a simulator run by hand cannot be asked whether it played on",
-                "Either the simulation stopped or the receiver lost it. With simulator: skydel://HOST a run can tell.",
-            )
-        if self.played_s:
-            self.played_s = self._length_s
+        unheard_s = self._length_s - self.played_s
+        if not self.played_s or unheard_s > (MAX_UNHEARD_END_S if self._timed_by_fixes else _LATE_START_S):
+            return False
+        self.played_s = self._length_s
+        return True
 
     def _follow_receiver(self) -> None:
         fix_ns, now_s = self.live.last_fix_ns, time.monotonic()

@@ -35,7 +35,7 @@ Spreads = dict[str, tuple[Any, Any]]
 _MOST_DIFFERENCES = 40
 _SOURCES = ("virtual", "replay", "hardware", "file")
 _METHODS = {
-    "runs": "The scatter is estimated from each run's own correlated errors, which cannot show what stays fixed "
+    "runs": "The scatter is estimated from the errors that both runs show, which cannot show what stays fixed "
     "within a run and differs between runs. Compare campaigns for that.",
     "paired": "Each run of B is set against the run of A with the same swept values. RMS errors are geometric means.",
     "unpaired": "The runs do not match, so they are compared as two samples. RMS errors are geometric means.",

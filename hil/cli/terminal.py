@@ -52,8 +52,7 @@ def _show(result: Result, summary: Summary | None) -> None:
     if summary is None:
         return
     if (run := result.get("run")) and not is_whole(run):
-        ending = ", but the log has been cut short" if run["complete"] else ": the run ended early"
-        say(f"Played    {played_text(run)}{ending}")
+        say(f"Played    {played_text(run)}")
     for line in summary(result):
         say(line)
     for row in result.get("limits", ()) if result.get("verdict") != "error" else ():

@@ -9,6 +9,7 @@ from hil.result_types.fit import FilterPart, FitPart, PredictionPart, RankedElem
 from hil.result_types.statistics import AllErrors, PositionErrors
 from hil.result_types.verdict import Judged
 
+Doubt = Literal["log_cut", "end_unconfirmed"]
 _SkipCause = Literal[SKIP_CAUSES]  # type: ignore[valid-type]
 _Element = Literal["a_m", "lambda_m", "ex_m", "ey_m", "ix_m", "iy_m"]
 
@@ -38,9 +39,9 @@ class RunPart(TypedDict):
     played_s: float
     planned_s: float
     complete: bool
-    """The signal was played to its end."""
-    log_cut: bool
-    """`receiver.raw` has lost a part of what was recorded."""
+    """The run came to its end."""
+    doubt: Doubt | None
+    """`receiver.raw` has lost its last part, or nothing shows that a simulator run by hand played to the end."""
     partial: bool
     """The run is not whole, and the part that was recorded is judged, as `--partial` asks."""
 

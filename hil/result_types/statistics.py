@@ -48,12 +48,12 @@ class Speeds(TypedDict, total=False):
 class PositionErrors(TypedDict):
     """In orbit it has the first three axes, and on the ground the last three."""
 
-    count: int
     rms_3d_m: float
     mean_3d_m: float
     std_3d_m: float
     p95_3d_m: float
     max_3d_m: float
+    count: int
     radial: NotRequired[Metres]
     along_track: NotRequired[Metres]
     cross_track: NotRequired[Metres]

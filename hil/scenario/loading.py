@@ -26,6 +26,18 @@ def load_settings(path: PathName | InputFile, model: type[Model], confine: Path 
     return check_settings(document.data, model, file.name, folder, document.lines, confine)
 
 
+def named_files(settings: Any, path: KeyPath = ()) -> Iterator[tuple[KeyPath, Path]]:
+    """Every file that checked settings name, by its key."""
+    if isinstance(settings, Path):
+        yield path, settings
+    elif hasattr(type(settings), "model_fields"):
+        for name, field in type(settings).model_fields.items():
+            yield from named_files(getattr(settings, name), (*path, field.alias or name))
+    elif isinstance(settings, dict | list | tuple):
+        for key, child in settings.items() if isinstance(settings, dict) else enumerate(settings):
+            yield from named_files(child, (*path, key))
+
+
 def line_of(path: PathName, keys: KeyPath) -> int | None:
     """Where a key stands, for a fault that shows only after the file was loaded. A pipe cannot be read again."""
     return _line(keys, read_document(open_input(path)).lines) if Path(path).is_file() else None

@@ -7,7 +7,6 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any, TypedDict
 
-from hil.campaigns.planning.keys import named_files
 from hil.delivery import Delivery
 from hil.limits import Limit, checked_limits, judge
 from hil.report.content import Report
@@ -16,7 +15,7 @@ from hil.result_paths import fields_of, find_path
 from hil.result_types.analysis import AnalysisResult, PairResult
 from hil.result_types.verdict import Judged
 from hil.results import RESULT_FILE, PathName, Result, claim_folder, new_result
-from hil.scenario.loading import check_settings, load_settings
+from hil.scenario.loading import check_settings, load_settings, named_files
 from hil.scenario.model import Scenario
 from hil.scenario.yaml_file import dump_yaml
 from tracks.atomic import write_text
@@ -63,7 +62,7 @@ class Study:
     settings: type[Settings]
     compute: Callable[[Any, Path | None], Outcome]
     """From the settings, and the output folder if there is one, for data too large to hold in memory."""
-    numbers: Any = None
+    numbers: Any
     """The `TypedDict` of `Outcome.numbers`, against which the paths of limits are checked."""
 
 

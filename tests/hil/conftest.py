@@ -5,11 +5,13 @@ from hil.bench.recording import RecordResult
 from hil.campaigns.result_type import CampaignResult, ComparisonResult
 from hil.decoding import FixesResult
 from hil.result_types.analysis import AnalysisResult, PairResult
+from hil.result_types.receiver import ReceiverResult
 from hil.result_types.track import TrackResult
 from hil.studies.shell import result_type
 from tests.support.result_types import assert_conforms
 
 TYPE_BY_KEY = {
+    "firmware": ReceiverResult,
     "campaign": CampaignResult,
     "comparison": ComparisonResult,
     "recording": RecordResult,
@@ -17,6 +19,7 @@ TYPE_BY_KEY = {
     "relative": PairResult,
     "members": TrackResult,
     "findings": AnalysisResult,
+    "error": AnalysisResult,
     "fixes": FixesResult,
 }
 

@@ -50,6 +50,14 @@ def outages(fixes: Fixes, run_starts: Sequence[int], step_ns: int, missed_last: 
     return sorted(found, key=lambda outage: -(outage.value or 0))
 
 
+def with_doubt_of_tags(outage: Finding) -> Finding:
+    """An outage at the end is measured against the signal's own clock, and no truth has tested the tags."""
+    if outage.details["recovered"]:
+        return outage
+    doubt = "Time tags that run early would look the same, and could not be tested here."
+    return replace(outage, message=f"{outage.message} {doubt}")
+
+
 def export_limit(
     fixes: Fixes, rows: Ints, truth_itrf: Track | None, step_ns: int | None, start_ns: int | None, end: SignalEnd | None
 ) -> list[Finding]:

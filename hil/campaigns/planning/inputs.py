@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from hil.campaigns.jobs import Job
-from hil.campaigns.planning.keys import named_files
+from hil.scenario.loading import named_files
 from hil.scenario.model import load_scenario
 from tracks.formats.tables.sidecar import sidecar_path
 from tracks.problems import BadInput

@@ -1,8 +1,7 @@
-"""Dotted keys: putting values into a scenario's plain data, and finding its files and seeds."""
+"""Dotted keys: putting values into a scenario's plain data, and finding its seeds."""
 
 from collections.abc import Iterator
 from copy import deepcopy
-from pathlib import Path
 from typing import Any
 
 from hil.scenario.yaml_file import KeyPath
@@ -58,15 +57,3 @@ def leaves(data: Any, path: KeyPath = ()) -> Iterator[tuple[KeyPath, Any]]:
             yield from leaves(child, (*path, key))
     else:
         yield path, data
-
-
-def named_files(settings: Any, path: KeyPath = ()) -> Iterator[tuple[KeyPath, Path]]:
-    """Every file that checked settings name, by its key."""
-    if isinstance(settings, Path):
-        yield path, settings
-    elif hasattr(type(settings), "model_fields"):
-        for name, field in type(settings).model_fields.items():
-            yield from named_files(getattr(settings, name), (*path, field.alias or name))
-    elif isinstance(settings, dict | list | tuple):
-        for key, child in settings.items() if isinstance(settings, dict) else enumerate(settings):
-            yield from named_files(child, (*path, key))

@@ -8,10 +8,10 @@ from typing import Any
 from hil.analysis.fit_stage import FitOptions
 from hil.bench.folder import MANIFEST_FILE
 from hil.campaigns.jobs import Job
-from hil.campaigns.planning.keys import named_files
 from hil.campaigns.planning.settings import Campaign
 from hil.campaigns.planning.source import Source
 from hil.campaigns.planning.sweeps import MOST_RUNS
+from hil.scenario.loading import named_files
 from tracks.formats.hints import Hints
 from tracks.formats.tables.sidecar import sidecar_path
 from tracks.problems import BadInput, did_you_mean

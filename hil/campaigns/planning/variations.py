@@ -7,11 +7,11 @@ from typing import Any
 from pydantic import ValidationError
 
 from hil.campaigns.jobs import Job
-from hil.campaigns.planning.keys import get, is_within, key_path, leaves, named_files, put
+from hil.campaigns.planning.keys import get, is_within, key_path, leaves, put
 from hil.campaigns.planning.settings import Campaign
 from hil.campaigns.planning.source import Source, read_source
 from hil.campaigns.planning.sweeps import random_share, run_seed
-from hil.scenario.loading import explain
+from hil.scenario.loading import explain, named_files
 from hil.scenario.model import Scenario
 from hil.scenario.yaml_file import KeyPath
 from hil.studies.shell import example_file, find_study

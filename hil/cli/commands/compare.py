@@ -13,7 +13,11 @@ from hil.report.content import format_value
 from hil.results import Result
 
 _MOST_DIFFERENCES = 8
-_METHODS = {"runs": "each run's own errors", "paired": "runs matched in pairs", "unpaired": "two samples of runs"}
+_METHODS = {
+    "runs": "the errors of both runs",
+    "paired": "runs matched in pairs",
+    "unpaired": "two samples of runs",
+}
 
 
 def command(

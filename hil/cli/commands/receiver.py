@@ -13,7 +13,8 @@ from drivers.skytraq.receiver import Prepared, SkyTraq, aiding_at, shown
 from drivers.skytraq.settings import ReceiverSettings
 from hil.cli.options import Json, Limits, option_group
 from hil.cli.terminal import conclude
-from hil.limits import judge, parse_limit
+from hil.limits import checked_limits, judge
+from hil.result_types.receiver import ReceiverResult
 from hil.results import Result, new_result
 from hil.scenario.loading import check_settings
 from tracks.problems import BadInput, BenchFailure, did_you_mean
@@ -61,7 +62,7 @@ def command(
     """Query, restart and set a SkyTraq receiver."""
     action, mode = _checked_action(action, mode, bool(wanted), flash, time)
     settings, aiding = _checked_settings(wanted), aiding_at(parse_time(time)) if time else None
-    rules = [parse_limit(limit) for limit in limits or ()]
+    rules = checked_limits(limits or (), ReceiverResult)
 
     def talk() -> Result:
         with open_port(port, baud) as link:

@@ -9,6 +9,7 @@ from drivers.skydel import clock
 from drivers.skydel.client import SkydelClient
 from drivers.skytraq.exchange import NoAnswer
 from drivers.virtual.bench import VirtualBench
+from hil.analysis.api import analyze
 from hil.bench.folder import open_run
 from hil.bench.runner import run
 from hil.scenario.loading import check_settings
@@ -78,12 +79,15 @@ def test_the_clock_bounds_what_skydel_can_have_played_unseen(paced, furthest_s, 
 @pytest.mark.slow
 def test_a_simulation_run_by_hand_is_whole_only_if_the_receiver_hears_its_end(tmp_path, monkeypatch):
     monkeypatch.setattr("hil.bench.simulators._LAST_EPOCH_S", 0.0)
-    plan = scenario()
-    with VirtualBench() as bench, pytest.raises(BenchFailure, match=r"first 8[45] s of 90 s.*Either"):
-        bench.load(plan.bench.simulator, make_nodes("85s"))
+    with VirtualBench() as bench:
+        bench.load(scenario().bench.simulator, make_nodes("83s"))
         by_hand = scenario(simulator="manual", receiver=bench.receiver_url)
-        run(by_hand, tmp_path, report=False, operator=lambda _: bench.play())
-    assert ending(tmp_path) == ("error", pytest.approx(84, abs=1))
+        result = run(by_hand, tmp_path, report=False, limits=["fixes.used>=1"], operator=lambda _: bench.play())
+    assert ending(tmp_path) == ("finished", pytest.approx(82, abs=1))
+    assert (result["verdict"], result["run"]["doubt"]) == ("error", "end_unconfirmed")
+    assert [(each["kind"], each["value"]) for each in result["findings"]] == [("outage", 7)]
+    assert analyze(tmp_path, limits=["findings.outage.count==0"])["verdict"] == "fail"
+    assert analyze(tmp_path, limits=["findings.outage.count==0"], partial=True)["verdict"] == "pass"
 
 
 @pytest.mark.slow

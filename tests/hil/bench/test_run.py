@@ -267,7 +267,7 @@ def test_a_replay_can_stand_in_for_the_receiver(leo, cli, tmp_path, monkeypatch,
 
 @pytest.mark.slow
 def test_fixes_from_before_the_signal_are_left_out_with_a_note(leo, tmp_path):
-    stale, current = first_epochs(leo, 100)[len(first_epochs(leo, 95)) :], first_epochs(leo, 47)
+    stale, current = first_epochs(leo, 100)[len(first_epochs(leo, 95)) :], first_epochs(leo, 45)
     with open_endpoint("socket", settle_s=0) as endpoint:
         plan = scenario(bench={"simulator": "manual", "receiver": {"url": endpoint.url, "configure": False}})
         with pytest.MonkeyPatch.context() as patch:
@@ -278,7 +278,7 @@ def test_fixes_from_before_the_signal_are_left_out_with_a_note(leo, tmp_path):
 
             patch.setattr("hil.bench.playing._Play._set_up_receiver", slow_set_up)
             result = run(plan, tmp_path, report=False, operator=lambda _: send_all(endpoint, current))
-    assert (result["fixes"]["used"], result["ttff_s"], result["source"]) == (47, 43, "hardware")
+    assert (result["fixes"]["used"], result["ttff_s"], result["source"]) == (45, 43, "hardware")
     assert any("5 fixes came before the signal" in warning for warning in result["warnings"])
 
 

@@ -1,0 +1,226 @@
+"""Nothing that was recorded, and nothing of the user's, is lost; and nothing stale stays beside a new result."""
+
+import errno
+import json
+import shutil
+import signal
+import threading
+from pathlib import Path
+
+import pytest
+
+import hil
+from drivers.link.endpoint import open_endpoint
+from hil.bench.folder import open_run
+from hil.bench.recording import record
+from hil.result_files import INVENTORY_FILE
+from tests.support.campaigns import SHORT, read_result, skip_figures, stay_in_this_process
+from tests.support.links import PATIENCE_S, hil_process, needs_signals, replaying, size_of, unlistened_port
+from tests.support.runs import files_of, saved, scenario
+from tracks.problems import BenchFailure
+
+USERS = {"figures/thesis.png": b"mine", "notes.txt": b"mine", "receiver_antenna.csv": b"of the first run"}
+PAIR = {"formation": {"a": {}, "b": {"orbit": {"elements": {"a_km": 6878.14, "e": 1e-6, "i_deg": 97.41}}}}}
+
+
+def add_users_files(folder, files=USERS):
+    for name, content in files.items():
+        (folder / name).parent.mkdir(exist_ok=True, parents=True)
+        (folder / name).write_bytes(content)
+
+
+def outside_attempts(folder):
+    return {name: content for name, content in files_of(folder).items() if not name.startswith("attempt.")}
+
+
+def test_case_12_a_forced_run_that_cannot_start_leaves_the_folder_as_it_was(cli, whole, tmp_path):
+    add_users_files(whole)
+    before = files_of(whole)
+    with unlistened_port() as port:
+        done = cli("run", saved(tmp_path), "-o", "whole", "--force", "--simulator", f"skydel://127.0.0.1:{port}")
+    assert done.code == 3 and outside_attempts(whole) == before
+    assert "The earlier recording in whole is untouched" in done.err
+    assert f"Report    {Path('whole', 'attempt.1', 'report.html')}" in done.out
+
+
+@pytest.mark.parametrize("command", ["SetIonoModel", "Start"])
+@pytest.mark.parametrize("members", [{}, PAIR], ids=["one", "pair"])
+def test_so_does_one_that_is_refused_later_and_its_commands_are_kept(whole, command, members):
+    before = files_of(whole)
+    for _ in range(2):
+        with pytest.raises(BenchFailure) as failure:
+            hil.run(scenario(bench={"faults": {"refuse_command": command}}, **members), whole, force=True)
+        assert outside_attempts(whole) == before
+    attempt = Path(failure.value.result["folder"])
+    assert read_result(attempt)["verdict"] == "error"
+    assert any(f'"{command}"' in path.read_text() for path in attempt.rglob("run.json"))
+
+
+@needs_signals
+@pytest.mark.slow
+def test_and_one_that_is_killed_while_it_waits_for_the_operator(whole, tmp_path):
+    before = files_of(whole)
+    with open_endpoint("socket") as receiver:
+        plan = saved(tmp_path, bench={"simulator": "manual", "receiver": {"url": receiver.url, "configure": False}})
+        with hil_process("run", plan, "-o", whole, "--force", stdin=-1) as process:
+            assert any("press Enter" in line for line in process.stderr)
+            process.send_signal(signal.SIGKILL)
+            process.wait(PATIENCE_S)
+    assert outside_attempts(whole) == before
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("moves_open_files", [True, False], ids=["posix", "windows"])
+@pytest.mark.parametrize(("first", "second"), [({}, {}), (PAIR, {}), ({}, PAIR), (PAIR, PAIR)])
+def test_case_12_a_forced_run_replaces_only_what_we_wrote(tmp_path, monkeypatch, first, second, moves_open_files):
+    monkeypatch.setattr("drivers.link.journal._MOVES_OPEN_FILES", moves_open_files)
+    folder, again = tmp_path / "run", scenario(duration="70s", bench={"seed": 1}, **second)
+    hil.run(scenario(duration="70s", **first), folder)
+    with pytest.raises(BenchFailure):
+        hil.run(scenario(bench={"faults": {"refuse_command": "Start"}}), folder, force=True)
+    add_users_files(folder)
+    result = hil.run(again, folder, force=True, report=False)
+    fresh = hil.run(again, tmp_path / "fresh", report=False)
+    files, wanted = files_of(folder), files_of(tmp_path / "fresh")
+    assert files.keys() == wanted.keys() | USERS.keys() and all(files[name] == USERS[name] for name in USERS)
+    assert all(files[name] == wanted[name] for name in wanted if name.endswith((".raw", "track.csv")))
+    assert result["limits"] == fresh["limits"] == hil.analyze(folder)["limits"]
+    assert open_run(folder).manifest["state"] == "finished" and not list(folder.glob("attempt*"))
+
+
+def test_the_users_copy_of_skydels_log_is_kept_but_is_not_the_truth_of_the_next_run(whole, tmp_path):
+    add_users_files(whole)
+    result = hil.run(scenario(), whole, force=True, report=False)
+    assert any("receiver_antenna.csv was there before this run" in warning for warning in result["warnings"])
+    shutil.copy(whole / "track.csv", tmp_path / "skydel.csv")
+    shutil.copy(whole / "track.csv.json", whole / "receiver_antenna.csv.json")
+    assert "playback_error" in hil.run(scenario(), whole, force=True, truth=tmp_path / "skydel.csv")["bench"]
+    assert (whole / "earlier-receiver_antenna.csv").read_bytes() == USERS["receiver_antenna.csv"]
+    hil.run(scenario(), whole, force=True, report=False)
+    assert not (whole / "receiver_antenna.csv").exists()
+
+
+def test_a_recording_is_replaced_by_bytes_and_not_by_silence(whole, log):
+    raw = (whole / "receiver.raw").read_bytes()
+    result = record("loop://", whole, duration_s=0.01, force=True)
+    assert (size_of(whole / "receiver.raw"), (whole / "earlier.1" / "receiver.raw").read_bytes()) == (0, raw)
+    assert "kept, in earlier.1" in result["warnings"][-1] and hil.analyze(whole / "earlier.1")["verdict"] == "pass"
+    for _ in range(2):
+        with replaying(log) as url:
+            record(url, whole, force=True)
+    assert files_of(whole)["receiver.raw"] == log.read_bytes()
+    assert {path.name for path in whole.iterdir()} == {
+        *("run.json", "receiver.raw", "arrivals.csv", "events.jsonl", "earlier.1")
+    }
+
+
+@pytest.mark.parametrize("with_inventory", [True, False], ids=["now", "as released"])
+def test_case_13_nothing_stale_stays_beside_a_forced_analysis(cli, log, truth, tmp_path, with_inventory):
+    assert cli("analyze", log, "--truth", truth, "--predict", "10min", "--export", "oem", "-o", "o").code == 0
+    assert {"errors.csv", "prediction.csv", "fit.oem", "figures/error_local.png"} <= files_of(tmp_path / "o").keys()
+    if not with_inventory:
+        (tmp_path / "o" / INVENTORY_FILE).unlink()
+    add_users_files(tmp_path / "o", USERS | {"figures/copy.png": b"error_local.png"})
+    cli("analyze", log, "-o", "o", "--force")
+    cli("analyze", log, "-o", "fresh")
+    assert files_of(tmp_path / "o").keys() == files_of(tmp_path / "fresh").keys() | {*USERS, "figures/copy.png"}
+
+
+@pytest.mark.slow
+def test_results_of_any_command_give_way_to_those_of_any_other(cli, whole, tmp_path):
+    commands = ["analyze whole whole --pair", "study forces --hdf5", "compare whole whole", "fit whole --filter"]
+    add_users_files(tmp_path / "o")
+    for number, command in enumerate([*commands, commands[0]]):
+        assert cli(*command.split(), "-o", "o", "--force").code == cli(*command.split(), "-o", number).code == 0
+        assert files_of(tmp_path / "o").keys() == files_of(tmp_path / str(number)).keys() | USERS.keys(), command
+
+
+def test_force_removes_neither_an_input_nor_the_recording_that_is_analysed(cli, whole):
+    recorded = {name: files_of(whole)[name] for name in ("receiver.raw", "track.csv", "scenario.yaml", "run.json")}
+    cli("analyze", whole, "--predict", "10min", "-o", whole, "--force")
+    assert cli("fit", whole / "prediction.csv", "-o", whole, "--force").code == 0
+    assert (whole / "prediction.csv").exists() and recorded.items() <= files_of(whole).items()
+
+
+def test_an_inventory_reaches_nothing_outside_its_folder(cli, log, tmp_path):
+    cli("analyze", log, "-o", "o")
+    (tmp_path / "o" / INVENTORY_FILE).write_text(json.dumps(["../log.nmea", str(log), 7]))
+    assert cli("analyze", log, "-o", "o", "--force").code == 0
+    assert cli("analyze", tmp_path / "o" / "fit_residuals.csv", "-o", "o", "--force").code and log.exists()
+
+
+@pytest.fixture
+def campaigns(monkeypatch):
+    skip_figures(monkeypatch)
+    return stay_in_this_process(monkeypatch)
+
+
+def test_a_forced_campaign_keeps_each_recording_until_its_run_starts_again(tmp_path, campaigns):
+    hil.run_campaign({"scenario": SHORT, "runs": 2}, tmp_path)
+    users = {"runs/0001/notes.txt": b"mine", "runs/mine/notes.txt": b"mine", "figures/campaign-mine.png": b"mine"}
+    add_users_files(tmp_path, users)
+    recorded = {name: content for name, content in files_of(tmp_path).items() if name.endswith("receiver.raw")}
+    with unlistened_port() as port, pytest.raises(BenchFailure):
+        dead = SHORT | {"bench": {"simulator": f"skydel://127.0.0.1:{port}"}}
+        hil.run_campaign({"scenario": dead}, tmp_path, force=True)
+    assert (recorded | users).items() <= files_of(tmp_path).items()
+    hil.run_campaign({"scenario": SHORT, "seed": 5}, tmp_path, force=True)
+    after = files_of(tmp_path)
+    assert [name for name in after if name.endswith("receiver.raw")] == ["runs/0001/receiver.raw"]
+    assert after["runs/0001/receiver.raw"] not in recorded.values() and users.items() <= after.items()
+
+
+def fill_the_disk_at(monkeypatch, name):
+    opened = Path.open
+
+    def full(path, mode="r", *arguments, **options):
+        if "w" in mode and path.name.startswith(name):
+            raise OSError(errno.ENOSPC, "No space left on device")
+        return opened(path, mode, *arguments, **options)
+
+    monkeypatch.setattr(Path, "open", full)
+
+
+@pytest.mark.parametrize("name", ["errors.csv", "figures/fit_residuals.png", "report.html"])
+def test_case_14_a_full_disk_names_the_path_the_verdict_and_what_is_safe(cli, whole, tmp_path, monkeypatch, name):
+    fill_the_disk_at(monkeypatch, Path(name).name)
+    done = cli("run", saved(tmp_path), "-o", "run")
+    error = done.err.splitlines()[-1]
+    assert (done.code, done.out.splitlines()[-1]) == (2, "Verdict: PASS") and "Report" not in done.out
+    assert error.startswith(f"error: {Path('run', name)}: ") and "No space left" in error
+    assert "The verdict is PASS" in error and "The recording in run is safe" in error
+    assert read_result(tmp_path / "run") == hil.analyze(tmp_path / "run") == hil.analyze(whole)
+    assert not [name for name in files_of(tmp_path / "run") if "draft" in name or name.endswith(".part")]
+
+
+def test_a_disk_with_no_room_even_for_the_result_leaves_no_earlier_verdict(cli, whole, monkeypatch):
+    fill_the_disk_at(monkeypatch, "")
+    done = cli("analyze", whole, "-o", whole, "--force", "--limit", "ttff_s<=1", "--json")
+    assert (done.code, done.json["verdict"], (whole / "result.json").exists()) == (2, "fail", False)
+    assert "was not saved" in done.err and "is safe" in done.err
+
+
+def test_a_disk_that_is_full_before_a_forced_run_costs_nothing(cli, whole, tmp_path, monkeypatch):
+    before, plan = files_of(whole), saved(tmp_path)
+    fill_the_disk_at(monkeypatch, "track.csv")
+    done = cli("run", plan, "-o", "whole", "--force")
+    assert done.code == 2 and "track.csv" in done.err and "untouched" in done.err
+    assert outside_attempts(whole) == before
+
+
+def test_a_file_that_is_written_again_is_whole_or_as_it_was(cli, whole, tmp_path, monkeypatch):
+    for command in ("fixes whole --format gpx", "track whole/scenario.yaml --format oem"):
+        (tmp_path / "out").write_text("earlier")
+        with monkeypatch.context() as patch:
+            fill_the_disk_at(patch, "out")
+            done = cli(*command.split(), "-o", "out", "--force")
+        assert (done.code, done.err.splitlines()[-1][:11]) == (2, "error: out:")
+        assert (tmp_path / "out").read_text() == "earlier"
+
+
+def test_a_run_that_is_stopped_before_its_signal_keeps_the_earlier_one(whole):
+    before, stop = files_of(whole), threading.Event()
+    with open_endpoint("socket") as receiver, pytest.raises(BenchFailure):
+        plan = scenario(bench={"simulator": "manual", "receiver": {"url": receiver.url, "configure": False}})
+        hil.run(plan, whole, force=True, stop=stop, operator=lambda _: stop.set())
+    assert outside_attempts(whole) == before

@@ -1,0 +1,329 @@
+"""Ways in which a receiver could pass without the whole test having been run and measured."""
+
+import json
+import os
+import signal
+import subprocess
+import threading
+from dataclasses import replace
+
+import pytest
+
+import hil
+from estimation.findings.kinds import KINDS
+from hil.bench.interrupts import Stopped
+from tests.support.campaigns import read_result, skip_figures, stay_in_this_process
+from tests.support.links import PATIENCE_S, hil_process, needs_signals, size_of, wait_until
+from tests.support.runs import THREE_MINUTES, cut, found, junit_is_red, played, saved, scenario
+from tracks.problems import BenchFailure, NoResult
+from tracks.times import SECOND_NS
+
+pytest_plugins = ["pytester"]
+GEOSTATIONARY = {"elements": {"a_km": 42164.17, "e": 1e-6, "i_deg": 0.05}}
+SITE = {"orbit": None, "site": {"lat_deg": 52.0, "lon_deg": 4.37, "height_ellipsoid_m": 50}}
+
+
+def without_reader(*arguments):
+    """The exit code, with output and error on a pipe whose reader has gone."""
+    reader, writer = os.pipe()
+    os.close(reader)
+    with os.fdopen(writer) as pipe, hil_process(*arguments, stdout=pipe, stderr=pipe) as process:
+        return process.wait(PATIENCE_S)
+
+
+@pytest.mark.parametrize(("bound", "extra", "code"), [(0.1, [], 1), (0.1, ["--json"], 1), (100, [], 0)])
+def test_case_01_the_exit_code_is_the_verdicts_with_no_reader(log, truth, bound, extra, code):
+    assert without_reader("analyze", log, "--truth", truth, "--limit", f"error.rms_3d_m<={bound}", *extra) == code
+
+
+@pytest.mark.slow
+def test_case_01_a_run_in_real_time_goes_on_when_its_reader_goes_away(tmp_path):
+    plan = saved(tmp_path, duration="8s", bench={"real_time": True}, limits={"fixes.used": {"min": 100}})
+    with hil_process("run", plan, "-o", tmp_path / "run", stderr=subprocess.STDOUT) as process:
+        assert process.stdout.readline()
+        process.stdout.close()
+        assert process.wait(PATIENCE_S) == 4
+    result = read_result(tmp_path / "run")
+    assert (result["verdict"], result["run"]["played_s"], result["run"]["complete"]) == ("fail", 8, True)
+    assert not any("view has stopped" in warning for warning in result["warnings"])
+
+
+@pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs /dev/full")  # noqa: PTH110
+@pytest.mark.parametrize("redirection", [">/dev/full", ">&- 2>&-", "2>/dev/full"])
+def test_nor_does_it_depend_on_output_that_is_closed_or_full(log, redirection):
+    words = ["sh", "-c", f'"$@" {redirection}', "sh", os.sys.executable, "-m", "hil", "fixes", log, "--json", "--limit"]
+    assert subprocess.run([*words, "fixes.used<=1"], capture_output=True).returncode == 1
+
+
+def assert_stays_an_error(cli, folder, planned_s=180):
+    """And gives the result of `hil analyze`."""
+    shown, done = cli("analyze", folder), cli("analyze", folder, "--json", "-o", "again")
+    run = done.json["run"]
+    assert (shown.code, done.code, done.json["verdict"], run["planned_s"]) == (3, 3, "error", planned_s)
+    assert f"{run['played_s']:g} s of {planned_s} s" in shown.out.splitlines()[0]
+    assert f"{run['played_s']:g} s of {planned_s} s" in shown.err.splitlines()[0]
+    assert done.json["error"]["rms_3d_m"] < 4 and done.json["findings"] == []
+    assert hil.analyze(folder) == done.json
+    assert junit_is_red(folder.parent / "again")
+    return done.json
+
+
+def test_case_02_a_run_on_a_bench_that_died_stays_an_error(cli, early, tmp_path):
+    result = assert_stays_an_error(cli, early)
+    assert (result["run"]["played_s"], result["fixes"]["used"]) == (45, 16)
+    page = (tmp_path / "again" / "report.html").read_text(encoding="utf-8")
+    assert page.count("45 s of 180 s") == 1 and page.index("45 s of 180 s") < page.index('class="keys"')
+    assert "badge pass" not in page
+
+
+def test_case_02_so_does_one_that_was_stopped(cli, tmp_path):
+    stop = threading.Event()
+    with pytest.raises(Stopped) as stopped:
+        hil.run(scenario(duration="2h"), "run", stop=stop, watch=lambda state, _: state.used and stop.set())
+    assert "of 7200 s were played" in stopped.value.result["warnings"][0]
+    assert 29 < assert_stays_an_error(cli, tmp_path / "run", 7200)["run"]["played_s"] < 7200
+
+
+@needs_signals
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["SIGINT", "SIGKILL"])
+def test_case_02_and_one_that_was_interrupted_or_killed(cli, tmp_path, name):
+    with hil_process("run", saved(tmp_path, duration="5h"), "-o", tmp_path / "run") as process:
+        wait_until(lambda: size_of(tmp_path / "run" / "receiver.raw") > 100_000)
+        process.send_signal(getattr(signal, name))
+        assert process.wait(PATIENCE_S) != 0
+    result = assert_stays_an_error(cli, tmp_path / "run", 18_000)
+    assert result["run"]["played_s"] == pytest.approx(29 + result["fixes"]["used"], abs=2)
+
+
+def test_partial_judges_what_was_recorded_and_says_so(cli, early, tmp_path):
+    done = cli("analyze", early, "--partial", "-o", "out", "--limit", "fixes.availability>=1")
+    assert (done.code, done.out.splitlines()[-1]) == (0, "Verdict: PASS, on a part of the run")
+    assert read_result(tmp_path / "out")["run"] == {
+        "played_s": 45,
+        "planned_s": 180,
+        "complete": False,
+        "doubt": None,
+        "partial": True,
+    }
+    assert "PARTIAL RUN" in (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
+    assert cli("analyze", early, "--partial", "--limit", "fixes.used>=100").code == 1
+
+
+def test_partial_changes_nothing_in_a_whole_run(whole):
+    assert hil.analyze(whole, partial=True) == hil.analyze(whole)
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        "fit early --limit fit.rms_3d_m<=10",
+        "fixes early --limit fixes.used>=1",
+        "analyze whole early --pair --limit fixes.used>=1",
+        "analyze early whole/receiver.raw --limit fixes.used>=1",
+        "compare whole early",
+        "compare early whole",
+    ],
+)
+def test_a_run_that_ended_early_is_an_error_wherever_it_is_judged(cli, whole, early, command):
+    done = cli(*command.split(), "--json")
+    assert (done.code, done.json["verdict"], done.json["run"]["played_s"]) == (3, "error", 45)
+    done = cli(*command.split(), "--json", "--partial")
+    assert (done.code, done.json["verdict"], done.json["run"]["partial"]) == (0, "pass", True)
+
+
+def test_with_no_limit_there_is_no_verdict_and_it_is_still_said_first(cli, tmp_path):
+    played(tmp_path / "run", limits={}, bench={"faults": {"simulator_error": "45s"}})
+    done = cli("analyze", "run", "--json")
+    assert (done.code, done.json["verdict"]) == (0, None)
+    assert done.json["warnings"][0].startswith("The run ended early: 45 s of 180 s")
+
+
+@pytest.mark.parametrize("faults", [{"simulator_error": "10s"}, {"refuse_command": "SetIonoModel"}])
+def test_one_that_ended_before_any_fix_is_an_error_too(tmp_path, faults):
+    result = hil.analyze(played(tmp_path / "run", bench={"faults": faults}))
+    assert (result["verdict"], result["run"]["complete"]) == ("error", False)
+
+
+def test_a_formation_is_as_whole_as_its_least_member(tmp_path):
+    members = {"a": {}, "b": {"bench": {"faults": {"simulator_error": "60s"}}}}
+    result = hil.analyze(played(tmp_path / "run", formation=members))
+    assert result["verdict"] == "error" and result["run"]["played_s"] <= 60
+
+
+def test_a_run_of_the_release_that_ended_early_is_told_by_its_state(early):
+    manifest = json.loads((early / "run.json").read_text())
+    del manifest["played_s"]
+    (early / "run.json").write_text(json.dumps(manifest))
+    result = hil.analyze(early)
+    assert (result["verdict"], result["run"]["played_s"]) == ("error", pytest.approx(45, abs=1))
+
+
+def test_a_recording_is_never_incomplete(cli, whole, tmp_path):
+    manifest = {"format": 1, "kind": "gnss-hil run", "source": "hardware", "state": "running"}
+    (whole / "run.json").write_text(json.dumps(manifest))
+    cut(whole / "receiver.raw", 0.5)
+    done = cli("analyze", whole, "--json", "--limit", "fixes.availability>=0.98")
+    assert (done.code, "run" in done.json, done.json["findings"]) == (0, False, [])
+
+
+def test_a_campaign_over_logs_does_not_count_half_a_run(cli, whole, early, tmp_path, monkeypatch):
+    skip_figures(monkeypatch)
+    stay_in_this_process(monkeypatch)
+    (tmp_path / "logs").mkdir()
+    for folder in (whole, early):
+        folder.rename(tmp_path / "logs" / folder.name)
+    (tmp_path / "c.yaml").write_text("logs: logs")
+    done = cli("campaign", "c.yaml", "-o", "out", "--json", "--limit", "campaign.pass_rate.value>=0.5")
+    assert (done.code, done.json["verdict"]) == (3, "error")
+    assert done.json["campaign"]["metrics"]["error.rms_3d_m"]["count"] == 1
+    assert "45 s of 180 s" in done.json["problem"]["message"] and junit_is_red(tmp_path / "out")
+    assert cli("compare", "out", "out").code == 3
+    assert cli("campaign", "c.yaml", "-o", "out", "--partial").code == 0
+
+
+def test_the_plugin_gives_no_result_of_a_run_that_ended_early(pytester, tmp_path):
+    plan = saved(tmp_path, bench={"faults": {"simulator_error": "5s"}})
+    pytester.makepyfile(f"def test_it(hil_run):\n    hil_run({str(plan)!r})")
+    outcome = pytester.runpytest_inprocess()
+    outcome.assert_outcomes(failed=1)
+    outcome.stdout.fnmatch_lines(["*exited 3*5 s of 180 s*"])
+
+
+def test_case_03_a_log_that_stops_half_way_has_an_outage(cli, whole):
+    cut(whole / "receiver.raw", 0.5)
+    done = cli("analyze", whole, "--json", "--limit", "findings.outage.count<=0")
+    used = done.json["fixes"]["used"]
+    assert (done.code, found(done.json)) == (1, [("outage", 151 - used)])
+    assert done.json["fixes"]["availability"] == pytest.approx(used / 151)
+    assert "has since lost its last part" in done.json["warnings"][0]
+    assert (cli("analyze", whole).code, cli("analyze", whole, "--partial").code) == (3, 0)
+
+
+def test_a_log_with_other_line_ends_is_not_taken_for_a_cut_one(whole):
+    (whole / "receiver.raw").write_bytes((whole / "receiver.raw").read_bytes().replace(b"\r\n", b"\n"))
+    assert hil.analyze(whole)["verdict"] == "pass"
+
+
+def test_case_03_so_has_a_receiver_that_falls_silent(cli, tmp_path, monkeypatch):
+    monkeypatch.setattr("hil.bench.playing.CLOSING_QUERY_S", 0.05)
+    plan = saved(tmp_path, bench={"faults": {"silent": {"start": "100s", "duration": "1h"}}})
+    done = cli("run", plan, "-o", "run", "--json", "--limit", "findings.outage.count<=0")
+    assert (done.code, found(done.json), done.json["run"]["complete"]) == (1, [("outage", 80)], True)
+    assert done.json["fixes"]["availability"] == pytest.approx(71 / 151)
+    assert cli("fixes", "run", "--json").json["fixes"] == done.json["fixes"]
+
+
+def test_case_04_time_is_not_examined_without_a_truth(cli, log, truth):
+    done = cli("analyze", log, "--limit", "findings.time_offset.count==0", "--limit", "findings.count<=99", "--json")
+    assert (done.code, list(done.json["checks"])) == (1, list(KINDS))
+    assert done.json["checks"]["time_offset"] == {"examined": False, "reason": "there is no truth"}
+    assert done.json["checks"]["outage"] == {"examined": True}
+    unexamined, counted = done.json["limits"]
+    assert (unexamined["value"], unexamined["message"], counted["passed"]) == (
+        None,
+        "not examined: there is no truth",
+        True,
+    )
+    assert cli("analyze", log, "--truth", truth, "--limit", "findings.time_offset.count==0").code == 0
+    aligned = cli("analyze", log, "--truth", truth, "--align", "--limit", "findings.leap_seconds.max_abs<=0")
+    assert aligned.code == 1 and "not examined: the truth was aligned" in aligned.out
+
+
+@pytest.mark.parametrize("place", [{"orbit": GEOSTATIONARY, "bench": {"antenna_mask_deg": -90}}, SITE])
+def test_case_04_nor_where_the_receiver_stands_still_over_the_ground(tmp_path, place):
+    track = hil.propagate(scenario(**place))
+    result = hil.analyze(track, track, limits=["findings.time_offset.count==0", "findings.radial_bias.count==0"])
+    assert [row["passed"] for row in result["limits"]] == [False, True]
+    assert "positions say too little about time" in result["checks"]["time_offset"]["reason"]
+
+
+def test_a_kind_that_counts_as_examined_is_found_when_it_is_there(log, truth):
+    """With few fixes or a rough truth, an offset is either named or said not to have been examined."""
+    fixes, track = hil.read_fixes(log), hil.read_track(truth)
+    for count in (1, 2, 5, 30, 300):
+        part = fixes.select(slice(count))
+        late = hil.analyze(replace(part, times_ns=part.times_ns + SECOND_NS // 5), track)
+        assert late["checks"]["time_offset"]["examined"] == ("time_offset" in dict(found(late))), count
+    assert not hil.analyze(fixes.select(slice(20)), track)["checks"]["time_tag_step"]["examined"]
+
+
+def test_only_one_run_of_a_log_is_examined_and_that_is_said(log, truth):
+    result = hil.analyze([log, log], truth, limits=["findings.time_offset.count==0"])
+    assert result["verdict"] == "fail" and "several runs" in result["limits"][0]["message"]
+
+
+def test_fixes_that_stop_at_an_export_limit_do_not_pass_as_having_no_outage(tmp_path):
+    with pytest.raises(NoResult) as failure:
+        hil.run(scenario(bench={"faults": {"export_limits": True}}, limits={}), tmp_path, limits=["fixes.rejected>0"])
+    result = failure.value.result
+    assert (result["verdict"], result["limits"][0]["passed"]) == ("fail", True)
+    assert not result["checks"]["outage"]["examined"] and result["checks"]["export_limit"]["examined"]
+
+
+def test_case_05_max_abs_bounds_an_offset_of_either_sign(log, truth):
+    fixes, track = hil.read_fixes(log), hil.read_track(truth)
+    early = replace(fixes, times_ns=fixes.times_ns - SECOND_NS // 2)
+    rows = [hil.analyze(each, track, limits=["findings.time_offset.max_abs<=0.001"]) for each in (fixes, early)]
+    assert [each["verdict"] for each in rows] == ["pass", "fail"]
+    assert [each["limits"][0]["value"] for each in rows] == [0, pytest.approx(0.5, abs=0.001)]
+    (warning,) = hil.analyze(early, track, limits=["findings.time_offset.value<=0.001"])["warnings"]
+    assert "any large negative value" in warning and "findings.time_offset.max_abs" in warning
+
+
+@pytest.mark.parametrize(
+    ("limits", "warned"),
+    [
+        (["error.radial.mean_m>=-5"], True),
+        (["error.radial.mean_m>=-5", "error.radial.mean_m<=5"], False),
+        (["error.mean_3d_m<=5", "error.radial.max_m<=50", "findings.outage.value<=9"], False),
+    ],
+)
+def test_only_a_one_sided_limit_on_a_signed_value_is_warned_of(log, truth, limits, warned):
+    assert bool(hil.analyze(log, truth, limits=limits)["warnings"]) == warned
+
+
+@pytest.fixture
+def campaign(tmp_path, monkeypatch):
+    skip_figures(monkeypatch)
+    stay_in_this_process(monkeypatch)
+    return lambda settings, *limits: hil.run_campaign(settings, tmp_path / "campaign", limits=limits)
+
+
+def test_a_limit_on_a_campaigns_counts_excuses_only_the_runs_that_it_counts(campaign):
+    noisy = {"scenario": THREE_MINUTES | {"duration": "70s"}, "grid": {"bench.range_noise_m": [1, 30]}}
+    assert campaign(noisy, "campaign.counts.lost<=0", "campaign.pass_rate.of>=2")["verdict"] == "fail"
+    assert campaign(noisy, "campaign.counts.fail<=1")["verdict"] == "pass"
+
+
+def test_a_limit_on_a_distribution_fails_if_some_runs_lack_the_number(campaign, whole, log, tmp_path):
+    (tmp_path / "logs").mkdir()
+    for path in (whole, log):
+        path.rename(tmp_path / "logs" / path.name)
+    limits = ("campaign.metrics.findings.time_offset.max_abs.max<=0.001", "campaign.metrics.fixes.used.min>=100")
+    result = campaign({"logs": str(tmp_path / "logs")}, *limits)
+    assert (result["verdict"], [row["passed"] for row in result["limits"]]) == ("fail", [False, True])
+    assert "1 of 2 runs have no such number" in result["limits"][0]["message"]
+
+
+def test_a_stored_run_that_does_not_say_what_was_examined_is_analysed_again(campaign, tmp_path):
+    on_site = {"scenario": THREE_MINUTES | {"duration": "70s"} | SITE}
+    campaign(on_site)
+    folder = tmp_path / "campaign" / "runs" / "0001"
+    raw, stored = (folder / "receiver.raw").stat().st_mtime_ns, read_result(folder)
+    del stored["checks"], stored["run"]
+    (folder / "result.json").write_text(json.dumps(stored))
+    assert campaign(on_site, "findings.time_offset.count==0")["verdict"] == "fail"
+    assert (folder / "receiver.raw").stat().st_mtime_ns == raw
+
+
+def test_a_regression_is_red_in_junit(whole, tmp_path):
+    worse = played(tmp_path / "worse", bench={"range_noise_m": 5})
+    assert hil.compare(whole, worse, tmp_path / "out")["verdict"] == "fail"
+    assert junit_is_red(tmp_path / "out")
+
+
+def test_a_bench_that_fails_is_still_raised(tmp_path):
+    with pytest.raises(BenchFailure) as failure:
+        hil.run(scenario(bench={"faults": {"simulator_error": "45s"}}), tmp_path, report=False)
+    assert failure.value.result["warnings"][0].startswith("The run ended early: 45 s of 180 s")
