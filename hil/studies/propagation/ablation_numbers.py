@@ -2,7 +2,8 @@
 
 from typing import Literal, NotRequired, TypedDict
 
-from hil.studies.propagation.divergence import DifferenceNumbers, FlownManoeuvre
+from hil.result_types.track import FlownManoeuvre
+from hil.studies.propagation.divergence import DifferenceNumbers
 
 
 class ForceSettings(TypedDict):

@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from hil.report.content import Report, Section, Table, format_value
+from hil.result_types.track import FlownManoeuvre
 from hil.scenario.model import Member, Scenario, override
 from hil.scenario.truth import scenario_track
 from hil.studies.propagation import divergence
@@ -61,7 +62,7 @@ class CompareNumbers(TypedDict):
     reference: str
     cases: dict[str, divergence.DifferenceNumbers]
     follower: NotRequired[dict[str, _Follower]]
-    manoeuvres: list[divergence.FlownManoeuvre]
+    manoeuvres: list[FlownManoeuvre]
 
 
 def compute(settings: CompareSettings, _folder: Path | None) -> Outcome:

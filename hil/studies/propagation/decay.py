@@ -11,6 +11,7 @@ from pydantic import Field, PositiveFloat
 
 from hil.report.content import Plot, Report, Section, Table, format_value
 from hil.report.plotting import elapsed, new_figure, stacked_series
+from hil.result_types.track import FlownManoeuvre
 from hil.scenario.model import Scenario
 from hil.scenario.truth import scenario_flight
 from hil.studies.propagation import divergence
@@ -89,7 +90,7 @@ class _Sweeps(TypedDict, total=False):
 
 class DecayNumbers(_FlightNumbers):
     sweep: _Sweeps
-    manoeuvres: list[divergence.FlownManoeuvre]
+    manoeuvres: list[FlownManoeuvre]
 
 
 def compute(settings: DecaySettings, folder: Path | None) -> Outcome:

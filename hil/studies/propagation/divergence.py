@@ -8,6 +8,7 @@ import numpy as np
 
 from hil.report.content import Plot, Section, Table
 from hil.report.plotting import COLOURS, as_label, draw_series, elapsed, new_figure
+from hil.result_types.track import FlownManoeuvre
 from tracks.arrays import Floats
 from tracks.experiments.comparison import Difference
 from tracks.times import seconds_since
@@ -28,25 +29,6 @@ class DifferenceNumbers(TypedDict):
     radial_rms_m: float
     along_track_rms_m: float
     cross_track_rms_m: float
-
-
-class _Elements(TypedDict):
-    a_km: float
-    e: float
-    i_deg: float
-    raan_deg: float
-    argp_deg: float
-    true_anomaly_deg: float
-
-
-class FlownManoeuvre(TypedDict):
-    begin_utc: str
-    burn_s: float
-    dv_m_s: float
-    propellant_kg: float | None
-    mass_after_kg: float
-    before: _Elements
-    after: _Elements
 
 
 def difference_numbers(difference: Difference) -> DifferenceNumbers:
