@@ -8,6 +8,8 @@ from estimation.signal_span import SignalEnd, missed_at_end
 from tracks.fixes import Fixes
 from tracks.times import NO_TIME, SECOND_NS, format_time
 
+_SLOWER_BY = 1.5
+
 
 def epoch_step_ns(fixes: Fixes) -> int | None:
     """The log's usual time between epochs, or None if it has too few to tell."""
@@ -20,10 +22,13 @@ def epoch_step_ns(fixes: Fixes) -> int | None:
     return None
 
 
-def availability(fixes: Fixes, end: SignalEnd | None = None) -> float | None:
-    """Valid fixes over the epochs due from the first fix to the end of the signal or, failing that, of the log."""
+def availability(fixes: Fixes, end: SignalEnd | None = None, set_step_ns: int | None = None) -> float | None:
+    """Valid fixes over the epochs due from the first fix to the end of the signal or, failing that, of the log.
+
+    They are due at the log's own rate, or at the rate that the receiver was set to if that is higher.
+    """
     rows = np.flatnonzero(fixes.valid)
-    step_ns = epoch_step_ns(fixes)
+    step_ns = set_step_ns if _is_slower(fixes, set_step_ns) else epoch_step_ns(fixes)
     if not len(rows) or step_ns is None:
         return 0.0 if len(fixes) and not len(rows) else None
     steps_ns = np.diff(fixes.times_ns[rows])
@@ -32,7 +37,7 @@ def availability(fixes: Fixes, end: SignalEnd | None = None) -> float | None:
     return len(rows) / float(due + missed_at_end(fixes, step_ns, end))
 
 
-def fix_counts(fixes: Fixes, end: SignalEnd | None = None) -> dict[str, Any]:
+def fix_counts(fixes: Fixes, end: SignalEnd | None = None, set_step_ns: int | None = None) -> dict[str, Any]:
     """The result's `fixes` block."""
     times_ns = fixes.times_ns[fixes.valid]
     step_ns = epoch_step_ns(fixes)
@@ -41,10 +46,25 @@ def fix_counts(fixes: Fixes, end: SignalEnd | None = None) -> dict[str, Any]:
         "rejected": len(fixes) - len(times_ns),
         "first_utc": format_time(int(times_ns[0])) if len(times_ns) else None,
         "last_utc": format_time(int(times_ns[-1])) if len(times_ns) else None,
-        "availability": availability(fixes, end),
+        "availability": availability(fixes, end, set_step_ns),
         "rate_hz": float(f"{SECOND_NS / step_ns:.4g}") if step_ns else None,
         "skipped": dict(fixes.skipped),
     }
+
+
+def _is_slower(fixes: Fixes, set_step_ns: int | None) -> bool:
+    """Clearly so: tags that are cut off to 10 ms make a step of 25 ms look like 20 or 30."""
+    return bool(set_step_ns and (epoch_step_ns(fixes) or np.inf) >= _SLOWER_BY * set_step_ns)
+
+
+def rate_notes(fixes: Fixes, set_step_ns: int | None) -> list[str]:
+    step_ns = epoch_step_ns(fixes)
+    if not (set_step_ns and step_ns and fixes.valid.any() and _is_slower(fixes, set_step_ns)):
+        return []
+    return [
+        f"The receiver was set to {SECOND_NS / set_step_ns:g} Hz, and its fixes mostly come at "
+        f"{SECOND_NS / step_ns:.4g} Hz. Those that are missing count against the availability."
+    ]
 
 
 def time_to_first_fix_s(fixes: Fixes, start_ns: int | None) -> float | None:

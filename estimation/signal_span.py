@@ -10,11 +10,13 @@ from tracks.times import DAY_NS, SECOND_NS
 
 @dataclass(frozen=True)
 class Signal:
-    """What is known of the signal besides its truth, in true time."""
+    """What is known of a session besides its truth. Times are true times."""
 
     start_ns: int | None = None
     end_ns: int | None = None
     """Given only where the receiver was being recorded until then, as in a run."""
+    step_ns: int | None = None
+    """Between the fixes that are due, where the receiver has accepted a rate."""
     aligned: bool = False
     """The truth's times were taken from the log, so they cannot test its time tags."""
 

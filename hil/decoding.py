@@ -9,8 +9,8 @@ import numpy as np
 
 from drivers.link.journal import RAW_FILE
 from drivers.skytraq.measurements import Measurements, join_measurements
-from estimation.availability import epoch_step_ns, fix_counts
-from estimation.signal_span import SignalEnd, untested_end
+from estimation.availability import epoch_step_ns, fix_counts, rate_notes
+from estimation.signal_span import Signal, untested_end
 from hil.bench.extent import least_whole_among, run_part, signal_of
 from hil.bench.folder import only_run
 from hil.inputs.fixes import expand_wildcards, read_fixes
@@ -61,9 +61,10 @@ def decode_logs(
     batches: list[Measurements] = []
     fixes = read_fixes(logs, on_measurements=batches.append if measurements else None, **hints)
     fixes = replace(fixes, sky=None)  # the largest part, and no format here holds it
-    run, end = _extent(logs, fixes, partial)
-    warnings = [*fixes.notes, *_order_notes(fixes)]
-    result = new_result(source=fixes.source, fixes=fix_counts(fixes, end), warnings=warnings)
+    run, signal = _extent(logs, fixes, partial)
+    counts = fix_counts(fixes, untested_end(fixes, epoch_step_ns(fixes), signal), signal.step_ns)
+    warnings = [*fixes.notes, *rate_notes(fixes, signal.step_ns), *_order_notes(fixes)]
+    result = new_result(source=fixes.source, fixes=counts, warnings=warnings)
     count = sum(map(len, batches))
     if measurements_file:
         result["measurements"] = {"count": count, "file": str(measurements_file) if count else None}
@@ -85,12 +86,12 @@ def decode_logs(
     return result
 
 
-def _extent(logs: Sequence[PathName], fixes: Fixes, partial: bool) -> tuple[RunPart | None, SignalEnd | None]:
+def _extent(logs: Sequence[PathName], fixes: Fixes, partial: bool) -> tuple[RunPart | None, Signal]:
     """A run folder knows how much of it was played, and when its signal ended."""
     if not (run := only_run(logs)):
-        return least_whole_among(logs, partial), None
+        return least_whole_among(logs, partial), Signal()
     part = run_part(run, fixes, partial)
-    return part, untested_end(fixes, epoch_step_ns(fixes), signal_of(run, part))
+    return part, signal_of(run, part)
 
 
 def _order_notes(fixes: Fixes) -> list[str]:

@@ -2,13 +2,14 @@
 
 import shutil
 from collections.abc import Callable, Collection
-from contextlib import suppress
+from contextlib import ExitStack, suppress
+from filecmp import cmp
 from pathlib import Path
 from typing import Self, TypeVar
 
-from hil.result_files import remove_results, write_inventory
+from hil.result_files import move_aside, remove_results, write_inventory
 from hil.results import RESULT_FILE, Result, write_result
-from tracks.atomic import replace_file
+from tracks.atomic import move_file
 from tracks.problems import FULL_DISK_ERRORS, WriteFailure
 
 Computed = TypeVar("Computed")
@@ -76,9 +77,15 @@ def _publish(draft: Path, folder: Path) -> None:
     for inner in [path.parent for path in draft.glob(f"*/{RESULT_FILE}")]:
         _publish(inner, folder / inner.name)
     names = [path.relative_to(draft).as_posix() for path in draft.rglob("*") if path.is_file()]
+    for name in names:  # our earlier results have gone, so a file that is in the way is the user's, or an input
+        if (folder / name).is_dir() or ((folder / name).is_file() and not cmp(draft / name, folder / name, False)):
+            move_aside(folder / name)
     folder.mkdir(exist_ok=True)
     with suppress(OSError):  # with no room for it, the files are told by the result
         write_inventory(folder, names)
-    for name in sorted(names, key=RESULT_FILE.__eq__):
-        (folder / name).parent.mkdir(parents=True, exist_ok=True)
-        replace_file(draft / name, folder / name)
+    with ExitStack() as last:
+        if RESULT_FILE in names:  # whoever waits for it finds all the rest, and it is there even if they are not
+            last.callback(move_file, draft / RESULT_FILE, folder / RESULT_FILE)
+        for name in names:
+            if name != RESULT_FILE:
+                move_file(draft / name, folder / name)

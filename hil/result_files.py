@@ -5,17 +5,20 @@ import json
 import re
 from collections.abc import Collection, Iterator
 from contextlib import suppress
+from itertools import chain, count
 from pathlib import Path
 from typing import Any
 
 from hil.results import JUNIT_FILE, REPORT_FILE, RESULT_FILE, read_json
-from tracks.atomic import write_text
+from tracks.atomic import replace_file, write_text
 
 INVENTORY_FILE = ".gnss-hil-results"
 """A JSON list of the results in its folder, by their paths from there."""
 _FILES_BY_PART = {
     "error": ("errors.csv",),
-    "fit": ("fit_residuals.csv", "fit_accelerations.csv", "fit.tle", "fit.oem", "fit.sp3"),
+    "fit": ("fit_residuals.csv",),
+    "fit.empirical": ("fit_accelerations.csv",),
+    "fit.tle": ("fit.tle",),
     "prediction": ("prediction.csv",),
     "filter": ("filter.csv", "smoother.csv"),
     "relative": ("relative_errors.csv", "relative_orbit.csv"),
@@ -23,6 +26,8 @@ _FILES_BY_PART = {
     "study": ("settings.yaml", "study.h5"),
 }
 """For a folder with no inventory: what goes with each part of its result."""
+_SIGNED_FILES = ("fit.oem", "fit.sp3", "orbits/*.oem")
+"""And those that no result tells of, which name us in their header."""
 
 
 def write_inventory(folder: Path, names: Collection[str]) -> None:
@@ -31,9 +36,11 @@ def write_inventory(folder: Path, names: Collection[str]) -> None:
 
 def result_files(folder: Path) -> list[Path]:
     """With those of a formation's members. `result.json` is first, since without it the rest is no whole set."""
-    root, result = folder.resolve(), read_json(folder / RESULT_FILE)
-    paths = [folder / name for name in dict.fromkeys([*_own_names(folder, result), INVENTORY_FILE])]
-    paths = [path for path in paths if path.parent.resolve().is_relative_to(root) and path.is_file()]
+    result = read_json(folder / RESULT_FILE)
+    names = map(Path, dict.fromkeys([*_own_names(folder, result), INVENTORY_FILE]))
+    paths = [
+        folder / name for name in names if not name.anchor and ".." not in name.parts and (folder / name).is_file()
+    ]
     for name in member_names(result) if "relative" in result and "study" not in result else ():
         paths += result_files(folder / name)
     return paths
@@ -55,6 +62,11 @@ def remove_files(folder: Path, paths: Collection[Path]) -> None:
     """And the folders inside `folder` that this leaves empty."""
     for path in paths:
         path.unlink(missing_ok=True)
+    remove_empty_folders(folder, paths)
+
+
+def remove_empty_folders(folder: Path, paths: Collection[Path]) -> None:
+    """Those between `folder` and each of the paths."""
     inner = {parent for path in paths for parent in path.parents if folder in parent.parents}
     for each in sorted(inner, reverse=True):
         remove_if_empty(each)
@@ -65,6 +77,17 @@ def remove_if_empty(folder: Path) -> None:
         folder.rmdir()
 
 
+def aside_of(path: Path) -> Path:
+    """`earlier-NAME`, for a user's file that has a name which we need."""
+    others = (path.with_name(f"earlier-{number}-{path.name}") for number in count(2))
+    return next(other for other in chain([path.with_name(f"earlier-{path.name}")], others) if not other.exists())
+
+
+def move_aside(path: Path) -> None:
+    if path.exists():
+        replace_file(path, aside_of(path))
+
+
 def _own_names(folder: Path, result: dict[str, Any]) -> list[str]:
     core = [RESULT_FILE, JUNIT_FILE, REPORT_FILE] if "format" in result else []
     with suppress(OSError, ValueError, RecursionError):
@@ -72,8 +95,11 @@ def _own_names(folder: Path, result: dict[str, Any]) -> list[str]:
             return [*core[:2], *(name for name in names if isinstance(name, str) and "\0" not in name)]
     if not core:
         return []
-    tables = [name for part, names in _FILES_BY_PART.items() if result.get(part) for name in names]
-    return [*core, *tables, *_figures_in_report(folder), *(_study_files(folder, result) if "study" in result else ())]
+    parts = {key for key, part in result.items() if part}
+    parts |= {f"fit.{key}" for key in result["fit"]} if isinstance(result.get("fit"), dict) else set()
+    tables = [name for part, names in _FILES_BY_PART.items() if part in parts for name in names]
+    signed = _signed_files(folder) if parts & {"fit", "study"} else ()
+    return [*core, *tables, *signed, *_figures_in_report(folder), *_study_files(result)]
 
 
 def _figures_in_report(folder: Path) -> Iterator[str]:
@@ -87,12 +113,14 @@ def _figures_in_report(folder: Path) -> Iterator[str]:
                 yield f"figures/{path.name}"
 
 
-def _study_files(folder: Path, result: dict[str, Any]) -> Iterator[str]:
-    if isinstance(array := result.get("array"), str):
-        yield from (array, "satellites.csv", "catalogue.csv")
-    if result["study"] == "decay":
-        yield "revolutions.csv"
-    for path in folder.glob("orbits/*.oem"):
+def _study_files(result: dict[str, Any]) -> tuple[str, ...]:
+    if result.get("study") == "constellation":
+        return "lat_lon_height.npy", "satellites.csv", "catalogue.csv"
+    return ("revolutions.csv",) if result.get("study") == "decay" else ()
+
+
+def _signed_files(folder: Path) -> Iterator[str]:
+    for path in (path for pattern in _SIGNED_FILES for path in folder.glob(pattern)):
         with suppress(OSError), path.open("rb") as file:
-            if re.search(rb"ORIGINATOR *= *gnss-hil", file.read(1024), re.IGNORECASE):
-                yield f"orbits/{path.name}"
+            if b"gnss-hil" in file.read(4096):
+                yield path.relative_to(folder).as_posix()

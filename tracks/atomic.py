@@ -1,9 +1,11 @@
 """Files that appear whole or not at all."""
 
+import errno
 import os
+import shutil
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from os import PathLike
 from pathlib import Path
 from typing import IO, Any
@@ -24,20 +26,42 @@ def replace_file(source: Path, target: Path) -> None:
     source.replace(target)
 
 
+def move_file(source: Path, target: Path) -> None:
+    """Into any folder, which is made if need be, and may be a link to another disk."""
+    target.parent.mkdir(parents=True, exist_ok=True)
+    try:
+        replace_file(source, target)
+    except OSError as error:
+        if error.errno != errno.EXDEV:
+            raise
+        with source.open("rb") as content, whole_file(target) as copy:
+            shutil.copyfileobj(content, copy)
+        source.unlink()
+
+
+def move_all(moves: Iterable[tuple[Path, Path]], move: Callable[[Path, Path], None] = move_file) -> None:
+    """Each source to its target, in order. If one fails, those before it are moved back."""
+    with ExitStack() as undo:
+        for source, target in moves:
+            move(source, target)
+            undo.callback(move, target, source)
+        undo.pop_all()
+
+
 @contextmanager
 def whole_file(file: str | PathLike[str], encoding: str | None = None) -> Iterator[IO[Any]]:
     """A stream of bytes or, with an encoding, of text with LF line ends. An `OSError` from it names the file."""
     path = Path(file)
-    how: dict[str, Any] = {"mode": "w", "encoding": encoding, "newline": "\n"} if encoding else {"mode": "wb"}
+    mode, newline = ("w", "\n") if encoding else ("wb", None)
     if path.exists() and not path.is_file():  # a pipe or a device must not be replaced, and its reader may leave
-        with _naming(path), suppress(BrokenPipeError), path.open(**how) as stream:
+        with _naming(path), suppress(BrokenPipeError), path.open(mode, encoding=encoding, newline=newline) as stream:
             yield stream
         return
     target = path.resolve() if path.is_symlink() else path
     draft = target.with_name(f"{target.name}.{os.getpid()}.part")
     try:
         with _naming(path):
-            with draft.open(**how) as stream:
+            with draft.open(f"{mode}+", encoding=encoding, newline=newline) as stream:
                 yield stream
             replace_file(draft, target)
     finally:

@@ -16,7 +16,7 @@ from io import FileIO
 from pathlib import Path
 from typing import Any, Self
 
-from tracks.atomic import replace_file
+from tracks.atomic import move_all, replace_file
 from tracks.problems import BenchFailure
 
 RAW_FILE = "receiver.raw"
@@ -76,18 +76,17 @@ class Journal:
     def move_to(self, folder: Path) -> None:
         """Go on in another folder of the same disk. Bytes that arrive meanwhile wait for it."""
         with self._appending, self._noting:
+            folder.mkdir(exist_ok=True)
             reopen = not (_MOVES_OPEN_FILES or self._raw.closed)
             for file in (self._raw, self._arrivals, self._events) if reopen else ():
                 file.close()
             try:
-                for name in (*_FILES, RESERVE_FILE):
-                    if (self.folder / name).exists():
-                        replace_file(self.folder / name, folder / name)
+                names = [name for name in (*_FILES, RESERVE_FILE) if (self.folder / name).exists()]
+                move_all(((self.folder / name, folder / name) for name in names), replace_file)
+                self.folder = folder
             finally:
                 if reopen:
-                    places = ((self.folder if (self.folder / name).exists() else folder) / name for name in _FILES)
-                    self._raw, self._arrivals, self._events = (FileIO(path, "a") for path in places)
-            self.folder = folder
+                    self._raw, self._arrivals, self._events = (FileIO(self.folder / name, "a") for name in _FILES)
 
     @property
     def descriptors(self) -> tuple[int, int]:

@@ -6,6 +6,7 @@ from typing import Any
 from drivers.skydel import wire
 from drivers.skydel.client import CommandFailed, SkydelClient
 from drivers.skydel.plan import DATA_SET_API, DATA_SET_TYPES, Plan
+from drivers.skydel.settings import DEFAULT_DATA_SET
 from drivers.skydel.wire import Json
 from tracks.problems import BenchFailure
 from tracks.times import format_time
@@ -38,8 +39,11 @@ def check_start(client: SkydelClient, plan: Plan) -> list[str]:
 def check_data_set(client: SkydelClient, plan: Plan) -> list[str]:
     """Returns notes. An ephemeris in a data set that is not in use would leave Skydel's own sky on the air."""
     wanted = plan.settings.data_set
-    if plan.settings.ephemeris is None or client.api_version < DATA_SET_API:
+    if plan.settings.ephemeris is None:
         return []
+    if client.api_version < DATA_SET_API:
+        unnamed = f"This Skydel has no data sets, so the ephemeris was imported without the name '{wanted}'."
+        return [] if wanted == DEFAULT_DATA_SET else [unnamed]
     results = {"active": ask(client, "GetActiveDataSet", System="GPS")} | {
         kind.lower(): ask(client, "GetDataSetAssignation", System="GPS", DataSetType=kind) for kind in DATA_SET_TYPES
     }

@@ -38,5 +38,6 @@ def link_notes(settings: ReceiverSettings, signals: int = 1, option: str = "benc
     remedy = f"Set {option} to {enough}, or lower" if enough else "Lower"
     return [
         f"The receiver's messages may not fit its link: at {settings.rate_hz} Hz they take about {load_bytes_s:.0f} "
-        f"bytes/s, and {baud} baud carries {baud // BITS_PER_BYTE}. {remedy} the rate, or send fewer messages."
+        f"bytes/s, which is over {MAX_LOAD:.0%} of the {baud // BITS_PER_BYTE} that {baud} baud carries. "
+        f"{remedy} the rate, or send fewer messages."
     ]

@@ -146,7 +146,9 @@ class Exchange:
             raise Refused(cause, "Its firmware has another layout.", file=self.link.url)
 
     def _no_answer(self, message: Message, tries: int) -> NoAnswer:
-        if not self._heard:
+        if not self._heard and self._has_answered:
+            remedy = "It answered earlier commands, and has sent nothing since. It may be restarting, or unplugged."
+        elif not self._heard:
             remedy = "Nothing at all arrived: check the power, the cable and the port."
         elif self._acknowledged:
             remedy = "The receiver acknowledged it, so the wiring is sound, but its firmware sends no such reply."

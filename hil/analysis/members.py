@@ -63,7 +63,7 @@ def _with_read_truth(member: Member, read_truth: TruthReader, hints: dict[str, A
     # A truth at rest is put at the first fix, which says nothing of when the signal was on.
     if signal.start_ns is not None and typical_speed_m_s(track.times_ns, track.position_m) > SLOWEST_M_S:
         end_ns = None if signal.end_ns is None else signal.end_ns + track.start_ns - signal.start_ns
-        signal = Signal(track.start_ns, end_ns)
+        signal = replace(signal, start_ns=track.start_ns, end_ns=end_ns)
     return member._replace(truth=track, signal=replace(signal, aligned=True))
 
 

@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from estimation.availability import fix_counts, time_to_first_fix_s
+from estimation.availability import fix_counts, rate_notes, time_to_first_fix_s
 from estimation.errors import in_orbit, position_errors
 from estimation.findings.diagnosis import diagnose
 from estimation.fit.batch import OrbitFit, fit_fixes
@@ -95,7 +95,7 @@ def examine(
     series = _series(fixes, truth)
     parts: dict[str, Any] = {
         "source": fixes.source,
-        "fixes": fix_counts(fixes, diagnosis.signal_end),
+        "fixes": fix_counts(fixes, diagnosis.signal_end, signal.step_ns),
         "ttff_s": None if truth and not series else time_to_first_fix_s(fixes, signal.start_ns),
     }
     if truth:
@@ -110,6 +110,7 @@ def examine(
     warnings = [
         *(stage.warnings if stage else [f"No orbit was fitted: {no_fit}"] if no_fit and not needs_fit else []),
         *fixes.notes,
+        *rate_notes(fixes, signal.step_ns),
         *(truth.notes if truth else ()),
         *_coverage_notes(fixes, truth, series, problem),
         *diagnosis.notes,

@@ -12,6 +12,7 @@ from hil.whole_runs import is_whole
 from tracks.fixes import Fixes
 from tracks.times import SECOND_NS
 
+_POSITION_SENTENCES = ("GGA", "GNS", "PSTI030")
 MAX_LATENCY_NS = 2 * SECOND_NS
 """When a run is cut off, the receiver has not yet sent the epochs of this last stretch."""
 
@@ -50,12 +51,22 @@ def least_whole_among(inputs: Sequence[object], partial: bool) -> RunPart | None
 
 def signal_of(run: RunFolder, part: RunPart | None) -> Signal:
     """The span that the run is judged over."""
-    signal = Signal(run.scenario.start_ns if run.scenario else None)
+    signal = Signal(run.scenario.start_ns, step_ns=_set_step_ns(run)) if run.scenario else Signal()
     if part is None or signal.start_ns is None or (part["doubt"] == "log_cut" and part["partial"]):
         return signal
     if part["complete"] and not part["partial"]:
         return replace(signal, end_ns=signal.start_ns + round(part["planned_s"] * SECOND_NS))
     return replace(signal, end_ns=signal.start_ns + round(part["played_s"] * SECOND_NS) - MAX_LATENCY_NS)
+
+
+def _set_step_ns(run: RunFolder) -> int | None:
+    """Between two fixes, if the run set the receiver's rate and asked for a position at every epoch."""
+    told = run.manifest.get("receiver")
+    if not (run.scenario and isinstance(told, dict) and told.get("applied")):
+        return None
+    receiver = run.scenario.bench.receiver
+    intervals = [each for name, each in (receiver.sentences or {}).items() if name in _POSITION_SENTENCES and each]
+    return SECOND_NS // receiver.rate_hz if receiver.messages == "binary" or max(intervals, default=1) == 1 else None
 
 
 def _plan(run: RunFolder) -> tuple[int, float]:

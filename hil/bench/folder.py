@@ -16,7 +16,7 @@ from drivers.link.claims import is_claimed
 from drivers.link.journal import RAW_FILE, Event, host_time_utc, read_events
 from hil.result_files import member_names
 from hil.results import PathName, plain, to_json
-from tracks.atomic import replace_file, write_text
+from tracks.atomic import move_file, write_text
 from tracks.fixes import Source
 from tracks.formats.source import open_input
 from tracks.problems import BadInput
@@ -161,7 +161,7 @@ class Manifest:
 
     def move_to(self, folder: Path) -> None:
         with self._lock:
-            replace_file(self.folder / MANIFEST_FILE, folder / MANIFEST_FILE)
+            move_file(self.folder / MANIFEST_FILE, folder / MANIFEST_FILE)
             self.folder = folder
 
     def label(self, source: Source) -> None:

@@ -31,8 +31,9 @@ class Monitor:
         self._on_heard: Callable[[Journal], None] | None = None
 
     def when_heard(self, call: Callable[[Journal], None]) -> None:
-        """From now on the recording counts: call this once the receiver has sent anything."""
+        """From now on the recording counts: call this once the receiver has sent a valid message."""
         self._on_heard = call
+        self._tell_if_heard()
 
     def expect_bytes(self) -> None:
         """From now on, warn of silence, a wrong baud rate and a full line."""
@@ -44,7 +45,7 @@ class Monitor:
     def tick(self) -> None:
         """Raises what has stopped the recorder."""
         self.recorder.check()
-        self._follow_move()
+        self.follower.folder = self.recorder.journal.folder  # which a takeover moves
         self._show(self.follower.poll())
         now_s, journal = time.monotonic(), self.recorder.journal
         if self._hunt:
@@ -62,21 +63,20 @@ class Monitor:
     def finish(self) -> None:
         """Stop the recorder, and take in its last bytes."""
         self.recorder.stop()
-        self._follow_move()
+        self.follower.folder = self.recorder.journal.folder
         self._show(self.follower.finish())
         if self._health:
             self._health.advance(time.monotonic(), self.recorder.journal.size, self.state.messages)
             self._warn(self._health.at_end(self.recorder.baud))
 
-    def _follow_move(self) -> None:
-        """The call may move the recording to another folder, and so may that of another member of a formation."""
-        journal = self.recorder.journal
-        if self._on_heard and journal.size:
+    def _tell_if_heard(self) -> None:
+        """Bytes alone may be noise, or a wrong baud rate."""
+        if self._on_heard and self.state.messages:
             call, self._on_heard = self._on_heard, None
-            call(journal)
-        self.follower.folder = journal.folder
+            call(self.recorder.journal)
 
     def _show(self, events: list[Event]) -> None:
+        self._tell_if_heard()
         if self.state.virtual:
             self.manifest.label("virtual")
         if self.state.fault and not self._fault_told:

@@ -21,6 +21,7 @@ from hil.bench.interrupts import Stopped, check_stop
 from hil.bench.live import SIGNAL_STARTED, LiveState
 from hil.bench.monitor import TICK_S, Monitor, Watch
 from hil.bench.recording import note_opening
+from hil.bench.recording_files import MIN_PLAYED_S
 from hil.bench.restarts import RestartSchedule, WatchedLink
 from hil.bench.simulators import MAX_UNHEARD_END_S, ManualSimulator, Operator, Progress
 from hil.scenario.bench import Bench
@@ -49,7 +50,7 @@ class Job:
     nodes: Track
     folder: Path
     on_start: Callable[[Journal], None]
-    """Called once the signal is on and the receiver has been heard."""
+    """Called once the signal is on and the receiver has sent a valid message."""
 
 
 def play(job: Job, manifest: Manifest, stop: threading.Event, watch: Watch | None, operator: Operator | None) -> None:
@@ -122,7 +123,6 @@ class _Play:
         if not self.replayed:
             self.journal.note(SIGNAL_STARTED, "Starting the signal.")
         self.simulator.start()
-        self.monitor.when_heard(self.job.on_start)
         if not is_flat_out(self.bench):
             self.monitor.expect_bytes()
         self._follow_signal(stop)
@@ -195,9 +195,12 @@ class _Play:
     def _follow_signal(self, stop: threading.Event) -> None:
         tick_s = _FLAT_OUT_TICK_S if is_flat_out(self.bench) else TICK_S
         restarts = RestartSchedule(self.bench.receiver, self.state, self.job.nodes.end_ns)
+        is_on = False
         while True:
             self.monitor.tick()
             progress = self._poll()
+            if not is_on and (is_on := progress.elapsed_s >= MIN_PLAYED_S or not progress.running or self.replayed):
+                self.monitor.when_heard(self.job.on_start)
             if self.recorder.finished if self.replayed else not progress.running:
                 return
             report_progress(f"Playing {self.job.name}".strip(), progress.elapsed_s, self.length_s)

@@ -27,11 +27,12 @@ from hil.bench.monitor import TICK_S, Watch
 from hil.bench.outcome import bench_parts, bench_sections, examine_run
 from hil.bench.playing import Job, play
 from hil.bench.simulators import Operator
-from hil.bench.takeover import Takeover, begin_recording, move_aside
+from hil.bench.takeover import Takeover, begin_recording
 from hil.delivery import Delivery
 from hil.limits import Limit, checked_limits, judge
 from hil.report.content import Report
 from hil.report.page import write_report
+from hil.result_files import move_aside
 from hil.result_types.analysis import AnalysisResult, PairResult
 from hil.results import PathName, Result, claim_folder, new_result, unused_path
 from hil.scenario.bench import Bench
@@ -85,19 +86,19 @@ def run(
                     manifest.close("error")
                 raise dead
             _play_all(jobs, takeover.manifests, stop, watch, operator)
-            if takeover.is_pending:
-                raise BenchFailure("the receiver sent nothing", "Check its power and wiring.")
+            takeover.finish()
             if truth:
                 _collect_truth(Path(truth), truth_stamp, takeover.manifests[""])
-            analysis = examine_run(_opened(folder))
+            analysis = examine_run(_opened(takeover.path))
         except (Exception, KeyboardInterrupt) as error:
             with watch_progress(None):  # a watcher that cancels must not keep the verdict from being written
                 error.result = extra | _write_failure(takeover, error, rules, report)  # type: ignore[union-attr]
             raise
         from hil.analysis.pipeline import deliver  # late, so that a dead bench is reported at once
 
-        delivery = Delivery(folder, safe=safe_recording(folder))
-        return deliver(replace(analysis, result=analysis.result | extra), delivery, rules, report)
+        result = _noting_attempt(analysis.result | extra, takeover)
+        delivery = Delivery(takeover.path, safe=safe_recording(takeover.path))
+        return deliver(replace(analysis, result=result), delivery, rules, report)
 
 
 def run_limits(scenario: Scenario, limits: Iterable[str | Limit] = (), file: PathName | None = None) -> list[Limit]:
@@ -246,6 +247,12 @@ def _opened(folder: Path) -> RunFolder:
     return opened
 
 
+def _noting_attempt(result: Result, takeover: Takeover) -> Result:
+    if not takeover.is_pending:
+        return result
+    return result | {"folder": str(takeover.path), "warnings": [*result["warnings"], *takeover.pending_note()]}
+
+
 def _write_failure(takeover: Takeover, error: BaseException, rules: list[Limit], report: bool) -> Result:
     """The verdict `error`, with the analysis of what was recorded unless the user is waiting to get out."""
     opened = _opened(takeover.path)
@@ -255,10 +262,9 @@ def _write_failure(takeover: Takeover, error: BaseException, rules: list[Limit],
         with suppress(Problem, OSError):
             if not (recorded := examine_run(opened)).problem:
                 computed, content = recorded.result, recorded.report() if report else content
-    if takeover.is_pending:
-        computed |= {"folder": str(takeover.path), "warnings": [*computed["warnings"], *takeover.pending_note()]}
     message = "interrupted" if isinstance(error, KeyboardInterrupt) else str(error)
-    result = judge({**computed, "verdict": "error"}, rules) | {"problem": {"message": message}}
+    result = judge(_noting_attempt(computed, takeover) | {"verdict": "error"}, rules)
+    result["problem"] = {"message": message}
     with suppress(OSError), Delivery(takeover.path) as delivery:  # a full disk must not hide the failure itself
         delivery.deliver(result, lambda folder: write_report(folder, content, result) if report else None)
     return result

@@ -9,7 +9,8 @@ from typing import Any
 
 from drivers.link.claims import claim
 from drivers.link.journal import RAW_FILE
-from hil.bench.takeover import holds_recording, remove_recording
+from hil.bench.folder import MANIFEST_FILE as RUN_MANIFEST
+from hil.bench.recording_files import holds_recording, remove_recording
 from hil.campaigns.jobs import (
     FINAL_ENDINGS,
     SETTINGS_FILE,
@@ -22,7 +23,7 @@ from hil.campaigns.jobs import (
 )
 from hil.campaigns.planning.plan import Plan
 from hil.limits import Limit, is_on_a_kind, judge, stored_limits
-from hil.result_files import remove_if_empty, remove_results
+from hil.result_files import move_aside, remove_if_empty, remove_results
 from hil.results import (
     REPORT_FILE,
     RESULT_FILE,
@@ -66,6 +67,7 @@ def begin_campaign(output: PathName, plan: Plan, force: bool) -> Iterator[Path]:
             if (folder / RUNS).exists():
                 cause = f"this is no campaign folder, and a campaign would take over its {RUNS}"
                 raise BadInput(cause, "Choose a folder of its own for the campaign.", file=folder)
+            move_aside(folder / MANIFEST_FILE)
         elif force:
             _check_inputs_survive(plan, folder / RUNS)
             _supersede_runs(folder / RUNS)
@@ -95,7 +97,7 @@ def _manifest(folder: Path) -> dict[str, Any]:
 def _supersede_runs(runs: Path) -> None:
     for folder in _run_folders(runs):
         if holds_recording(folder):
-            write_text(folder / ENDING_FILE, to_json({"format": FOLDER_FORMAT, "ending": _SUPERSEDED}))
+            write_text(folder / ENDING_FILE, to_json(_superseded_mark(folder)))
         else:
             _remove_run(folder)
 
@@ -107,13 +109,19 @@ def remove_superseded(runs: Path) -> None:
 
 
 def _run_folders(runs: Path) -> list[Path]:
-    """Ours have an ending or, if they were interrupted, a number for a name. The user may keep others among them."""
+    """Ours have a number for a name, or the ending of a log. The user may keep others, and copies, among them."""
     folders = (path for path in runs.glob("*") if path.is_dir() and not path.is_symlink())
-    return [path for path in folders if (path / ENDING_FILE).is_file() or path.name.isdigit()]
+    return [path for path in folders if path.name.isdigit() or "log" in read_json(path / ENDING_FILE).get("values", ())]
 
 
 def _is_superseded(folder: Path) -> bool:
-    return read_json(folder / ENDING_FILE).get("ending") == _SUPERSEDED
+    return read_json(folder / ENDING_FILE) == _superseded_mark(folder)
+
+
+def _superseded_mark(folder: Path) -> dict[str, Any]:
+    """It names the recording, and so lapses when a new one takes the folder."""
+    started_utc = read_json(folder / RUN_MANIFEST).get("started_utc")
+    return {"format": FOLDER_FORMAT, "ending": _SUPERSEDED, "started_utc": started_utc}
 
 
 def _remove_run(folder: Path) -> None:
@@ -169,13 +177,17 @@ def _outcome_of(ended: dict[str, Any]) -> Outcome:
 def clear_run(job: Job, on_cluster: bool = False) -> list[str]:
     """Make way for a run. What real equipment sent cannot be had again, so it is moved aside, with a note."""
     folder = Path(job.folder)
-    if job.hardware and _recorded_bytes(folder) and not _is_superseded(folder):
+    replaces_itself = job.kind == "scenario" and not on_cluster  # as `hil run --force` does, once it has started
+    if replaces_itself and _is_superseded(folder):
+        (folder / TRACEBACK_FILE).unlink(missing_ok=True)
+        return []
+    if job.hardware and _recorded_bytes(folder):
         kept = unused_path(folder.parents[1] / "interrupted" / job.name)
         kept.parent.mkdir(exist_ok=True)
         folder.rename(kept)
         return [f"Run {job.name} had not come to its end. What it recorded is kept in interrupted/{kept.name}."]
     _remove_outcome(folder)
-    if on_cluster or job.kind != "scenario":  # a run that is made here replaces a recording once it has started
+    if not replaces_itself:
         remove_recording(folder)
     return []
 
@@ -183,6 +195,8 @@ def clear_run(job: Job, on_cluster: bool = False) -> list[str]:
 def close_run(job: Job, outcome: Outcome) -> Result:
     """Record how a run ended, and give its result."""
     folder = Path(job.folder)
+    if _is_superseded(folder):  # the run never started, and the folder is still the earlier one's
+        return failure_result(outcome)
     folder.mkdir(exist_ok=True)
     result = read_json(folder / RESULT_FILE)
     if not result or (outcome.ending != "done" and "problem" not in result):

@@ -99,7 +99,9 @@ def _run(job: Job, folder: Path) -> None:
     from hil.scenario.loading import check_settings
     from hil.scenario.model import Scenario
 
-    run(check_settings(job.settings, Scenario), folder, limits=job.limits, force=True, report=job.report)
+    result = run(check_settings(job.settings, Scenario), folder, limits=job.limits, force=True, report=job.report)
+    if "folder" in result:
+        raise BenchFailure("the run could not replace the earlier one", "Close its files.", file=result["folder"])
 
 
 def _report(job: Job, folder: Path) -> None:

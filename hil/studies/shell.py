@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cache
 from importlib import import_module
+from os import PathLike
 from pathlib import Path
 from typing import Any, TypedDict
 
@@ -18,7 +19,7 @@ from hil.results import RESULT_FILE, PathName, Result, claim_folder, new_result
 from hil.scenario.loading import check_settings, load_settings, named_files
 from hil.scenario.model import Scenario
 from hil.scenario.yaml_file import dump_yaml
-from tracks.atomic import write_text
+from tracks.atomic import whole_file, write_text
 from tracks.problems import BadInput, did_you_mean, missing_extra
 from tracks.settings.base import Settings
 from tracks.track import Track
@@ -94,6 +95,7 @@ def run_study(
 ) -> Result:
     """Run a study from a file, a dict or, by default, its bundled example. With `output`, write its report there."""
     study = find_study(name)
+    inputs = [Path(settings)] if isinstance(settings, str | PathLike) else []
     if isinstance(settings, dict):
         settings = check_settings(settings, study.settings)
     elif not isinstance(settings, Settings):
@@ -106,7 +108,7 @@ def run_study(
         import_h5py()
     if output is None:
         return _result(name, study.compute(settings, None), rules, for_the_bench)
-    with Delivery(claim_folder(output, force), list(_inputs(settings))) as delivery:
+    with Delivery(claim_folder(output, force), [*inputs, *_inputs(settings)]) as delivery:
         outcome = delivery.compute(lambda draft: _saved(draft, name, settings, study.compute(settings, draft), hdf5))
         result = _result(name, outcome, rules, for_the_bench)
         delivery.deliver(result, lambda draft: write_report(draft, outcome.report, result))
@@ -127,7 +129,8 @@ def _saved(folder: Path, name: str, settings: Settings, outcome: Outcome, hdf5: 
     write_text(folder / "settings.yaml", settings_text)
     _save_orbits(folder / "orbits", outcome.tracks)
     if hdf5:
-        with import_h5py().File(folder / "study.h5", "w") as file:
+        # Through our own stream: HDF5's file driver crashes on a full disk.
+        with whole_file(folder / "study.h5") as stream, import_h5py().File(stream, "w") as file:
             file.attrs.update(study=name, settings=settings_text)
             file.update(outcome.arrays)
     return replace(outcome, arrays={})

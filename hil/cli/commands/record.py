@@ -58,7 +58,7 @@ def command(
                 verdict = {"verdict": "error"} if isinstance(ending, BenchFailure) else {}
                 ending.result = judge({"folder": str(folder), **counts, **verdict}, rules)  # type: ignore[union-attr]
             raise
-        return judge({**result, "folder": str(folder)}, rules)
+        return judge({"folder": str(folder), **result}, rules)
 
     try:
         return conclude(recorded, summary, as_json)

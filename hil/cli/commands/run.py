@@ -79,7 +79,7 @@ def run_and_show(
             if view and sys.stderr.isatty():  # the panel shows the progress
                 stack.enter_context(watch_progress(None))
             result = run(scenario, folder, limits=limits, force=force, truth=truth, watch=view, operator=ask_operator)
-        return result if output else {**result, "folder": str(folder)}
+        return result if output else {"folder": str(folder), **result}
 
     try:
         return conclude(ran, lambda result: analysis_lines(result, Path(result.get("folder", folder))), as_json)

@@ -226,7 +226,7 @@ def test_case_23_messages_that_do_not_fit_the_link_are_warned_of_and_are_lost(tm
     with pytest.raises(Problem, match="no date"):  # RMC and ZDA come last, and find no room
         run(scenario(bench={"receiver": {"baud": 9600, "rate_hz": 5}}), tmp_path, report=False)
     warnings = json.loads((tmp_path / "result.json").read_text(encoding="utf-8"))["warnings"]
-    assert any(re.search("9600 baud carries 960.*new_baud to 38400", warning) for warning in warnings)
+    assert any(re.search("the 960 that 9600 baud carries.*new_baud to 38400", warning) for warning in warnings)
     assert (tmp_path / "receiver.raw").read_bytes().count(b"$GNRMC") < 90 * 5 / 10
     fast = scenario(bench={"receiver": {"url": "COM4", "rate_hz": 25}, "simulator": "manual"})
     assert ["new_baud to 230400" in note for note in fast.bench.notes()] == [True]

@@ -2,6 +2,7 @@
 
 import errno
 import json
+import re
 import shutil
 import signal
 import threading
@@ -15,9 +16,18 @@ from hil.bench.folder import open_run
 from hil.bench.recording import record
 from hil.result_files import INVENTORY_FILE
 from tests.support.campaigns import SHORT, read_result, skip_figures, stay_in_this_process
-from tests.support.links import PATIENCE_S, hil_process, needs_signals, replaying, size_of, unlistened_port
+from tests.support.links import (
+    PATIENCE_S,
+    hil_process,
+    in_thread,
+    needs_signals,
+    replaying,
+    send_all,
+    size_of,
+    unlistened_port,
+)
 from tests.support.runs import files_of, saved, scenario
-from tracks.problems import BenchFailure
+from tracks.problems import BadInput, BenchFailure
 
 USERS = {"figures/thesis.png": b"mine", "notes.txt": b"mine", "receiver_antenna.csv": b"of the first run"}
 PAIR = {"formation": {"a": {}, "b": {"orbit": {"elements": {"a_km": 6878.14, "e": 1e-6, "i_deg": 97.41}}}}}
@@ -54,6 +64,56 @@ def test_so_does_one_that_is_refused_later_and_its_commands_are_kept(whole, comm
     attempt = Path(failure.value.result["folder"])
     assert read_result(attempt)["verdict"] == "error"
     assert any(f'"{command}"' in path.read_text() for path in attempt.rglob("run.json"))
+
+
+def test_and_one_whose_simulator_accepts_the_start_and_then_fails(whole):
+    before = files_of(whole)
+    for _ in range(2):
+        with pytest.raises(BenchFailure):
+            hil.run(scenario(bench={"faults": {"simulator_error": "1ms"}}), whole, force=True, report=False)
+    assert outside_attempts(whole) == before and [path.name for path in whole.glob("attempt.*")] == ["attempt.1"]
+
+
+def test_noise_does_not_replace_a_recording(whole):
+    before, stop = files_of(whole), threading.Event()
+    with open_endpoint("socket", settle_s=0) as line, in_thread(lambda: send_all(line, b"\xfe" * 99)):
+        record(line.url, whole, force=True, stop=stop, watch=lambda state, _: state.size == 99 and stop.set())
+    assert (whole / "receiver.raw").read_bytes() == b"\xfe" * 99
+    assert files_of(whole / "earlier.1") == before
+
+
+@pytest.mark.parametrize("name", ["errors.csv", "events.jsonl", "attempt.1/arrivals.csv", "attempt.1/run.json"])
+def test_a_file_that_cannot_be_moved_neither_stops_the_run_nor_harms_the_earlier_one(whole, monkeypatch, name):
+    before, replace = files_of(whole), Path.replace
+
+    def locked(source, target):
+        if source == whole / name:
+            raise PermissionError(13, "Access is denied", str(source))
+        return replace(source, target)
+
+    monkeypatch.setattr(Path, "replace", locked)
+    monkeypatch.setattr("tracks.atomic.MAX_WAIT_S", 0.01)
+    result = hil.run(scenario(bench={"seed": 1}), whole, force=True, report=False)
+    assert outside_attempts(whole) == before and not list(whole.glob("earlier.*"))
+    assert (result["verdict"], result["folder"]) == ("pass", str(whole / "attempt.1"))
+    assert f"{whole / name} could not be moved" in result["warnings"][-1]
+    assert hil.analyze(whole / "attempt.1")["fixes"] == result["fixes"]
+
+
+def test_a_file_with_a_members_name_is_refused_before_anything_is_changed(whole):
+    add_users_files(whole, {"a": b"mine"})
+    before = files_of(whole)
+    with pytest.raises(BadInput, match="needs its name"):
+        hil.run(scenario(**PAIR), whole, force=True)
+    assert files_of(whole) == before
+
+
+def test_a_copy_of_a_recording_and_a_scenario_with_notes_are_the_users(whole, tmp_path):
+    copy = files_of(shutil.copytree(shutil.copytree(whole, tmp_path / "copy"), whole / "attempt.1-good"))
+    noted = (whole / "scenario.yaml").read_bytes() + b"# for the review\n"
+    (whole / "scenario.yaml").write_bytes(noted)
+    hil.run(whole / "scenario.yaml", whole, force=True, report=False)
+    assert (files_of(whole / "attempt.1-good"), (whole / "earlier-scenario.yaml").read_bytes()) == (copy, noted)
 
 
 @needs_signals
@@ -100,6 +160,7 @@ def test_the_users_copy_of_skydels_log_is_kept_but_is_not_the_truth_of_the_next_
     assert not (whole / "receiver_antenna.csv").exists()
 
 
+@pytest.mark.slow
 def test_a_recording_is_replaced_by_bytes_and_not_by_silence(whole, log):
     raw = (whole / "receiver.raw").read_bytes()
     result = record("loop://", whole, duration_s=0.01, force=True)
@@ -142,11 +203,42 @@ def test_force_removes_neither_an_input_nor_the_recording_that_is_analysed(cli, 
     assert (whole / "prediction.csv").exists() and recorded.items() <= files_of(whole).items()
 
 
+def test_a_users_file_with_the_name_of_a_result_is_moved_aside(cli, whole, tmp_path):
+    cli("fixes", whole, "-o", "o/errors.csv")
+    add_users_files(tmp_path / "o", {"report.html": b"mine"})
+    mine = {f"earlier-{name}": content for name, content in files_of(tmp_path / "o").items()}
+    assert cli("analyze", "o/errors.csv", "--truth", whole / "track.csv", "-o", "o", "--force").code == 0
+    assert cli("fit", whole, "-o", "o", "--force").code == 0
+    assert mine.items() <= files_of(tmp_path / "o").items()
+
+
+def test_with_no_inventory_an_export_is_ours_only_if_it_says_so(cli, whole, tmp_path):
+    cli("fit", whole, "-o", "o", "--export", "sp3")
+    (tmp_path / "o" / INVENTORY_FILE).unlink()
+    add_users_files(tmp_path / "o", {"fit.oem": b"mine", "fit.tle": b"mine"})
+    cli("fit", whole, "-o", "o", "--force")
+    assert sorted(path.name for path in (tmp_path / "o").glob("fit.*")) == ["fit.oem", "fit.tle"]
+
+
+def test_figures_may_be_on_another_disk(cli, whole, tmp_path, monkeypatch):
+    replace = Path.replace
+
+    def between_disks(source, target):
+        if "figures" in Path(target).parts and source.parent != Path(target).parent:
+            raise OSError(errno.EXDEV, "Invalid cross-device link")
+        return replace(source, target)
+
+    monkeypatch.setattr(Path, "replace", between_disks)
+    assert cli("fit", whole, "-o", "o").code == 0
+    assert (tmp_path / "o" / "figures" / "cn0.png").read_text() == "cn0.png"
+
+
 def test_an_inventory_reaches_nothing_outside_its_folder(cli, log, tmp_path):
     cli("analyze", log, "-o", "o")
-    (tmp_path / "o" / INVENTORY_FILE).write_text(json.dumps(["../log.nmea", str(log), 7]))
+    (tmp_path / "o" / INVENTORY_FILE).write_text(json.dumps(["../notes.txt", str(tmp_path / "notes.txt"), 7]))
+    add_users_files(tmp_path)
     assert cli("analyze", log, "-o", "o", "--force").code == 0
-    assert cli("analyze", tmp_path / "o" / "fit_residuals.csv", "-o", "o", "--force").code and log.exists()
+    assert (tmp_path / "notes.txt").exists()
 
 
 @pytest.fixture
@@ -158,15 +250,19 @@ def campaigns(monkeypatch):
 def test_a_forced_campaign_keeps_each_recording_until_its_run_starts_again(tmp_path, campaigns):
     hil.run_campaign({"scenario": SHORT, "runs": 2}, tmp_path)
     users = {"runs/0001/notes.txt": b"mine", "runs/mine/notes.txt": b"mine", "figures/campaign-mine.png": b"mine"}
+    users |= {f"runs/0001-good/{name}": content for name, content in files_of(tmp_path / "runs" / "0001").items()}
     add_users_files(tmp_path, users)
-    recorded = {name: content for name, content in files_of(tmp_path).items() if name.endswith("receiver.raw")}
-    with unlistened_port() as port, pytest.raises(BenchFailure):
+    kept = re.compile(r"runs/\d+/(receiver.raw|result.json)")
+    recorded = {name: content for name, content in files_of(tmp_path).items() if kept.fullmatch(name)}
+    with unlistened_port() as port:
         dead = SHORT | {"bench": {"simulator": f"skydel://127.0.0.1:{port}"}}
-        hil.run_campaign({"scenario": dead}, tmp_path, force=True)
+        for force in (True, False):
+            with pytest.raises(BenchFailure, match="cannot reach Skydel"):
+                hil.run_campaign({"scenario": dead}, tmp_path, force=force)
     assert (recorded | users).items() <= files_of(tmp_path).items()
     hil.run_campaign({"scenario": SHORT, "seed": 5}, tmp_path, force=True)
     after = files_of(tmp_path)
-    assert [name for name in after if name.endswith("receiver.raw")] == ["runs/0001/receiver.raw"]
+    assert sorted(filter(kept.fullmatch, after)) == ["runs/0001/receiver.raw", "runs/0001/result.json"]
     assert after["runs/0001/receiver.raw"] not in recorded.values() and users.items() <= after.items()
 
 
@@ -191,6 +287,22 @@ def test_case_14_a_full_disk_names_the_path_the_verdict_and_what_is_safe(cli, wh
     assert "The verdict is PASS" in error and "The recording in run is safe" in error
     assert read_result(tmp_path / "run") == hil.analyze(tmp_path / "run") == hil.analyze(whole)
     assert not [name for name in files_of(tmp_path / "run") if "draft" in name or name.endswith(".part")]
+
+
+@needs_signals
+@pytest.mark.slow
+@pytest.mark.parametrize(("command", "name"), [("fit whole", ".png"), ("study cross-section --hdf5", "study.h5")])
+def test_a_write_that_fails_half_way_is_told_in_the_same_way(whole, tmp_path, command, name):
+    import resource
+
+    def limit_files():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, 20_000))
+
+    with hil_process(*command.split(), "-o", "out", cwd=tmp_path, preexec_fn=limit_files) as process:
+        error = process.communicate(timeout=PATIENCE_S)[1]
+    assert process.returncode == 2 and "Traceback" not in error
+    assert f"{name}: this could not be written: File too large" in error and "draft" not in error
+    assert not [name for name in files_of(tmp_path / "out") if name.endswith(".part")]
 
 
 def test_a_disk_with_no_room_even_for_the_result_leaves_no_earlier_verdict(cli, whole, monkeypatch):

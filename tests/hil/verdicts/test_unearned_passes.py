@@ -214,6 +214,16 @@ def test_case_03_so_has_a_receiver_that_falls_silent(cli, tmp_path, monkeypatch)
     assert cli("fixes", "run", "--json").json["fixes"] == done.json["fixes"]
 
 
+def test_fixes_that_do_not_fit_the_link_are_not_taken_for_a_lower_rate(cli, tmp_path):
+    receiver = {"rate_hz": 20, "messages": "binary", "raw_measurements": True}
+    result = hil.analyze(played(tmp_path / "run", duration="50s", bench={"receiver": receiver}))
+    due = round((50 - result["ttff_s"]) * 20)
+    assert result["fixes"]["availability"] == pytest.approx(result["fixes"]["used"] / due)
+    assert result["fixes"]["availability"] < 0.7
+    assert any("set to 20 Hz, and its fixes mostly come at 10 Hz" in warning for warning in result["warnings"])
+    assert cli("fixes", "run", "--limit", "fixes.availability>=0.9").code == 1
+
+
 def test_case_04_time_is_not_examined_without_a_truth(cli, log, truth):
     done = cli("analyze", log, "--limit", "findings.time_offset.count==0", "--limit", "findings.count<=99", "--json")
     assert (done.code, list(done.json["checks"])) == (1, list(KINDS))
