@@ -67,9 +67,12 @@ def rate_notes(fixes: Fixes, set_step_ns: int | None) -> list[str]:
     ]
 
 
-def time_to_first_fix_s(fixes: Fixes, start_ns: int | None) -> float | None:
-    """From the start of the signal. A fix before that start shows that the signal began at some other time."""
-    times_ns = fixes.times_ns[fixes.valid]
+def time_to_first_fix_s(fixes: Fixes, start_ns: int | None, late_ns: int = 0) -> float | None:
+    """From the start of the signal. A fix before that start shows that the signal began at some other time.
+
+    A tag that is known to be `late_ns` late counts as its true time, if that matters beside a second's step.
+    """
+    times_ns = fixes.times_ns[fixes.valid] - (late_ns if abs(late_ns) >= SECOND_NS // 10 else 0)
     if start_ns is None or not len(times_ns) or times_ns[0] < start_ns:
         return None
     return (int(times_ns[0]) - start_ns) / SECOND_NS

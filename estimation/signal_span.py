@@ -17,6 +17,8 @@ class Signal:
     """Given only where the receiver was being recorded until then, as in a run."""
     step_ns: int | None = None
     """Between the fixes that are due, where the receiver has accepted a rate."""
+    silence_ns: int = 0
+    """How long a recording, whose signal has no known end, went on after the receiver's last byte."""
     aligned: bool = False
     """The truth's times were taken from the log, so they cannot test its time tags."""
 
@@ -43,6 +45,15 @@ def missed_at_end(fixes: Fixes, step_ns: int, end: SignalEnd | None) -> int:
     # An epoch at the very end has no signal after it and is not due, even if its tag is a little early.
     due = max((end.time_ns - min(step_ns, SECOND_NS) // 2 - last_ns) // step_ns, 0)
     return due if end.recorded else min(logged, due)
+
+
+def after_silence(fixes: Fixes, step_ns: int | None, signal: Signal, end: SignalEnd | None) -> SignalEnd | None:
+    """A recording that went on listening shows that the receiver stopped, and not the logger."""
+    if not (signal.silence_ns and step_ns and fixes.valid.any()):
+        return end
+    last_ns = int(fixes.times_ns[fixes.valid][-1]) + step_ns * missed_at_end(fixes, step_ns, None)
+    closed_ns = last_ns + signal.silence_ns
+    return SignalEnd(closed_ns if end is None else min(closed_ns, end.time_ns))
 
 
 def untested_end(fixes: Fixes, step_ns: int | None, signal: Signal) -> SignalEnd | None:

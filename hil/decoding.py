@@ -10,7 +10,7 @@ import numpy as np
 from drivers.link.journal import RAW_FILE
 from drivers.skytraq.measurements import Measurements, join_measurements
 from estimation.availability import epoch_step_ns, fix_counts, rate_notes
-from estimation.signal_span import Signal, untested_end
+from estimation.signal_span import Signal, after_silence, untested_end
 from hil.bench.extent import least_whole_among, run_part, signal_of
 from hil.bench.folder import only_run
 from hil.inputs.fixes import expand_wildcards, read_fixes
@@ -62,7 +62,9 @@ def decode_logs(
     fixes = read_fixes(logs, on_measurements=batches.append if measurements else None, **hints)
     fixes = replace(fixes, sky=None)  # the largest part, and no format here holds it
     run, signal = _extent(logs, fixes, partial)
-    counts = fix_counts(fixes, untested_end(fixes, epoch_step_ns(fixes), signal), signal.step_ns)
+    step_ns = epoch_step_ns(fixes)
+    end = after_silence(fixes, step_ns, signal, untested_end(fixes, step_ns, signal))
+    counts = fix_counts(fixes, end, signal.step_ns)
     warnings = [*fixes.notes, *rate_notes(fixes, signal.step_ns), *_order_notes(fixes)]
     result = new_result(source=fixes.source, fixes=counts, warnings=warnings)
     count = sum(map(len, batches))
@@ -91,7 +93,7 @@ def _extent(logs: Sequence[PathName], fixes: Fixes, partial: bool) -> tuple[RunP
     if not (run := only_run(logs)):
         return least_whole_among(logs, partial), Signal()
     part = run_part(run, fixes, partial)
-    return part, signal_of(run, part)
+    return part, signal_of(run, part, fixes)
 
 
 def _order_notes(fixes: Fixes) -> list[str]:

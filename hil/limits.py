@@ -10,12 +10,14 @@ from typing import TYPE_CHECKING, Any
 from drivers.decoding.remarks import SKIP_CAUSES
 from estimation.findings.kinds import KINDS
 from hil.result_paths import find_path, nearest_path
-from hil.whole_runs import why_not_whole
+from hil.whole_runs import is_whole, why_not_whole
 from tracks.problems import BadInput, did_you_mean
 
 if TYPE_CHECKING:
     from hil.result_types.verdict import LimitRow, Verdict
 
+MAX_TRUSTED_RESOLUTION_S = 1e-3
+"""With data coarser than this, a bound on the time offset that is tighter than they can show is not met."""
 _ONE_SIDED = "can be of either sign, and its limit has only one side"
 _LIMIT = re.compile(r"\s*([\w.-]+)\s*(<=|>=|==|=|<|>)\s*(\S+)\s*")
 
@@ -113,7 +115,7 @@ def limit_warnings(limits: Iterable[Limit]) -> list[str]:
 
 def _both_sides(path: str) -> str:
     if _finding_place(path)[1]:
-        return f"To bound its size, use {path.removesuffix('value')}max_abs."
+        return f"To bound its size, use {'.max_abs'.join(path.rsplit('.value', 1))}."
     return "To bound its size, give both a minimum and a maximum."
 
 
@@ -149,8 +151,8 @@ def _by_kind(findings: list[dict[str, Any]], checks: dict[str, Any]) -> dict[str
     return table
 
 
-def is_on_a_kind(limit: Limit) -> bool:
-    return _finding_place(limit.path)[1] in KINDS
+def is_of_a_kind(path: str) -> bool:
+    return _finding_place(path)[1] in KINDS
 
 
 def _finding_place(path: str) -> tuple[list[str], str]:
@@ -181,10 +183,15 @@ def _verdict(result: dict[str, Any], rows: list["LimitRow"]) -> "Verdict | None"
         return None
     met = all(row["passed"] for row in rows) and "problem" not in result
     run = result.get("run")
-    # An end that is in doubt counts as an outage. That may fail a limit, but such a run cannot pass.
-    if run and not run["partial"] and (not run["complete"] or (met and run["doubt"])):
-        return "error"
+    if run and not run["partial"] and not is_whole(run):
+        # What could be judged of a run in doubt may fail it. Nothing else can be said of such a run.
+        return "fail" if run["complete"] and not met and _has_figures(result) else "error"
     return "pass" if met else "fail"
+
+
+def _has_figures(result: dict[str, Any]) -> bool:
+    """A log that has been cut back to before its first fix says nothing of the receiver."""
+    return not ("problem" in result and result["run"]["doubt"] == "log_cut")
 
 
 def _for_each_member(limit: Limit, result: dict[str, Any]) -> list[Limit]:
@@ -195,22 +202,42 @@ def _for_each_member(limit: Limit, result: dict[str, Any]) -> list[Limit]:
 
 
 def _row(limit: Limit, numbers: dict[str, float | None], result: dict[str, Any]) -> "LimitRow":
-    value = numbers.get(limit.path)
+    value, (keys, kind) = numbers.get(limit.path), _finding_place(limit.path)
+    passed, message = limit.holds(value), f"measured {value or 0:.6g}"
+    if value is None:
+        message = _why_unknown(limit.path, numbers, result)
+    elif passed and kind == "time_offset" and limit.path.endswith(".max_abs"):
+        passed, message = _on_time_offset(limit, value, _part_at(result, keys))
     return {
         "limit": str(limit),
         "path": limit.path,
         "min": limit.minimum,
         "max": limit.maximum,
         "value": value,
-        "passed": limit.holds(value),
-        "message": _why_unknown(limit.path, numbers, result) if value is None else f"measured {value:.6g}",
+        "passed": passed,
+        "message": message,
     }
+
+
+def _on_time_offset(limit: Limit, size_s: float, part: dict[str, Any]) -> tuple[bool, str]:
+    """Whether a bound that seems to hold was really measured, and what it leaves out."""
+    kinds = {finding["kind"] for finding in part.get("findings", ())} if limit.maximum is not None else set()
+    if whole := sorted(kinds & {"leap_seconds", "week_rollover"}):
+        return True, f"measured {size_s:.6g}, besides {' and '.join(whole)}, which this limit does not cover"
+    resolution_s = part.get("time_resolution_s")
+    if size_s or resolution_s is None or limit.maximum is None or limit.maximum >= resolution_s:
+        return True, f"measured {size_s:.6g}"
+    return resolution_s <= MAX_TRUSTED_RESOLUTION_S, f"none was found, and one under {resolution_s:.2g} s could not be"
+
+
+def _part_at(result: dict[str, Any], keys: list[str]) -> dict[str, Any]:
+    return reduce(lambda part, key: part.get(key, {}), keys, result)
 
 
 def _why_unknown(path: str, numbers: dict[str, float | None], result: dict[str, Any]) -> str:
     keys, kind = _finding_place(path)
     if kind and path in numbers:
-        owner = reduce(lambda part, key: part.get(key, {}), keys, result)
+        owner = _part_at(result, keys)
         if reason := owner.get("checks", {}).get(kind, {}).get("reason"):
             return f"not examined: {reason}"
         if not any(finding["kind"] == kind for finding in owner.get("findings", ())):

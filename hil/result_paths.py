@@ -49,12 +49,11 @@ def find_path(result_type: Any, path: str) -> NumberPath | None:
 
 
 def nearest_path(result_type: Any, path: str) -> str:
-    """The first number inside `path` if that is a group, or one that ends in it, or else the one spelt most alike."""
+    """The first that begins or ends with `path`, or else the one spelt most alike."""
     paths = [each.spelt_like(path) for each in number_paths(result_type)]
     wanted = path.lower()
-    related = [each for each in paths if each.startswith(f"{wanted}.")] or [
-        each for each in paths if each.endswith(f".{wanted}")
-    ]
+    related = [each for each in paths if each.startswith((f"{wanted}.", f"{wanted}_"))]
+    related += [each for each in paths if each.endswith(f".{wanted}")]
     return related[0] if related else get_close_matches(wanted, paths, n=1, cutoff=0)[0]
 
 
@@ -68,6 +67,7 @@ def number_paths(result_type: Any) -> tuple[NumberPath, ...]:
     return tuple(dict.fromkeys([*short, *paths]))
 
 
+@cache
 def fields_of(record: Any) -> dict[str, Any]:
     """The type of each key of a `TypedDict`, whether or not the key is required."""
     hints = get_type_hints(record, include_extras=True)

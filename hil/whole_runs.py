@@ -5,7 +5,27 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from hil.result_types.analysis import RunPart
 
-_ENDINGS = {"log_cut": "the log has since been cut short", "end_unconfirmed": "the receiver shows no signal after that"}
+_DOUBTS = {
+    "log_cut": (
+        "receiver.raw has since lost its last part",
+        "That counts as an outage, and the run cannot pass. Restore the file, or judge the rest with --partial.",
+    ),
+    "end_unconfirmed": (
+        "the receiver shows no signal after that",
+        "Either the simulator, which was run by hand, stopped early, or the receiver lost the signal. "
+        "The rest counts as an outage, and the run cannot pass. --partial judges the part with a signal.",
+    ),
+    "truth_short": (
+        "the truth covers only a part of that",
+        "The run cannot pass. Give a truth of the whole signal, or judge that part with --partial.",
+    ),
+    "end_hidden": (
+        "its fixes stop before the end, which does not show among other logs",
+        "It cannot pass here. Analyse it alone, or accept that with --partial.",
+    ),
+}
+"""What is the matter, and what follows from it."""
+_PARTIAL = "This verdict is partial: only what was recorded is judged, as --partial asks."
 
 
 def is_whole(run: "RunPart | None") -> bool:
@@ -34,26 +54,18 @@ def other_warnings(result: dict[str, Any]) -> list[str]:
 
 def played_text(run: "RunPart") -> str:
     """For a summary's first line."""
-    ending = _ENDINGS[run["doubt"]] if run["complete"] and run["doubt"] else "the run ended early"
-    return f"{_amount(run)}: {ending}"
+    if run["complete"] and run["doubt"]:
+        return f"{_amount(run)}, but {_DOUBTS[run['doubt']][0]}"
+    return f"{_amount(run)}: the run ended early"
 
 
 def why_not_whole(run: "RunPart") -> str:
-    if not run["complete"]:
+    if run["complete"] and run["doubt"]:
+        cause, effect = f"The run played {played_text(run)}.", _DOUBTS[run["doubt"]][1]
+    else:
         cause = f"The run ended early: {_amount(run)} were played."
         effect = "The figures are of that part, and only --partial judges them." if run["played_s"] else ""
-    elif run["doubt"] == "log_cut":
-        cause = f"All {run['planned_s']:g} s were played, but receiver.raw has since lost its last part."
-        effect = "That counts as an outage, and the run cannot pass. Restore it, or judge the rest with --partial."
-    else:
-        cause = (
-            f"The receiver shows a signal for only {_amount(run)}: either the simulator, which was run by hand, "
-            "stopped early, or the receiver lost the signal."
-        )
-        effect = "The rest counts as an outage, and the run cannot pass. --partial judges the part with a signal."
-    if run["partial"]:
-        effect = "This verdict is partial: only what was recorded is judged, as --partial asks."
-    return f"{cause} {effect}".strip()
+    return f"{cause} {_PARTIAL if run['partial'] else effect}".strip()
 
 
 def _amount(run: "RunPart") -> str:

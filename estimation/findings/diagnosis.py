@@ -13,7 +13,7 @@ from estimation.findings.coverage import unexamined_kinds
 from estimation.findings.finding import Finding
 from estimation.findings.geoid import geoid_in_orbit
 from estimation.findings.kinds import KINDS, check_kinds
-from estimation.findings.log.outages import export_limit, outages, with_doubt_of_tags
+from estimation.findings.log.outages import export_limit, outages, with_doubt_of_end
 from estimation.findings.log.quantisation import quantisation
 from estimation.findings.log.shape import Shape, find_shape
 from estimation.findings.log.steps import find_steps
@@ -22,7 +22,7 @@ from estimation.findings.residuals import SAMPLE_SIZE, residuals_of, spread
 from estimation.findings.slips import FRAMES, INERTIAL, SPHERES
 from estimation.findings.truth.comparison import Comparison, compare
 from estimation.findings.truth.frame_causes import slip_finding
-from estimation.signal_span import Signal, SignalEnd, missed_at_end, untested_end
+from estimation.signal_span import Signal, SignalEnd, after_silence, missed_at_end, untested_end
 from tracks.fixes import Fixes
 from tracks.track import Track
 
@@ -49,6 +49,10 @@ class Diagnosis:
     unexamined: dict[str, str]
     """The kinds that these data could not have shown, each with the reason."""
     signal_end: SignalEnd | None
+    first_fix_late_ns: int
+    """By how much the first fix's tag was found to be late."""
+    time_resolution_s: float | None
+    """The smallest time offset that would have been found, if that kind was examined."""
 
 
 def diagnose(
@@ -73,7 +77,7 @@ def diagnose(
             reference = reference or orbit
         causes += found.causes + quantisation(fixes, found.left, log.orbital, found.tooth_s)
     tags_tested = found is not None and (found.hidden_offset_s or np.inf) <= 1.0
-    end = _signal_end(log, causes, truth_itrf, signal, tags_tested)
+    end = after_silence(fixes, log.step_ns, signal, _signal_end(log, causes, truth_itrf, signal, tags_tested))
     silences = _silences(log, causes, truth_itrf, signal.start_ns, end)
 
     asked = [cause for cause in causes if cause.correctable and cause.is_any(correct)]
@@ -82,7 +86,22 @@ def diagnose(
     corrected = corrector.without(asked)
     notes += _correction_notes(correct, findings, fixes, corrected)
     unexamined = unexamined_kinds(log, found or Comparison([]), truth_itrf, findings, correct, signal.aligned)
-    return Diagnosis(findings, budget, corrected, truth and undo_in_truth(truth, asked), tuple(notes), unexamined, end)
+    return Diagnosis(
+        findings,
+        budget,
+        corrected,
+        truth and undo_in_truth(truth, asked),
+        tuple(notes),
+        unexamined,
+        signal_end=end,
+        first_fix_late_ns=_late_ns(causes, int(np.argmax(fixes.valid))) if fixes.valid.any() else 0,
+        time_resolution_s=found.hidden_offset_s if found and "time_offset" not in unexamined else None,
+    )
+
+
+def _late_ns(causes: Sequence[Cause], row: int) -> int:
+    lates_ns = (cause.late_ns for cause in causes if cause.late_ns is not None)
+    return sum(int(each[row] if isinstance(each, np.ndarray) else each) for each in lates_ns)
 
 
 def _slips_of_shape(log: Survey, truth_itrf: Track | None) -> list[Cause]:
@@ -142,7 +161,7 @@ def _signal_end(
     if signal.end_ns is not None and not tags_tested:  # a rollover is then known only to within the leap seconds
         causes = [cause for cause in causes if cause.kind != "week_rollover"]
     timely = undo_in_fixes(log.fixes, [Cause(cause.findings, late_ns=cause.late_ns) for cause in causes])
-    late_ns = int(log.fixes.times_ns[last] - timely.times_ns[last])
+    late_ns = _late_ns(causes, int(last))
     if signal.end_ns is not None and tags_tested:
         return SignalEnd(signal.end_ns + late_ns)
     if end := untested_end(timely, log.step_ns, signal):
@@ -163,7 +182,7 @@ def _silences(
     steady = undo_in_fixes(log.fixes, [cause for cause in causes if cause.kind == "time_tag_step"] + elsewhere)
     missed_last = 0 if limit else missed_at_end(log.fixes, log.step_ns, end)
     found = outages(steady, log.joints.run_starts, log.step_ns, missed_last)
-    return limit + [with_doubt_of_tags(each) if end and not end.tested else each for each in found]
+    return limit + [with_doubt_of_end(each, end) for each in found]
 
 
 def _costed(causes: Sequence[Cause], budget: Budget | None, asked: Sequence[Cause]) -> list[Finding]:

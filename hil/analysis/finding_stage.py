@@ -16,7 +16,7 @@ def finding_parts(diagnosis: Diagnosis) -> dict[str, Any]:
     ]
     checks = {kind: _check(diagnosis.unexamined.get(kind)) for kind in KINDS}
     budget = _budget_part(diagnosis.budget) if diagnosis.budget else None
-    return {"findings": findings, "checks": checks, "budget": budget}
+    return {"findings": findings, "checks": checks, "time_resolution_s": diagnosis.time_resolution_s, "budget": budget}
 
 
 def _check(reason: str | None) -> Check:

@@ -93,10 +93,11 @@ def examine(
     fit = None if grounded else fitter(diagnosis.fixes)
     stage = fit_stage(fit, diagnosis.fixes, diagnosis.truth, options) if fit else None
     series = _series(fixes, truth)
+    ttff_s = time_to_first_fix_s(fixes, signal.start_ns, diagnosis.first_fix_late_ns if truth else 0)
     parts: dict[str, Any] = {
         "source": fixes.source,
         "fixes": fix_counts(fixes, diagnosis.signal_end, signal.step_ns),
-        "ttff_s": None if truth and not series else time_to_first_fix_s(fixes, signal.start_ns),
+        "ttff_s": None if truth and not series else ttff_s,
     }
     if truth:
         parts["error"] = error_statistics(series) if series else None
@@ -134,16 +135,16 @@ def deliver(
     result = judge(_with_problem(analysis.result, analysis), limits)
     if delivery:
         with delivery:
-            delivery.deliver(result, lambda folder: _write(analysis, folder, result, report))
+            delivery.deliver(result, lambda folder: write_analysis(analysis, folder, result, report))
     if analysis.problem and result["verdict"] != "error":
         raise NoResult(analysis.problem, result=result)
     return result
 
 
-def _write(analysis: Analysis, folder: Path, result: Result, report: bool) -> None:
+def write_analysis(analysis: Analysis, folder: Path, result: Result, report: bool) -> None:
     for name, member in analysis.members.items():
         (folder / name).mkdir(exist_ok=True)
-        _write(member, folder / name, _with_problem(member.result, member), report)
+        write_analysis(member, folder / name, _with_problem(member.result, member), report)
     analysis.write_tables(folder)
     if report:
         write_report(folder, analysis.report(), result)

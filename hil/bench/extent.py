@@ -1,18 +1,25 @@
 """How much of a run was played, and whether its folder still holds all that was recorded."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
+from datetime import datetime
 
+from drivers.link.health import PATIENCE_S
 from drivers.link.journal import read_arrivals
 from estimation.availability import epoch_step_ns
-from estimation.signal_span import Signal
+from estimation.signal_span import Signal, missed_at_end, untested_end
 from hil.bench.folder import RunFolder, only_run
 from hil.result_types.analysis import Doubt, RunPart
 from hil.whole_runs import is_whole
 from tracks.fixes import Fixes
-from tracks.times import SECOND_NS
+from tracks.times import SECOND_NS, time_grid
+from tracks.track import Track
 
 _POSITION_SENTENCES = ("GGA", "GNS", "PSTI030")
+_MIN_PACE = 0.5
+MAX_UNCOVERED_S = 5
+MAX_START_ERROR_S = 70
 MAX_LATENCY_NS = 2 * SECOND_NS
 """When a run is cut off, the receiver has not yet sent the epochs of this last stretch."""
 
@@ -44,19 +51,62 @@ def least_whole(parts: list[RunPart | None]) -> RunPart | None:
 
 
 def least_whole_among(inputs: Sequence[object], partial: bool) -> RunPart | None:
-    """For several inputs that are read as one log: the part of a run folder among them that ended early."""
-    parts = [run_part(run, None, partial) for each in inputs if (run := only_run([each]))]
+    """For inputs that are not analysed as one run: the part of a run folder among them that is not whole."""
+    runs = [run for each in inputs if (run := only_run([each]))]
+    parts = [_among_others(run, partial) if inputs[1:] else run_part(run, None, partial) for run in runs]
     return least_whole([part for part in parts if not is_whole(part)])
 
 
-def signal_of(run: RunFolder, part: RunPart | None) -> Signal:
+def _among_others(run: RunFolder, partial: bool) -> RunPart | None:
+    """Read as a plain log, a run loses the end of its signal, and with it an outage there."""
+    from hil.inputs.fixes import read_fixes
+
+    fixes = read_fixes(run.path) if run.is_planned and run.has_bytes and not run.members else None
+    part = run_part(run, fixes, partial)
+    if not (part and is_whole(part) and fixes and fixes.valid.any() and (step_ns := epoch_step_ns(fixes))):
+        return part
+    missed = missed_at_end(fixes, step_ns, untested_end(fixes, step_ns, signal_of(run, part, fixes)))
+    return _doubting(part, "end_hidden", partial) if missed > 1 else part
+
+
+def against_truth(part: RunPart | None, signal: Signal, truth: Track | None, partial: bool) -> RunPart | None:
+    """Errors are measured only where the truth reaches. One that is long enough may start a few leap seconds out."""
+    if not (part and is_whole(part) and truth) or signal.start_ns is None or signal.end_ns is None:
+        return part
+    missing_s = int((~truth.covers(time_grid(signal.start_ns, signal.end_ns, SECOND_NS))).sum())
+    is_long_enough = truth.end_ns - truth.start_ns >= signal.end_ns - signal.start_ns
+    allowed_s = MAX_START_ERROR_S if is_long_enough and not signal.aligned else MAX_UNCOVERED_S
+    return _doubting(part, "truth_short", partial) if missing_s > allowed_s else part
+
+
+def _doubting(part: RunPart, doubt: Doubt, partial: bool) -> RunPart:
+    return RunPart(**{**part, "doubt": doubt, "partial": partial})
+
+
+def signal_of(run: RunFolder, part: RunPart | None, fixes: Fixes) -> Signal:
     """The span that the run is judged over."""
     signal = Signal(run.scenario.start_ns, step_ns=_set_step_ns(run)) if run.scenario else Signal()
-    if part is None or signal.start_ns is None or (part["doubt"] == "log_cut" and part["partial"]):
+    if part is None:
+        return replace(signal, silence_ns=_silence_ns(run, fixes))
+    if signal.start_ns is None or (part["doubt"] == "log_cut" and part["partial"]):
         return signal
     if part["complete"] and not part["partial"]:
         return replace(signal, end_ns=signal.start_ns + round(part["planned_s"] * SECOND_NS))
     return replace(signal, end_ns=signal.start_ns + round(part["played_s"] * SECOND_NS) - MAX_LATENCY_NS)
+
+
+def _silence_ns(run: RunFolder, fixes: Fixes) -> int:
+    """From a recording's last byte to its end, by the host's clock, if the receiver kept that clock's pace."""
+    events, times_ns = run.events(), fixes.times_ns[fixes.valid]
+    if run.source == "replay" or len(times_ns) < 2 or not any(event.kind == "silent" for event in events):
+        return 0
+    arrived_s = [time_s for _, time_s in read_arrivals(run.path)]
+    if not arrived_s or arrived_s[-1] - arrived_s[0] < _MIN_PACE * (times_ns[-1] - times_ns[0]) / SECOND_NS:
+        return 0
+    with suppress(ValueError, TypeError):
+        ended = datetime.fromisoformat(run.manifest.get("ended_utc") or events[-1].host_time_utc)
+        return round(silence_s * SECOND_NS) if (silence_s := ended.timestamp() - arrived_s[-1]) > PATIENCE_S else 0
+    return 0
 
 
 def _set_step_ns(run: RunFolder) -> int | None:

@@ -9,8 +9,9 @@ from drivers.decoding.stream import StreamDecoder
 from drivers.link.journal import Event
 from drivers.link.port import BLOCK_BYTES
 from estimation.errors import position_errors
+from estimation.signal_span import Signal
 from estimation.statistics import describe_vectors
-from hil.bench.extent import least_whole, run_part, signal_of
+from hil.bench.extent import against_truth, least_whole, run_part, signal_of
 from hil.bench.folder import ANTENNA_FILE, SIDECAR_FILE, RunFolder
 from hil.bench.live import SIGNAL_STARTED
 from hil.bench.playback_error import playback_notes
@@ -45,8 +46,9 @@ def examine_run(
     for place, (name, each) in enumerate((run.members or {"": run}).items()):
         fixes = _fixes_of(each, hints or {})
         parts[name] = run_part(each, fixes, partial)
-        member = Member(fixes, None, signal_of(each, parts[name]), _model_of(each))
+        member = Member(fixes, None, signal_of(each, parts[name], fixes), _model_of(each))
         members[name] = prepare(place, each, member) if prepare else member._replace(truth=run_truth(each))
+        parts[name] = against_truth(parts[name], members[name].signal or Signal(), members[name].truth, partial)
     if not run.members:
         return _with_bench(examine(*members[""], **settings), run, parts[""], members[""])
     from hil.analysis.pair import examine_pair

@@ -257,14 +257,25 @@ def _write_failure(takeover: Takeover, error: BaseException, rules: list[Limit],
     """The verdict `error`, with the analysis of what was recorded unless the user is waiting to get out."""
     opened = _opened(takeover.path)
     computed = noting_run(new_result(source=opened.source, **bench_parts(opened)), run_part(opened, None, False))
-    content = Report("GNSS receiver report", sections=bench_sections(opened))
+    bare = Report("GNSS receiver report", sections=bench_sections(opened))
+    recorded = None
     if opened.has_bytes and isinstance(error, BenchFailure) and not isinstance(error, Stopped):
         with suppress(Problem, OSError):
-            if not (recorded := examine_run(opened)).problem:
-                computed, content = recorded.result, recorded.report() if report else content
+            recorded = examine_run(opened)
+    analysis = recorded if recorded and not recorded.problem else None
+    computed = analysis.result if analysis else computed
     message = "interrupted" if isinstance(error, KeyboardInterrupt) else str(error)
     result = judge(_noting_attempt(computed, takeover) | {"verdict": "error"}, rules)
     result["problem"] = {"message": message}
+
+    def write_rest(folder: Path) -> None:
+        if analysis:
+            from hil.analysis.pipeline import write_analysis
+
+            write_analysis(analysis, folder, result, report)
+        elif report:
+            write_report(folder, bare, result)
+
     with suppress(OSError), Delivery(takeover.path) as delivery:  # a full disk must not hide the failure itself
-        delivery.deliver(result, lambda folder: write_report(folder, content, result) if report else None)
+        delivery.deliver(result, write_rest)
     return result

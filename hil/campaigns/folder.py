@@ -1,6 +1,6 @@
 """The campaign folder: which campaign it belongs to, and which of its runs have ended."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, replace
 from itertools import count
@@ -22,7 +22,7 @@ from hil.campaigns.jobs import (
     result_type_of,
 )
 from hil.campaigns.planning.plan import Plan
-from hil.limits import Limit, is_on_a_kind, judge, stored_limits
+from hil.limits import Limit, is_of_a_kind, judge, stored_limits
 from hil.result_files import move_aside, remove_if_empty, remove_results
 from hil.results import (
     REPORT_FILE,
@@ -136,8 +136,11 @@ def _remove_outcome(folder: Path) -> None:
         (folder / name).unlink(missing_ok=True)
 
 
-def reopen_run(job: Job) -> tuple[Outcome, Result] | None:
-    """A run that came to its end, from the same inputs, and is still whole; judged by the job's limits."""
+def reopen_run(job: Job, metrics: Collection[str]) -> tuple[Outcome, Result] | None:
+    """A run that came to its end, from the same inputs, and is still whole; judged by the job's limits.
+
+    `metrics` are the paths of its result that the summary needs.
+    """
     folder = Path(job.folder)
     ended = read_json(folder / ENDING_FILE)
     if ended.get("digest") != job.digest or ended.get("ending") not in FINAL_ENDINGS:
@@ -146,7 +149,8 @@ def reopen_run(job: Job) -> tuple[Outcome, Result] | None:
         return None
     if "limits" in result:
         own = [Limit(row["path"], row["min"], row["max"]) for row in result["limits"][: ended["own_limits"]]]
-        if _lacks_checks(result) and (job.kind == "logs" or any(map(is_on_a_kind, [*own, *job.limits]))):
+        paths = [*metrics, *(limit.path for limit in (*own, *job.limits))]
+        if _lacks_checks(result) and (job.kind == "logs" or any(map(is_of_a_kind, paths))):
             return _analysed_again(job, ended)
         if (judged := judge(result, [*stored_limits(own, result_type_of(job)), *job.limits])) != result:
             (folder / REPORT_FILE).unlink(missing_ok=True)

@@ -1,11 +1,13 @@
 """A campaign's limits: those on each run and those on its summary, checked before any run is made."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 from hil.campaigns.jobs import Job, result_type_of
 from hil.campaigns.result_type import CampaignResult
 from hil.limits import Limit, check_number, checked_limits, parse_limit
+from hil.result_paths import find_path
 
 _SUMMARY = "campaign."
 _SHARES_PASSED = ("pass_rate.value", "pass_rate.low", "pass_rate.high", "pass_rate.passed", "counts.pass")
@@ -43,7 +45,16 @@ def campaign_limits(limits: Iterable[str | Limit], job: Job) -> CampaignLimits:
     members = list(job.settings.get("formation") or ()) if job.kind == "scenario" else None
     on_summary = checked_limits([rule for rule in rules if rule.path.startswith(_SUMMARY)], CampaignResult)
     on_runs = checked_limits([rule for rule in rules if not rule.path.startswith(_SUMMARY)], of_run, members)
-    checked = CampaignLimits(on_runs, on_summary)
-    for path in checked.metrics:
+    for path in CampaignLimits(on_runs, on_summary).metrics:
         check_number(path, of_run, members)
-    return checked
+    return CampaignLimits(on_runs, [_with_sign(rule, on_summary, of_run) for rule in on_summary])
+
+
+def _with_sign(limit: Limit, limits: list[Limit], of_run: Any) -> Limit:
+    """A signed number is bounded on both sides by any two figures of its distribution, such as `min` and `max`."""
+    metric = limited_metric(limit.path)
+    if not (found := metric and find_path(of_run, metric)) or limit.path.endswith((".count", ".std")):
+        return limit
+    alike = [each for each in limits if limited_metric(each.path) == metric]
+    is_bounded = any(each.minimum is not None for each in alike) and any(each.maximum is not None for each in alike)
+    return replace(limit, signed=found.signed and not is_bounded)

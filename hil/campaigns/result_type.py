@@ -58,6 +58,8 @@ class RunRow(TypedDict):
 
 
 class CampaignResult(Judged):
+    run: NotRequired[RunPart]
+    """Only with `--partial`: of the run that is least whole."""
     campaign: CampaignPart
     runs: list[RunRow]
 

@@ -119,7 +119,7 @@ class _Sitting:
 
     def _take_over(self, job: Job) -> bool:
         self._tick()
-        if ended := reopen_run(job):
+        if ended := reopen_run(job, self.metrics):
             self._keep(job, *ended)
         return bool(ended)
 

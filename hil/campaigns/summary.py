@@ -10,6 +10,7 @@ from typing import Any, get_args
 
 import numpy as np
 
+from hil.bench.extent import least_whole
 from hil.bench.folder import combined_source
 from hil.campaigns.jobs import FINAL_ENDINGS, Job, Outcome
 from hil.campaigns.limits import CampaignLimits, limited_metric
@@ -18,7 +19,9 @@ from hil.campaigns.planning.inputs import with_paths
 from hil.campaigns.planning.plan import Plan
 from hil.campaigns.result_type import Status
 from hil.limits import judge
+from hil.result_types.analysis import RunPart
 from hil.results import Result, new_result, write_junit
+from hil.whole_runs import noting_run
 from tracks.formats.tables.writing import write_csv
 from tracks.problems import did_you_mean
 
@@ -39,6 +42,8 @@ class Record:
     limits: list[dict[str, Any]]
     warnings: list[str]
     source: Any
+    run: RunPart | None = None
+    """Only if the run is not whole, and is judged as far as it goes."""
 
     @property
     def passed(self) -> bool:
@@ -59,7 +64,8 @@ def make_record(job: Job, outcome: Outcome, result: Result, wanted: Collection[s
     )
     metrics = pick_metrics(result, [*wanted, *(row["path"] for row in limits)])
     kept = metrics if outcome.ending in FINAL_ENDINGS else {}  # half a run's figures would bias the distributions
-    return Record(job, status, message, kept, limits, warnings, result.get("source"))
+    in_part = run if (run := result.get("run")) and run["partial"] else None
+    return Record(job, status, message, kept, limits, warnings, result.get("source"), in_part)
 
 
 def pass_rate(passed: int, runs: int) -> dict[str, Any]:
@@ -134,7 +140,8 @@ def campaign_result(plan: Plan, records: list[Record], limits: CampaignLimits, n
     sources = [record.source for record in records if record.source]
     warnings = [*plan.notes, *notes, *_unknown_metrics(plan, paths), *_run_warnings(records)]
     source = {"source": combined_source(sources)} if sources else {}
-    result = judge(new_result(**source, campaign=block, warnings=warnings), limits.on_summary)
+    partial = least_whole([record.run for record in records])
+    result = judge(noting_run(new_result(**source, campaign=block, warnings=warnings), partial), limits.on_summary)
     result["limits"] = [_unless_partly_measured(row, records) for row in result["limits"]]
     result["verdict"] = _verdict(records, result["limits"], limits.excused)
     counted = any(limit.path.startswith(("campaign.pass_rate.", "campaign.counts.")) for limit in limits.on_summary)
@@ -150,9 +157,10 @@ def _unless_partly_measured(row: dict[str, Any], records: list[Record]) -> dict[
     metric = limited_metric(row["path"])
     judged = [record for record in records if record.status in ("pass", "fail", "done")]
     lacking = [record.job.name for record in judged if record.metrics.get(metric) is None]
-    if not (metric and lacking and row["passed"]) or row["path"].endswith(".count"):
+    if not (metric and lacking) or row["path"].endswith(".count"):
         return row
-    message = f"{row['message']}, but {len(lacking)} of {len(judged)} runs have no such number, the first {lacking[0]}"
+    measured = "" if row["value"] is None else f"{row['message']}, but "
+    message = f"{measured}{len(lacking)} of {len(judged)} runs have no such number: see the result of run {lacking[0]}"
     return row | {"passed": False, "message": message}
 
 
@@ -224,7 +232,7 @@ def write_cases(path: Path, records: list[Record], result: Result) -> None:
     """A JUnit suite for the campaign's own limits, and one for each run."""
     suites = {"campaign": result | {"verdict": "error" if result["verdict"] == "error" else None}}
     for record in records:
-        suite: Result = {"limits": record.limits, "verdict": None if record.is_final else "error"}
+        suite: Result = {"limits": record.limits, "verdict": None if record.is_final else "error", "run": record.run}
         values = ", ".join(f"{key}={value_text(value):.40}" for key, value in record.job.values.items())
         problem = {} if record.passed or record.status == "fail" else {"problem": {"message": record.message}}
         suites[f"run {record.job.name}" + (f" ({values})" if values else "")] = suite | problem

@@ -9,7 +9,7 @@ from hil.result_types.fit import FilterPart, FitPart, PredictionPart, RankedElem
 from hil.result_types.statistics import AllErrors, PositionErrors
 from hil.result_types.verdict import Judged
 
-Doubt = Literal["log_cut", "end_unconfirmed"]
+Doubt = Literal["log_cut", "end_unconfirmed", "truth_short", "end_hidden"]
 _SkipCause = Literal[SKIP_CAUSES]  # type: ignore[valid-type]
 _Element = Literal["a_m", "lambda_m", "ex_m", "ey_m", "ix_m", "iy_m"]
 
@@ -41,7 +41,7 @@ class RunPart(TypedDict):
     complete: bool
     """The run came to its end."""
     doubt: Doubt | None
-    """`receiver.raw` has lost its last part, or nothing shows that a simulator run by hand played to the end."""
+    """Why a part of a complete run could not be judged."""
     partial: bool
     """The run is not whole, and the part that was recorded is judged, as `--partial` asks."""
 
@@ -54,6 +54,7 @@ class AnalysisResult(Judged):
     error_corrected: NotRequired[PositionErrors]
     findings: Findings
     checks: Checks
+    time_resolution_s: float | None
     budget: BudgetPart | None
     fit: NotRequired[FitPart]
     prediction: NotRequired[PredictionPart]

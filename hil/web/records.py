@@ -9,10 +9,12 @@ from pathlib import Path
 
 import numpy as np
 
+from hil.bench.extent import least_whole_among
 from hil.bench.folder import MANIFEST_FILE, open_run
 from hil.report.content import format_value
 from hil.results import RESULT_FORMAT, Result
 from hil.web.workspace import RESULT_FILE, Workspace, is_result
+from hil.whole_runs import noting_run
 from tracks.arrays import Floats
 from tracks.formats.source import open_input
 from tracks.problems import BadInput
@@ -60,7 +62,16 @@ def read_result(workspace: Workspace, folder: Path) -> Result | None:
         raise damaged(path) from error
     if number != RESULT_FORMAT:
         raise BadInput(f"this release reads results of format {RESULT_FORMAT}", "Upgrade gnss-hil.", file=path)
-    return result
+    return _as_whole_as_its_run(workspace, folder, result)
+
+
+def _as_whole_as_its_run(workspace: Workspace, folder: Path, result: Result) -> Result:
+    """A stored verdict may have been given without regard to how the run in its folder ended."""
+    if "run" in result or result.get("verdict") not in ("pass", "fail") or not (folder / MANIFEST_FILE).is_file():
+        return result
+    workspace.inside(folder / MANIFEST_FILE)
+    run = least_whole_among([folder], partial=False)
+    return noting_run(result, run) | {"verdict": "error"} if run and not run["complete"] else result
 
 
 def damaged(path: Path) -> BadInput:

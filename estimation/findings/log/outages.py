@@ -50,12 +50,12 @@ def outages(fixes: Fixes, run_starts: Sequence[int], step_ns: int, missed_last: 
     return sorted(found, key=lambda outage: -(outage.value or 0))
 
 
-def with_doubt_of_tags(outage: Finding) -> Finding:
-    """An outage at the end is measured against the signal's own clock, and no truth has tested the tags."""
-    if outage.details["recovered"]:
+def with_doubt_of_end(outage: Finding, end: SignalEnd | None) -> Finding:
+    """An outage at the end is only as sure as the end of the signal is."""
+    if outage.details["recovered"] or (end and end.tested):
         return outage
-    doubt = "Time tags that run early would look the same, and could not be tested here."
-    return replace(outage, message=f"{outage.message} {doubt}")
+    early_tags = "Time tags that run early would look the same, and could not be tested here."
+    return replace(outage, message=f"{outage.message} {early_tags if end else 'The signal may simply have ended.'}")
 
 
 def export_limit(

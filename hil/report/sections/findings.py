@@ -118,7 +118,7 @@ def unexamined_lines(reasons: dict[str, str]) -> Iterator[str]:
     """One sentence for each reason why kinds of finding were not examined."""
     for reason in dict.fromkeys(reasons.values()):
         names = ", ".join(kind.replace("_", " ") for kind, why in reasons.items() if why == reason)
-        yield f"Not examined, because {reason}: {names}."
+        yield f"Not examined: {names} ({reason})."
 
 
 def _callout(finding: Finding) -> Callout:

@@ -30,6 +30,7 @@ def test_case_07_a_misspelt_limit_is_refused_before_anything_is_played(cli, tmp_
     ("command", "path", "nearest"),
     [
         ("demo -o out", "ttff", "ttff_s"),
+        ("analyze whole -o out", "error.rms", "error.rms_3d_m"),
         ("analyze whole -o out", "error.radial", "error.radial.mean_m"),
         ("analyze whole -o out", "findings.outage.cnt", "findings.outage.count"),
         ("analyze whole -o out", "fixes.first_utc", "fixes.rate_hz"),

@@ -12,8 +12,10 @@ import pytest
 import hil
 from estimation.findings.kinds import KINDS
 from hil.bench.interrupts import Stopped
+from hil.web.records import list_entries
+from hil.web.workspace import Workspace
 from tests.support.campaigns import read_result, skip_figures, stay_in_this_process
-from tests.support.links import PATIENCE_S, hil_process, needs_signals, size_of, wait_until
+from tests.support.links import PATIENCE_S, first_epochs, hil_process, needs_signals, size_of, wait_until
 from tests.support.runs import THREE_MINUTES, cut, found, junit_is_red, played, saved, scenario
 from tracks.problems import BenchFailure, NoResult
 from tracks.times import SECOND_NS
@@ -179,7 +181,10 @@ def test_a_campaign_over_logs_does_not_count_half_a_run(cli, whole, early, tmp_p
     assert done.json["campaign"]["metrics"]["error.rms_3d_m"]["count"] == 1
     assert "45 s of 180 s" in done.json["problem"]["message"] and junit_is_red(tmp_path / "out")
     assert cli("compare", "out", "out").code == 3
-    assert cli("campaign", "c.yaml", "-o", "out", "--partial").code == 0
+    done = cli("campaign", "c.yaml", "-o", "out", "--partial")
+    assert (done.code, done.out.splitlines()[-1]) == (0, "Verdict: PASS, on a part of the run")
+    assert "completed, in part" in (tmp_path / "out" / "junit.xml").read_text()
+    assert (cli("compare", "out", "out").code, cli("compare", "out", "out", "--partial").code) == (3, 0)
 
 
 def test_the_plugin_gives_no_result_of_a_run_that_ended_early(pytester, tmp_path):
@@ -198,6 +203,48 @@ def test_case_03_a_log_that_stops_half_way_has_an_outage(cli, whole):
     assert done.json["fixes"]["availability"] == pytest.approx(used / 151)
     assert "has since lost its last part" in done.json["warnings"][0]
     assert (cli("analyze", whole).code, cli("analyze", whole, "--partial").code) == (3, 0)
+
+
+def test_a_log_that_was_emptied_is_an_error_and_no_fault_of_the_receiver(cli, whole):
+    cut(whole / "receiver.raw", 0)
+    assert cli("analyze", whole).code == 3
+
+
+def test_a_truth_that_covers_only_a_part_of_the_run_cannot_pass_it(cli, whole, tmp_path):
+    track = hil.read_track(whole / "track.csv")
+    short = hil.analyze(whole, track.between(track.start_ns, track.start_ns + 60 * SECOND_NS))
+    assert (short["verdict"], short["run"]["doubt"], short["limits"][0]["passed"]) == ("error", "truth_short", True)
+    late = replace(track, times_ns=track.times_ns + 18 * SECOND_NS)
+    assert hil.analyze(whole, late)["run"]["doubt"] is None
+    (whole / "track.csv").write_bytes(b"".join((whole / "track.csv").read_bytes().splitlines(True)[:61]))
+    assert (cli("analyze", whole).code, cli("analyze", whole, "--partial").code) == (3, 0)
+
+
+def test_a_run_among_other_logs_does_not_lose_its_outage_at_the_end(cli, whole, tmp_path):
+    played(tmp_path / "lost", bench={"faults": {"outage": {"start": "100s", "duration": "1h"}}})
+    for name, code in (("whole", 0), ("lost", 3)):
+        assert cli("analyze", name, whole / "receiver.raw", "--pair", "--limit", "fixes.used>=1").code == code
+
+
+@pytest.mark.parametrize(
+    ("pace_s", "source", "outages"), [(1, "hardware", [24]), (0, "hardware", []), (1, "replay", [])]
+)
+def test_a_receiver_that_falls_silent_in_a_recording_has_an_outage(leo, tmp_path, pace_s, source, outages):
+    """Unless its bytes came faster than a receiver sends them, so that the host's clock says nothing of the signal."""
+    ended = {"ended_utc": "1970-01-01T00:00:34.000Z", "state": "finished", "source": source}
+    silent = {"host_time_utc": "1970-01-01T00:00:12.000Z", "offset": 1, "kind": "silent", "message": "It is silent."}
+    (tmp_path / "run.json").write_text(json.dumps({"format": 1, "kind": "gnss-hil run"} | ended))
+    (tmp_path / "events.jsonl").write_text(json.dumps(silent) + "\n")
+    (tmp_path / "arrivals.csv").write_text("".join(f"{each},{each * pace_s}\n" for each in range(10)))
+    (tmp_path / "receiver.raw").write_bytes(first_epochs(leo, 10))
+    for result in (hil.analyze(tmp_path), hil.analyze(tmp_path, leo / "truth.csv")):
+        assert found(result) == [("outage", each) for each in outages] and "run" not in result
+        assert result["fixes"]["availability"] == pytest.approx(10 / (10 + sum(outages)))
+
+
+@pytest.mark.parametrize("offset", ["-18s", "18s"])
+def test_wrong_tags_do_not_change_the_time_to_first_fix(tmp_path, offset):
+    assert hil.analyze(played(tmp_path / "run", bench={"faults": {"time_offset": offset}}))["ttff_s"] == 29
 
 
 def test_a_log_with_other_line_ends_is_not_taken_for_a_cut_one(whole):
@@ -281,6 +328,18 @@ def test_case_05_max_abs_bounds_an_offset_of_either_sign(log, truth):
     assert "any large negative value" in warning and "findings.time_offset.max_abs" in warning
 
 
+def test_a_bound_on_the_time_offset_that_the_data_cannot_show_is_not_met(tmp_path):
+    noisy = played(tmp_path / "run", limits={}, bench={"range_noise_m": 100, "faults": {"time_offset": "10ms"}})
+    result = hil.analyze(noisy, limits=["findings.time_offset.max_abs<=0.001", "findings.time_offset.max_abs<=0.1"])
+    assert [row["passed"] for row in result["limits"]] == [False, True] and 0.01 < result["time_resolution_s"] < 0.1
+
+
+def test_whole_seconds_are_another_kind_and_a_limit_on_the_offset_says_so(tmp_path):
+    folder = played(tmp_path / "run", limits={}, bench={"faults": {"time_offset": "1s"}})
+    (row,) = hil.analyze(folder, limits=["findings.time_offset.max_abs<=0.001"])["limits"]
+    assert "besides leap_seconds, which this limit does not cover" in row["message"]
+
+
 @pytest.mark.parametrize(
     ("limits", "warned"),
     [
@@ -316,14 +375,24 @@ def test_a_limit_on_a_distribution_fails_if_some_runs_lack_the_number(campaign, 
     assert "1 of 2 runs have no such number" in result["limits"][0]["message"]
 
 
-def test_a_stored_run_that_does_not_say_what_was_examined_is_analysed_again(campaign, tmp_path):
+def test_a_one_sided_limit_on_the_distribution_of_a_signed_value_is_warned_of(campaign):
+    def is_warned(*limits):
+        paths = (f"campaign.metrics.error.radial.mean_m.{each}" for each in limits)
+        result = campaign({"scenario": THREE_MINUTES}, *paths)
+        return any("of either sign" in warning for warning in result["warnings"])
+
+    assert is_warned("max<=1") and not is_warned("max<=1", "min>=-1")
+
+
+@pytest.mark.parametrize("path", ["findings.time_offset.count", "campaign.metrics.findings.time_offset.max_abs.max"])
+def test_a_stored_run_that_does_not_say_what_was_examined_is_analysed_again(campaign, tmp_path, path):
     on_site = {"scenario": THREE_MINUTES | {"duration": "70s"} | SITE}
     campaign(on_site)
     folder = tmp_path / "campaign" / "runs" / "0001"
     raw, stored = (folder / "receiver.raw").stat().st_mtime_ns, read_result(folder)
     del stored["checks"], stored["run"]
     (folder / "result.json").write_text(json.dumps(stored))
-    assert campaign(on_site, "findings.time_offset.count==0")["verdict"] == "fail"
+    assert campaign(on_site, f"{path}==0")["verdict"] == "fail"
     assert (folder / "receiver.raw").stat().st_mtime_ns == raw
 
 
@@ -331,6 +400,18 @@ def test_a_regression_is_red_in_junit(whole, tmp_path):
     worse = played(tmp_path / "worse", bench={"range_noise_m": 5})
     assert hil.compare(whole, worse, tmp_path / "out")["verdict"] == "fail"
     assert junit_is_red(tmp_path / "out")
+
+
+def test_what_a_failed_run_recorded_is_compared_as_strictly_as_a_whole_one(whole, tmp_path):
+    worse = played(tmp_path / "worse", bench={"range_noise_m": 2.7, "faults": {"simulator_error": "170s"}})
+    assert hil.compare(whole, worse, partial=True)["comparison"]["regressions"] == ["error.rms_3d_m"]
+
+
+def test_the_web_page_does_not_trust_a_stored_pass_of_a_run_that_ended_early(early, tmp_path):
+    stored = hil.analyze(early, partial=True)
+    del stored["run"]
+    (early / "result.json").write_text(json.dumps(stored))
+    assert [entry.state for entry in list_entries(Workspace(tmp_path))] == ["error"]
 
 
 def test_a_bench_that_fails_is_still_raised(tmp_path):

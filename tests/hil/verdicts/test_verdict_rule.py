@@ -57,7 +57,9 @@ class Harm:
 
 
 harms = st.builds(
-    Harm, st.sampled_from(["none", "cut", "stop", "dead bench", "silent", "no fix"]), st.integers(1, LENGTH_S - 1)
+    Harm,
+    st.sampled_from(["none", "cut", "cut truth", "stop", "dead bench", "silent", "no fix"]),
+    st.integers(1, LENGTH_S - 1),
 )
 
 
@@ -119,11 +121,14 @@ def test_a_harmed_run_passes_only_if_it_is_whole_and_meets_each_limit(healthy_ra
             if "eror.rms_3d_m<=20" in limits:
                 assert code == 2 and not folder.exists()
                 return
-            check_rule(code, folder, limits, is_whole or harm.kind == "cut")
+            check_rule(code, folder, limits, is_whole or harm.kind.startswith("cut"))
         raw = (folder / "receiver.raw").read_bytes()
         if harm.kind == "cut":
             place = raw.index(b"GGA,%s" % tag_at(harm.at_s)) if harm.at_s > FIRST_FIX_S else 20 * harm.at_s
             (folder / "receiver.raw").write_bytes(raw[:place])
+        if harm.kind == "cut truth":
+            rows = (folder / "track.csv").read_bytes().splitlines(keepends=True)
+            (folder / "track.csv").write_bytes(b"".join(rows[: min(harm.at_s, LENGTH_S - 6)]))
         recorded = (folder / "receiver.raw").read_bytes()
         for command in (["analyze", "-o", folder, "--force"], ["analyze", "--json"]):
             check_rule(exit_code(*command, folder, *as_options(limits), closed=closed), folder, limits, is_whole)
