@@ -59,6 +59,7 @@ def test_a_value_that_is_missing_this_time_fails(log):
     assert hil.analyze(log, limits=["error.rms_3d_m<=10"])["verdict"] == "fail"
 
 
+@pytest.mark.slow
 def test_every_number_of_the_fullest_result_can_be_limited(log, truth, tmp_path):
     options = {"estimate": "cd,cr,empirical,time_offsets", "predict": "1min", "filter": True, "export": "tle"}
     result = hil.analyze(log, truth, correct=["outage"], **options)
@@ -115,6 +116,7 @@ def test_case_08_the_virtual_receiver_ends_as_a_real_one_does(whole):
     ],
     ids=str,
 )
+@pytest.mark.slow
 def test_wrong_tags_neither_make_an_outage_at_the_end_nor_hide_one(tmp_path, place, faults):
     lost = {"outage": {"start": "170s", "duration": "1h"}}
     for name, more, outages in (("whole", {}, []), ("lost", lost, [10])):
@@ -174,6 +176,7 @@ def test_case_17_align_moves_the_truth_of_a_run(tmp_path):
     assert not aligned["checks"]["time_offset"]["examined"]
 
 
+@pytest.mark.slow
 def test_align_is_not_ignored_for_a_pair_or_with_no_truth(tmp_path):
     folder = played(tmp_path / "run", bench={"faults": {"time_offset": "7s"}}, **PAIR)
     logs, truths = ([folder / name / file for name in "ab"] for file in ("receiver.raw", "track.csv"))

@@ -52,6 +52,7 @@ def test_case_01_a_run_in_real_time_goes_on_when_its_reader_goes_away(tmp_path):
 
 @pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs /dev/full")  # noqa: PTH110
 @pytest.mark.parametrize("redirection", [">/dev/full", ">&- 2>&-", "2>/dev/full"])
+@pytest.mark.slow
 def test_nor_does_it_depend_on_output_that_is_closed_or_full(log, redirection):
     words = ["sh", "-c", f'"$@" {redirection}', "sh", os.sys.executable, "-m", "hil", "fixes", log, "--json", "--limit"]
     assert subprocess.run([*words, "fixes.used<=1"], capture_output=True).returncode == 1
@@ -187,6 +188,7 @@ def test_a_campaign_over_logs_does_not_count_half_a_run(cli, whole, early, tmp_p
     assert (cli("compare", "out", "out").code, cli("compare", "out", "out", "--partial").code) == (3, 0)
 
 
+@pytest.mark.slow
 def test_the_plugin_gives_no_result_of_a_run_that_ended_early(pytester, tmp_path):
     plan = saved(tmp_path, bench={"faults": {"simulator_error": "5s"}})
     pytester.makepyfile(f"def test_it(hil_run):\n    hil_run({str(plan)!r})")

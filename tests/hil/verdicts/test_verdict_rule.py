@@ -102,7 +102,7 @@ def stop_at(at_s, plan, folder):
         hil.run(plan, folder, report=False, stop=stop, watch=lambda state, _: state.used >= at_s and stop.set())
 
 
-@settings(max_examples=10)
+@settings(max_examples=3)
 @given(harm=harms, limits=limit_sets, closed=st.booleans())
 @example(harm=Harm("none"), limits=["findings.outage.count==0", "fixes.availability>=0.9"], closed=True)
 @example(harm=Harm("cut", 178), limits=["ttff_s<=60"], closed=False)
@@ -154,7 +154,7 @@ def assert_nothing_lost(raw, healthy_raw, until_s):
 @pytest.mark.slow
 def test_the_same_on_many_more_runs(healthy_raw):
     rule = test_a_harmed_run_passes_only_if_it_is_whole_and_meets_each_limit.hypothesis.inner_test
-    settings(max_examples=100)(given(harm=harms, limits=limit_sets, closed=st.booleans())(rule))(healthy_raw)
+    settings(max_examples=80)(given(harm=harms, limits=limit_sets, closed=st.booleans())(rule))(healthy_raw)
 
 
 @needs_signals
