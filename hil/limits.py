@@ -16,8 +16,6 @@ from tracks.problems import BadInput, did_you_mean
 if TYPE_CHECKING:
     from hil.result_types.verdict import LimitRow, Verdict
 
-MAX_TRUSTED_RESOLUTION_S = 1e-3
-"""With data coarser than this, a bound on the time offset that is tighter than they can show is not met."""
 _ONE_SIDED = "can be of either sign, and its limit has only one side"
 _LIMIT = re.compile(r"\s*([\w.-]+)\s*(<=|>=|==|=|<|>)\s*(\S+)\s*")
 
@@ -220,14 +218,13 @@ def _row(limit: Limit, numbers: dict[str, float | None], result: dict[str, Any])
 
 
 def _on_time_offset(limit: Limit, size_s: float, part: dict[str, Any]) -> tuple[bool, str]:
-    """Whether a bound that seems to hold was really measured, and what it leaves out."""
-    kinds = {finding["kind"] for finding in part.get("findings", ())} if limit.maximum is not None else set()
-    if whole := sorted(kinds & {"leap_seconds", "week_rollover"}):
-        return True, f"measured {size_s:.6g}, besides {' and '.join(whole)}, which this limit does not cover"
-    resolution_s = part.get("time_resolution_s")
-    if size_s or resolution_s is None or limit.maximum is None or limit.maximum >= resolution_s:
-        return True, f"measured {size_s:.6g}"
-    return resolution_s <= MAX_TRUSTED_RESOLUTION_S, f"none was found, and one under {resolution_s:.2g} s could not be"
+    """Whether a bound that seems to hold was really measured, and what it leaves out. 0 asks that none is found."""
+    resolution_s = part.get("time_resolution_s") or 0.0
+    if not size_s and 0 < (limit.maximum or 0) < resolution_s:
+        return False, f"not measured: none was found, but these data would hide one of up to {resolution_s:.2g} s"
+    whole = sorted({finding["kind"] for finding in part.get("findings", ())} & {"leap_seconds", "week_rollover"})
+    besides = f", besides {' and '.join(whole)}, which this limit does not cover" if whole else ""
+    return True, f"measured {size_s:.6g}{besides}"
 
 
 def _part_at(result: dict[str, Any], keys: list[str]) -> dict[str, Any]:

@@ -162,6 +162,8 @@ def _series(fixes: Fixes, truth: Track | None) -> ErrorSeries | None:
 
 
 def _problem(fixes: Fixes, truth: Track | None, parts: dict[str, Any]) -> str | None:
+    if not len(fixes):
+        return f"{fixes.name or 'the log'}: it holds no position message. Check the receiver's power and its settings."
     if not fixes.valid.any():
         return (
             f"{fixes.name or 'the log'}: there is no valid 3D fix in its {len(fixes)} epochs. "

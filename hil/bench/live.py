@@ -77,6 +77,8 @@ class LiveState:
         self.losses = 0
         """How often an epoch without a fix has followed one with."""
         self.epochs_since_fix = 0
+        self.epochs_since_start = 0
+        """Of the signal, or in a recording of the recording."""
         self.epochs_with_signal = 0
         """Those with a fix, or with a satellite that is heard."""
         self.reached_s = 0.0
@@ -119,7 +121,7 @@ class LiveState:
         self.events.append(event)
         if event.kind == SIGNAL_STARTED:
             self.ttff_s, self.last_fix_ns, self._seeking_first_fix, self._epochs_without_fix = None, None, True, 0
-            self.reached_s = 0.0
+            self.reached_s, self.epochs_since_start = 0.0, 0
         if "state" in event.details:
             self.simulator, self.elapsed_s = event.details["state"], event.details.get("elapsed_s")
 
@@ -134,6 +136,7 @@ class LiveState:
         if self._seeking_first_fix:
             self._seek_first_fix(fixes, int(valid_rows[0]) if len(valid_rows) else None)
         self.epochs_since_fix += len(fixes)
+        self.epochs_since_start += len(fixes)
         if len(valid_rows):
             self.last_fix_ns = int(fixes.times_ns[valid_rows[-1]])
             self.epochs_since_fix = len(fixes) - 1 - int(valid_rows[-1])

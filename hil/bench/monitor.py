@@ -31,7 +31,7 @@ class Monitor:
         self._on_heard: Callable[[Journal], None] | None = None
 
     def when_heard(self, call: Callable[[Journal], None]) -> None:
-        """From now on the recording counts: call this once the receiver has sent a valid message."""
+        """From now on the recording counts: call this once the receiver has sent an epoch."""
         self._on_heard = call
         self._tell_if_heard()
 
@@ -70,8 +70,8 @@ class Monitor:
             self._warn(self._health.at_end(self.recorder.baud))
 
     def _tell_if_heard(self) -> None:
-        """Bytes alone may be noise, or a wrong baud rate."""
-        if self._on_heard and self.state.messages:
+        """Bytes alone may be noise, and valid messages the answers to set-up commands."""
+        if self._on_heard and self.state.epochs_since_start:
             call, self._on_heard = self._on_heard, None
             call(self.recorder.journal)
 

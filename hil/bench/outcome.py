@@ -47,8 +47,8 @@ def examine_run(
         fixes = _fixes_of(each, hints or {})
         parts[name] = run_part(each, fixes, partial)
         member = Member(fixes, None, signal_of(each, parts[name], fixes), _model_of(each))
-        members[name] = prepare(place, each, member) if prepare else member._replace(truth=run_truth(each))
-        parts[name] = against_truth(parts[name], members[name].signal or Signal(), members[name].truth, partial)
+        members[name] = member = prepare(place, each, member) if prepare else member._replace(truth=run_truth(each))
+        parts[name] = against_truth(parts[name], member.signal or Signal(), fixes, member.truth, partial)
     if not run.members:
         return _with_bench(examine(*members[""], **settings), run, parts[""], members[""])
     from hil.analysis.pair import examine_pair

@@ -50,7 +50,7 @@ class Job:
     nodes: Track
     folder: Path
     on_start: Callable[[Journal], None]
-    """Called once the signal is on and the receiver has sent a valid message."""
+    """Called once the signal is on and the receiver has sent an epoch."""
 
 
 def play(job: Job, manifest: Manifest, stop: threading.Event, watch: Watch | None, operator: Operator | None) -> None:

@@ -51,7 +51,7 @@ def record(
     """Record until `duration_s` has passed, `stop` is set, or a replay ends. The port is only listened to.
 
     A failure or Ctrl-C leaves a whole folder, and is raised with the counts so far as its `.result`. With `force`, an
-    earlier recording in the folder is replaced once a valid message has arrived.
+    earlier recording in the folder is replaced once a first epoch has arrived.
     """
     folder = claim_folder(output, force)
     state, replayed = LiveState(truth), is_replay(url)
@@ -113,7 +113,7 @@ def _close(monitor: Monitor, takeover: Takeover, ending: str) -> Result:
     monitor.finish()
     manifest, state, journal = monitor.manifest, monitor.state, monitor.recorder.journal
     if ending == "finished" and (kept := takeover.finish(journal)):
-        message = f"No valid message was received, so the earlier recording is kept, in {kept.name}."
+        message = f"No position message was received, so the earlier recording is kept, in {kept.name}."
         journal.note("note", message, warning=True)
     manifest.close(ending)
     events = read_events(manifest.folder)[0]

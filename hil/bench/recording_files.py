@@ -17,6 +17,7 @@ MIN_PLAYED_S = 1.0
 """A simulator may accept the start and then fail. Before it has played this much, a run has not really started."""
 ATTEMPT_FOLDER = "attempt.{}"  # no member of a formation has a dot in its name
 PLAN_FILES = (SCENARIO_FILE, TRACK_FILE, SIDECAR_FILE)
+_QUOTED = re.compile(rb"""(?<=[\s\[{])('(?:[^']|'')*'|"(?:[^"\\]|\\.)*")""")
 _JOURNAL_FILES = (RAW_FILE, ARRIVALS_FILE, EVENTS_FILE, RESERVE_FILE)
 
 
@@ -67,7 +68,8 @@ def _copied_files(folder: Path, manifest: dict[str, Any]) -> list[str]:
 def _has_users_notes(folder: Path) -> bool:
     """We write one comment into a scenario, on its first line."""
     with suppress(OSError):
-        return bool(re.search(rb"(^|\s)#", (folder / SCENARIO_FILE).read_bytes().removeprefix(b"# As it was run")))
+        text = (folder / SCENARIO_FILE).read_bytes().removeprefix(b"# As it was run")
+        return bool(re.search(rb"(^|\s)#", _QUOTED.sub(b"", text)))
     return False
 
 

@@ -58,7 +58,7 @@ class Takeover:
         return manifest
 
     def started(self, name: str, journal: Journal) -> None:
-        """This member's signal is on, and its receiver has sent a valid message. Any thread may call it."""
+        """This member's signal is on, and its receiver has sent an epoch. Any thread may call it."""
         with self._lock:
             self._waiting.discard(name)
             self._journals[name] = journal
@@ -68,7 +68,7 @@ class Takeover:
     def finish(self, journal: Journal | None = None) -> Path | None:
         """After a recording that ended as planned. Gives the folder to which the earlier one was moved, if it was.
 
-        With its `journal`, a recording of no valid message takes the folder too, but is not worth the earlier one.
+        With its `journal`, a recording of no epoch takes the folder too, but is not worth the earlier one.
         """
         if not self.is_pending:
             return None

@@ -74,6 +74,21 @@ def test_and_one_whose_simulator_accepts_the_start_and_then_fails(whole):
     assert outside_attempts(whole) == before and [path.name for path in whole.glob("attempt.*")] == ["attempt.1"]
 
 
+def test_and_one_whose_receiver_answers_the_set_up_and_then_sends_nothing(cli, whole, tmp_path, monkeypatch):
+    monkeypatch.setattr("hil.bench.playing.CLOSING_QUERY_S", 0.05)
+    before, plan = files_of(whole), saved(tmp_path, bench={"faults": {"silent": {"start": "0s", "duration": "1h"}}})
+    done = cli("run", plan, "-o", "whole", "--force")
+    assert done.code == 4 and "holds no position message" in done.err and "untouched" in done.err
+    assert outside_attempts(whole) == before
+
+
+def test_a_path_with_a_hash_in_our_scenario_is_no_note_of_the_users(whole):
+    with (whole / "scenario.yaml").open("a", encoding="utf-8") as file:
+        file.write("orbit: {file: '/lab/Test #2/it''s.oem'}\n")
+    hil.run(scenario(), whole, force=True, report=False)
+    assert not list(whole.glob("earlier*"))
+
+
 def test_noise_does_not_replace_a_recording(whole):
     before, stop = files_of(whole), threading.Event()
     with open_endpoint("socket", settle_s=0) as line, in_thread(lambda: send_all(line, b"\xfe" * 99)):

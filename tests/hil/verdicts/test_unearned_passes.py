@@ -7,6 +7,7 @@ import subprocess
 import threading
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
 import hil
@@ -218,6 +219,10 @@ def test_a_truth_that_covers_only_a_part_of_the_run_cannot_pass_it(cli, whole, t
     assert (short["verdict"], short["run"]["doubt"], short["limits"][0]["passed"]) == ("error", "truth_short", True)
     late = replace(track, times_ns=track.times_ns + 18 * SECOND_NS)
     assert hil.analyze(whole, late)["run"]["doubt"] is None
+    assert hil.analyze(whole, track.between(track.start_ns + 20 * SECOND_NS, track.end_ns))["verdict"] == "pass"
+    rows = np.r_[0:60, 100:181]
+    holed = hil.Track(track.times_ns[rows], track.position_m[rows], frame=track.frame)
+    assert hil.analyze(whole, holed)["run"]["doubt"] == "truth_short"
     (whole / "track.csv").write_bytes(b"".join((whole / "track.csv").read_bytes().splitlines(True)[:61]))
     assert (cli("analyze", whole).code, cli("analyze", whole, "--partial").code) == (3, 0)
 
@@ -334,6 +339,12 @@ def test_a_bound_on_the_time_offset_that_the_data_cannot_show_is_not_met(tmp_pat
     noisy = played(tmp_path / "run", limits={}, bench={"range_noise_m": 100, "faults": {"time_offset": "10ms"}})
     result = hil.analyze(noisy, limits=["findings.time_offset.max_abs<=0.001", "findings.time_offset.max_abs<=0.1"])
     assert [row["passed"] for row in result["limits"]] == [False, True] and 0.01 < result["time_resolution_s"] < 0.1
+
+
+def test_nor_is_one_below_the_resolution_of_a_healthy_run(tmp_path):
+    folder = played(tmp_path / "run", limits={}, bench={"faults": {"time_offset": "0.3ms"}})
+    rows = hil.analyze(folder, limits=[f"findings.time_offset.max_abs<={each}" for each in (0.0001, 0.001)])["limits"]
+    assert [row["passed"] for row in rows] == [False, True] and rows[0]["message"].startswith("not measured")
 
 
 def test_whole_seconds_are_another_kind_and_a_limit_on_the_offset_says_so(tmp_path):

@@ -35,7 +35,7 @@ MET_WITH_FIXES = {
     "findings.count<=100": lambda used: True,
     "findings.outage.count==0": lambda used: used >= DUE - 1,
     "findings.outage.max_abs<=30": lambda used: used >= DUE - 30,
-    "findings.time_offset.max_abs<=0.001": lambda used: used >= 1,
+    "findings.time_offset.max_abs<=0.001": lambda used: used >= 10,
     "findings.coarse_track.count==0": lambda used: used >= 30,
     "findings.time_offset.value<=1": lambda used: False,
     "prediction.sigma_rsw_m.0<=1000": lambda used: False,
@@ -128,7 +128,7 @@ def test_a_harmed_run_passes_only_if_it_is_whole_and_meets_each_limit(healthy_ra
             (folder / "receiver.raw").write_bytes(raw[:place])
         if harm.kind == "cut truth":
             rows = (folder / "track.csv").read_bytes().splitlines(keepends=True)
-            (folder / "track.csv").write_bytes(b"".join(rows[: min(harm.at_s, LENGTH_S - 6)]))
+            (folder / "track.csv").write_bytes(b"".join(rows[: min(harm.at_s, LENGTH_S - 7)]))
         recorded = (folder / "receiver.raw").read_bytes()
         for command in (["analyze", "-o", folder, "--force"], ["analyze", "--json"]):
             check_rule(exit_code(*command, folder, *as_options(limits), closed=closed), folder, limits, is_whole)
