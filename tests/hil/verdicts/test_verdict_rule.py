@@ -84,7 +84,7 @@ def as_options(limits):
 
 @pytest.fixture(scope="module")
 def healthy_raw(tmp_path_factory):
-    return (played(tmp_path_factory.mktemp("healthy")) / "receiver.raw").read_bytes()
+    return played(tmp_path_factory.mktemp("healthy")) / "receiver.raw"
 
 
 def check_rule(code, folder, limits, is_whole):
@@ -114,7 +114,7 @@ def test_a_harmed_run_passes_only_if_it_is_whole_and_meets_each_limit(healthy_ra
         folder, is_whole = Path(name) / "run", harm.kind in ("none", "silent", "no fix")
         if harm.kind == "stop":
             # Flat out, a run of 3 min is over before it can be stopped.
-            stop_at(10 * (harm.at_s - 1), scenario(limits={}, duration="3h"), folder)
+            stop_at(10 * harm.at_s, scenario(limits={}, duration="3h"), folder)
         else:
             plan = saved(Path(name), limits={}, bench={"faults": harm.faults})
             code = exit_code("run", plan, "-o", folder, *as_options(limits), closed=closed)
@@ -135,7 +135,7 @@ def test_a_harmed_run_passes_only_if_it_is_whole_and_meets_each_limit(healthy_ra
         refused = saved(Path(name), bench={"faults": {"refuse_command": "Start"}})
         assert exit_code("run", refused, "-o", folder, "--force", closed=closed) == 3
         assert (folder / "receiver.raw").read_bytes() == recorded
-        assert_nothing_lost(raw, healthy_raw, harm.at_s if harm.kind != "stop" else 0)
+        assert_nothing_lost(raw, healthy_raw.read_bytes(), harm.at_s if harm.kind != "stop" else FIRST_FIX_S + 9)
 
 
 def tag_at(elapsed_s):
