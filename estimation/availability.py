@@ -28,7 +28,8 @@ def availability(fixes: Fixes, end: SignalEnd | None = None, set_step_ns: int | 
     They are due at the log's own rate, or at the rate that the receiver was set to if that is higher.
     """
     rows = np.flatnonzero(fixes.valid)
-    step_ns = set_step_ns if _is_slower(fixes, set_step_ns) else epoch_step_ns(fixes)
+    step_ns = epoch_step_ns(fixes)
+    step_ns = set_step_ns if _is_slower(step_ns, set_step_ns) else step_ns
     if not len(rows) or step_ns is None:
         return 0.0 if len(fixes) and not len(rows) else None
     steps_ns = np.diff(fixes.times_ns[rows])
@@ -52,14 +53,14 @@ def fix_counts(fixes: Fixes, end: SignalEnd | None = None, set_step_ns: int | No
     }
 
 
-def _is_slower(fixes: Fixes, set_step_ns: int | None) -> bool:
+def _is_slower(step_ns: int | None, set_step_ns: int | None) -> bool:
     """Clearly so: tags that are cut off to 10 ms make a step of 25 ms look like 20 or 30."""
-    return bool(set_step_ns and (epoch_step_ns(fixes) or np.inf) >= _SLOWER_BY * set_step_ns)
+    return bool(set_step_ns and (step_ns or np.inf) >= _SLOWER_BY * set_step_ns)
 
 
 def rate_notes(fixes: Fixes, set_step_ns: int | None) -> list[str]:
-    step_ns = epoch_step_ns(fixes)
-    if not (set_step_ns and step_ns and fixes.valid.any() and _is_slower(fixes, set_step_ns)):
+    step_ns = epoch_step_ns(fixes) if set_step_ns and fixes.valid.any() else None
+    if not (set_step_ns and step_ns and _is_slower(step_ns, set_step_ns)):
         return []
     return [
         f"The receiver was set to {SECOND_NS / set_step_ns:g} Hz, and its fixes mostly come at "

@@ -10,7 +10,7 @@ import numpy as np
 from drivers.link.journal import RAW_FILE
 from drivers.skytraq.measurements import Measurements, join_measurements
 from estimation.availability import epoch_step_ns, fix_counts, rate_notes
-from estimation.signal_span import Signal, after_silence, untested_end
+from estimation.signal_span import SignalEnd, after_silence, untested_end
 from hil.bench.extent import least_whole_among, run_part, signal_of
 from hil.bench.folder import only_run
 from hil.inputs.fixes import expand_wildcards, read_fixes
@@ -61,11 +61,9 @@ def decode_logs(
     batches: list[Measurements] = []
     fixes = read_fixes(logs, on_measurements=batches.append if measurements else None, **hints)
     fixes = replace(fixes, sky=None)  # the largest part, and no format here holds it
-    run, signal = _extent(logs, fixes, partial)
-    step_ns = epoch_step_ns(fixes)
-    end = after_silence(fixes, step_ns, signal, untested_end(fixes, step_ns, signal))
-    counts = fix_counts(fixes, end, signal.step_ns)
-    warnings = [*fixes.notes, *rate_notes(fixes, signal.step_ns), *_order_notes(fixes)]
+    run, end, set_step_ns = _extent(logs, fixes, partial)
+    counts = fix_counts(fixes, end, set_step_ns)
+    warnings = [*fixes.notes, *rate_notes(fixes, set_step_ns), *_order_notes(fixes)]
     result = new_result(source=fixes.source, fixes=counts, warnings=warnings)
     count = sum(map(len, batches))
     if measurements_file:
@@ -88,12 +86,15 @@ def decode_logs(
     return result
 
 
-def _extent(logs: Sequence[PathName], fixes: Fixes, partial: bool) -> tuple[RunPart | None, Signal]:
-    """A run folder knows how much of it was played, and when its signal ended."""
+def _extent(
+    logs: Sequence[PathName], fixes: Fixes, partial: bool
+) -> tuple[RunPart | None, SignalEnd | None, int | None]:
+    """A run folder knows how much of it was played, when its signal ended, and the step that it set."""
     if not (run := only_run(logs)):
-        return least_whole_among(logs, partial), Signal()
+        return least_whole_among(logs, partial), None, None
     part = run_part(run, fixes, partial)
-    return part, signal_of(run, part, fixes)
+    signal, step_ns = signal_of(run, part, fixes), epoch_step_ns(fixes)
+    return part, after_silence(fixes, step_ns, signal, untested_end(fixes, step_ns, signal)), signal.step_ns
 
 
 def _order_notes(fixes: Fixes) -> list[str]:

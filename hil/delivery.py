@@ -13,13 +13,14 @@ from tracks.atomic import move_file
 from tracks.problems import FULL_DISK_ERRORS, WriteFailure
 
 Computed = TypeVar("Computed")
+INPUTS_ARE_SAFE = "No input was changed."
 DRAFT_FOLDER = ".gnss-hil-draft"
 
 
 class Delivery:
     """Results are written to `draft` and then moved, which is how it is known which files are ours."""
 
-    def __init__(self, folder: Path, inputs: Collection[Path] = (), safe: str = "No input was changed.") -> None:
+    def __init__(self, folder: Path, inputs: Collection[Path] = (), safe: str = INPUTS_ARE_SAFE) -> None:
         """`inputs` are not removed, even if they are earlier results. `safe` is what to say if the disk is full."""
         self.folder, self._inputs, self._safe = folder, inputs, safe
         # JUnit names its suite after the folder.

@@ -26,6 +26,11 @@ def replace_file(source: Path, target: Path) -> None:
     source.replace(target)
 
 
+def copy_file(source: Path, target: Path) -> None:
+    with source.open("rb") as content, whole_file(target) as copy:
+        shutil.copyfileobj(content, copy)
+
+
 def move_file(source: Path, target: Path) -> None:
     """Into any folder, which is made if need be, and may be a link to another disk."""
     target.parent.mkdir(parents=True, exist_ok=True)
@@ -34,8 +39,7 @@ def move_file(source: Path, target: Path) -> None:
     except OSError as error:
         if error.errno != errno.EXDEV:
             raise
-        with source.open("rb") as content, whole_file(target) as copy:
-            shutil.copyfileobj(content, copy)
+        copy_file(source, target)
         source.unlink()
 
 

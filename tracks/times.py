@@ -24,6 +24,7 @@ MILLISECOND_NS = 10**6
 SECOND_NS = 10**9
 DAY_NS = 86_400 * SECOND_NS
 WEEK_NS = 7 * DAY_NS
+ROLLOVER_NS = 1024 * WEEK_NS
 NO_TIME = int(np.iinfo(np.int64).min)
 """Stands for an unknown time, as NaT does."""
 

@@ -66,9 +66,10 @@ def _detrender(left: Residuals) -> Detrender:
 
 def geoid_in_orbit(fixes: Fixes, left: Residuals) -> list[Cause]:
     """From a fit's residuals. The fit absorbs the geoid's long waves, but no orbit can follow its short ones."""
-    if rms(radial_m := clipped(left.local_m[:, 0])) < LEAST_GEOID_M or not shows_ripples(left):
+    if rms(radial_m := clipped(left.local_m[:, 0])) < LEAST_GEOID_M:
         return []
-    detrended = _detrender(left)
+    if len((detrended := _detrender(left)).counts) < _FEWEST_BLOCKS:
+        return []
     radial_m, found = detrended(radial_m), []
     for source, height_m in enumerate(geoid_heights_m(fixes, left.rows).T):
         if rms(ripple_m := detrended(height_m)) > 0.1:

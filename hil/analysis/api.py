@@ -1,7 +1,7 @@
 """`hil.analyze` and `hil.fit_orbit`: from the files that a user names to a result."""
 
 from collections.abc import Collection, Iterable, Sequence
-from dataclasses import fields, replace
+from dataclasses import fields
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -12,13 +12,12 @@ from hil.analysis.members import Log, Truth, fixes_of, read_one, read_one_of_two
 from hil.analysis.pipeline import Analysis, Member, deliver, examine
 from hil.bench.extent import least_whole_among
 from hil.bench.folder import RunFolder, only_run, safe_recording
-from hil.delivery import Delivery
+from hil.delivery import INPUTS_ARE_SAFE, Delivery
 from hil.inputs.fixes import expand_wildcards
 from hil.limits import Limit, checked_limits, stored_limits
 from hil.result_types.analysis import AnalysisResult, PairResult
 from hil.results import PathName, Result, claim_folder
 from hil.scenario.loading import check_settings
-from hil.whole_runs import noting_run
 from tracks.formats.hints import Hints
 from tracks.problems import BadInput
 from tracks.track import Track
@@ -45,7 +44,8 @@ def analyze(
     """
     hints, settings = _checked(options, correct, output)
     truths = [] if truth is None else [truth] if isinstance(truth, str | PathLike | Track) else list(truth)
-    logs, run = _each(log), only_run(_each(log))
+    logs = _each(log)
+    run = only_run(logs)
     names = list(run.members) if run else _pair_names(logs, truths) if pair or len(truths) > 1 else []
     result_type = PairResult if names else AnalysisResult
     rules = checked_limits(limits, result_type, names)
@@ -60,7 +60,7 @@ def analyze(
         analysis = _examine_two(dict(zip(names, logs, strict=True)), truths, hints, settings, align)
     else:
         analysis = examine(*read_one(log, truths[0] if truths else None, hints, align), **settings)
-    return deliver(_noting_runs(analysis, logs, partial), delivery, rules)
+    return deliver(analysis.with_run_part(least_whole_among(logs, partial)), delivery, rules)
 
 
 def fit_orbit(
@@ -83,7 +83,8 @@ def fit_orbit(
 
         analysis = examine_run(run, hints, lambda _, __, member: member, partial, needs_fit=True, **settings)
     else:
-        analysis = _noting_runs(examine(fixes_of(log, hints), None, needs_fit=True, **settings), logs, partial)
+        analysis = examine(fixes_of(log, hints), None, needs_fit=True, **settings)
+        analysis = analysis.with_run_part(least_whole_among(logs, partial))
     return deliver(analysis, delivery, rules)
 
 
@@ -95,7 +96,7 @@ def _delivery(output: PathName | None, force: bool, inputs: list[Any], run: RunF
     if output is None:
         return None
     files = [Path(str(path)) for each in inputs if isinstance(each, str | PathLike) for path in expand_wildcards(each)]
-    return Delivery(claim_folder(output, force), files, safe_recording(run.path) if run else "No input was changed.")
+    return Delivery(claim_folder(output, force), files, safe_recording(run.path) if run else INPUTS_ARE_SAFE)
 
 
 def _pair_names(logs: list[Any], truths: list[Truth]) -> list[str]:
@@ -109,10 +110,6 @@ def _two_runs(logs: list[Any], names: list[str]) -> RunFolder | None:
     """Two run folders that are named as a pair are read as the members of one formation are."""
     runs = [run for each in logs if (run := only_run([each])) and not run.members] if names else []
     return RunFolder(Path(), {"source": "file"}, dict(zip(names, runs, strict=True))) if len(runs) == 2 else None
-
-
-def _noting_runs(analysis: Analysis, logs: list[Any], partial: bool) -> Analysis:
-    return replace(analysis, result=noting_run(analysis.result, least_whole_among(logs, partial)))
 
 
 def _examine_run(

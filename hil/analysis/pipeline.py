@@ -21,8 +21,10 @@ from hil.limits import Limit, judge
 from hil.report.content import Report
 from hil.report.page import write_report
 from hil.report.run_report import run_report
+from hil.result_types.analysis import RunPart
 from hil.results import Result, new_result, write_result
 from hil.scenario.loading import check_settings
+from hil.whole_runs import noting_run
 from tracks.fixes import Fixes
 from tracks.problems import NoResult
 from tracks.times import format_span
@@ -48,6 +50,9 @@ class Analysis:
     fit: OrbitFit | None = None
     members: dict[str, "Analysis"] = field(default_factory=dict)
     """Of a formation: each is written to a folder of its name."""
+
+    def with_run_part(self, part: RunPart | None) -> "Analysis":
+        return replace(self, result=noting_run(self.result, part))
 
 
 class _Fitter:

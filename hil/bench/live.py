@@ -14,11 +14,10 @@ from estimation.errors import position_errors
 from tracks.arrays import Floats, Times
 from tracks.earth.geodetic import itrf_to_geodetic
 from tracks.fixes import SYSTEMS, Fixes
-from tracks.times import NO_TIME, SECOND_NS, WEEK_NS, format_time
+from tracks.times import NO_TIME, ROLLOVER_NS, SECOND_NS, format_time
 from tracks.track import Track
 
 SIGNAL_STARTED = "signal_started"
-_ROLLOVER_NS = 1024 * WEEK_NS
 _MAX_TAG_LEAD_S = 3600.0
 _EVENTS_KEPT = 200
 _BLOCK_BYTES = 1 << 18
@@ -216,7 +215,7 @@ class Follower:
 
 def seconds_into(track: Track, tags_ns: Times) -> Floats:
     """From the track's start, even for a receiver whose dates are out by a week rollover."""
-    return ((tags_ns - track.start_ns + _ROLLOVER_NS // 2) % _ROLLOVER_NS - _ROLLOVER_NS // 2) / SECOND_NS
+    return ((tags_ns - track.start_ns + ROLLOVER_NS // 2) % ROLLOVER_NS - ROLLOVER_NS // 2) / SECOND_NS
 
 
 def _latest_sky(fixes: Fixes) -> list[Satellite]:

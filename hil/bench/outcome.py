@@ -18,7 +18,6 @@ from hil.bench.playback_error import playback_notes
 from hil.report.content import Report, Section, Table
 from hil.result_types.analysis import RunPart
 from hil.results import Result, new_result, plain, read_json
-from hil.whole_runs import noting_run
 from tracks.fixes import Fixes, fixes_of_track
 from tracks.track import Track
 
@@ -54,12 +53,8 @@ def examine_run(
     from hil.analysis.pair import examine_pair
 
     pair = examine_pair(members, **settings)
-    inner = {name: _with_run_part(each, parts[name]) for name, each in pair.members.items()}
+    inner = {name: each.with_run_part(parts[name]) for name, each in pair.members.items()}
     return _with_bench(replace(pair, members=inner), run, least_whole(list(parts.values())))
-
-
-def _with_run_part(analysis: "Analysis", part: RunPart | None) -> "Analysis":
-    return replace(analysis, result=noting_run(analysis.result, part))
 
 
 def run_truth(run: RunFolder) -> Track | None:
@@ -136,7 +131,7 @@ def _with_bench(
         content = analysis.report()
         return replace(content, sections=[*content.sections, *bench_sections(run)])
 
-    return _with_run_part(replace(analysis, result=analysis.result | plain(parts), report=report), part)
+    return replace(analysis, result=analysis.result | plain(parts), report=report).with_run_part(part)
 
 
 def _fixes_of(run: RunFolder, hints: dict[str, Any]) -> Fixes:

@@ -1,6 +1,5 @@
 """`hil.run`: track, simulator, receiver, recording, analysis and verdict."""
 
-import shutil
 import threading
 from collections.abc import Iterable
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
@@ -9,6 +8,7 @@ from contextvars import copy_context
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from hil.bench.devices import can_play_together, dead_simulator
 from hil.bench.extent import run_part
@@ -41,12 +41,15 @@ from hil.scenario.loading import line_of
 from hil.scenario.model import Scenario, load_scenario
 from hil.scenario.truth import propagate
 from hil.whole_runs import noting_run
-from tracks.atomic import whole_file
+from tracks.atomic import copy_file
 from tracks.playback.files import write_skydel_track
 from tracks.playback.nodes import check_playback_window, playback_track
 from tracks.problems import BadInput, BenchFailure, Problem, WriteFailure
 from tracks.progress import watch_progress
 from tracks.track import Track
+
+if TYPE_CHECKING:
+    from hil.analysis.pipeline import Analysis
 
 
 def run(
@@ -229,8 +232,7 @@ def _collect_truth(path: Path, stamp_before: int | None, manifest: Manifest) -> 
     if not (copy.exists() and copy.samefile(path)):
         move_aside(copy)
         try:
-            with path.open("rb") as source, whole_file(copy) as target:
-                shutil.copyfileobj(source, target)
+            copy_file(path, copy)
         except OSError as error:
             raise BenchFailure(f"this could not be copied: {error.strerror}", remedy, file=error.filename) from error
         manifest.update(copied={ANTENNA_FILE: file_digest(copy)})
@@ -253,17 +255,22 @@ def _noting_attempt(result: Result, takeover: Takeover) -> Result:
     return result | {"folder": str(takeover.path), "warnings": [*result["warnings"], *takeover.pending_note()]}
 
 
+def _what_was_recorded(run: RunFolder) -> "Analysis | None":
+    with suppress(Problem, OSError):
+        if run.has_bytes and not (analysis := examine_run(run)).problem:
+            return analysis
+    return None
+
+
 def _write_failure(takeover: Takeover, error: BaseException, rules: list[Limit], report: bool) -> Result:
     """The verdict `error`, with the analysis of what was recorded unless the user is waiting to get out."""
     opened = _opened(takeover.path)
-    computed = noting_run(new_result(source=opened.source, **bench_parts(opened)), run_part(opened, None, False))
-    bare = Report("GNSS receiver report", sections=bench_sections(opened))
-    recorded = None
-    if opened.has_bytes and isinstance(error, BenchFailure) and not isinstance(error, Stopped):
-        with suppress(Problem, OSError):
-            recorded = examine_run(opened)
-    analysis = recorded if recorded and not recorded.problem else None
-    computed = analysis.result if analysis else computed
+    is_bench_failure = isinstance(error, BenchFailure) and not isinstance(error, Stopped)
+    analysis = _what_was_recorded(opened) if is_bench_failure else None
+    if analysis:
+        computed = analysis.result
+    else:
+        computed = noting_run(new_result(source=opened.source, **bench_parts(opened)), run_part(opened, None, False))
     message = "interrupted" if isinstance(error, KeyboardInterrupt) else str(error)
     result = judge(_noting_attempt(computed, takeover) | {"verdict": "error"}, rules)
     result["problem"] = {"message": message}
@@ -274,7 +281,7 @@ def _write_failure(takeover: Takeover, error: BaseException, rules: list[Limit],
 
             write_analysis(analysis, folder, result, report)
         elif report:
-            write_report(folder, bare, result)
+            write_report(folder, Report("GNSS receiver report", sections=bench_sections(opened)), result)
 
     with suppress(OSError), Delivery(takeover.path) as delivery:  # a full disk must not hide the failure itself
         delivery.deliver(result, write_rest)

@@ -7,6 +7,7 @@ from hil.result_types.verdict import Judged
 
 Status = Literal["pass", "fail", "done", "no_result", "bad_input", "bench_failure", "lost", "fault"]
 """`done` is a run that had no limits to pass."""
+GIVES_RESULT = ("pass", "fail", "done")
 
 
 class PassRate(TypedDict):

@@ -17,7 +17,7 @@ from hil.campaigns.limits import CampaignLimits, limited_metric
 from hil.campaigns.metrics import metric_of, pick_metrics, split_owner
 from hil.campaigns.planning.inputs import with_paths
 from hil.campaigns.planning.plan import Plan
-from hil.campaigns.result_type import Status
+from hil.campaigns.result_type import GIVES_RESULT, Status
 from hil.limits import judge
 from hil.result_types.analysis import RunPart
 from hil.results import Result, new_result, write_junit
@@ -155,7 +155,7 @@ def campaign_result(plan: Plan, records: list[Record], limits: CampaignLimits, n
 def _unless_partly_measured(row: dict[str, Any], records: list[Record]) -> dict[str, Any]:
     """A distribution leaves out the runs that lack its number, so a limit on it says nothing of those."""
     metric = limited_metric(row["path"])
-    judged = [record for record in records if record.status in ("pass", "fail", "done")]
+    judged = [record for record in records if record.status in GIVES_RESULT]
     lacking = [record.job.name for record in judged if record.metrics.get(metric) is None]
     if not (metric and lacking) or row["path"].endswith(".count"):
         return row

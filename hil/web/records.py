@@ -12,8 +12,8 @@ import numpy as np
 from hil.bench.extent import least_whole_among
 from hil.bench.folder import MANIFEST_FILE, open_run
 from hil.report.content import format_value
-from hil.results import RESULT_FORMAT, Result
-from hil.web.workspace import RESULT_FILE, Workspace, is_result
+from hil.results import RESULT_FILE, RESULT_FORMAT, Result
+from hil.web.workspace import Workspace, is_result
 from hil.whole_runs import noting_run
 from tracks.arrays import Floats
 from tracks.formats.source import open_input

@@ -15,7 +15,7 @@ from drivers.link.port import serial_devices
 from drivers.skytraq.settings import ReceiverSettings
 from hil.bench.folder import MANIFEST_FILE
 from hil.cli.failure import describe_failure
-from hil.results import PathName
+from hil.results import RESULT_FILE, PathName
 from hil.scenario.loading import Model, load_settings
 from hil.scenario.model import Scenario
 from hil.scenario.yaml_file import MOST_BYTES, KeyPath
@@ -25,7 +25,6 @@ from tracks.formats.source import open_input
 from tracks.formats.tables.sidecar import sidecar_path
 from tracks.problems import BadInput
 
-RESULT_FILE = "result.json"
 MOST_DEPTH = 5
 MOST_FOLDERS = 5000
 MOST_FILES = 2000

@@ -11,6 +11,8 @@ from tests.support.campaigns import SHORT
 from tracks.problems import BenchFailure, NoResult
 
 THREE_MINUTES = SHORT | {"duration": "3min", "limits": {"error.rms_3d_m": {"max": 10}}}
+SITE = {"orbit": None, "site": {"lat_deg": 52.0, "lon_deg": 4.37, "height_ellipsoid_m": 50}}
+PAIR = {"formation": {"a": {}, "b": {"orbit": {"elements": {"a_km": 6878.14, "e": 1e-6, "i_deg": 97.41}}}}}
 
 
 def scenario(**changes):

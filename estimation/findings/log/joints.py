@@ -13,9 +13,8 @@ from estimation.findings.residuals import robust_sigma, running_median
 from tracks.arrays import Floats, Ints, Times, norm
 from tracks.constants import EARTH_RADIUS_M
 from tracks.elements import state_to_keplerian
-from tracks.times import SECOND_NS, WEEK_NS
+from tracks.times import ROLLOVER_NS, SECOND_NS
 
-ROLLOVER_NS = 1024 * WEEK_NS
 MOST_LEAP_SECONDS = 70
 """Whole seconds up to this are taken for a mix-up of time scales: TT is 69 s from UTC."""
 MOST_JOINTS = 200

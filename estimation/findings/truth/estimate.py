@@ -8,7 +8,7 @@ import numpy as np
 from estimation.errors import in_orbit
 from estimation.findings.causes import Move, up_axis
 from estimation.findings.geoid import FAULTS, LEAST_GEOID_M, geoid_heights_m
-from estimation.findings.log.joints import MOST_LEAP_SECONDS, ROLLOVER_NS
+from estimation.findings.log.joints import MOST_LEAP_SECONDS
 from estimation.findings.residuals import Residuals, residuals
 from estimation.findings.truth.search import SLOWEST_M_S, Match
 from estimation.findings.truth.selection import PRICE, Selection, Term, select
@@ -16,7 +16,7 @@ from tracks.arrays import Floats, Ints, Times, norm, rms, rotate
 from tracks.constants import EARTH_SPIN_RAD_S
 from tracks.earth.orientation import orientation_table
 from tracks.fixes import Fixes
-from tracks.times import SECOND_NS, gps_minus_utc_ns
+from tracks.times import ROLLOVER_NS, SECOND_NS, gps_minus_utc_ns
 from tracks.track import Track
 
 TIME, TURN, BIAS, GEOID, SEPARATION = 0, slice(1, 4), 4, 5, 6

@@ -7,12 +7,11 @@ import erfa
 import numpy as np
 
 from estimation.errors import in_orbit
-from estimation.findings.log.joints import ROLLOVER_NS
 from estimation.findings.residuals import median_length, spread, typical_speed_m_s
 from estimation.findings.slips import Slip
 from tracks.arrays import Floats, Times, norm
 from tracks.constants import ARCSEC_RAD
-from tracks.times import SECOND_NS, time_grid
+from tracks.times import ROLLOVER_NS, SECOND_NS, time_grid
 from tracks.track import Track
 
 SLOWEST_M_S = 3.0

@@ -6,11 +6,11 @@ import numpy as np
 
 from estimation.findings.causes import Cause
 from estimation.findings.finding import Finding
-from estimation.findings.log.joints import MOST_LEAP_SECONDS, ROLLOVER_NS
+from estimation.findings.log.joints import MOST_LEAP_SECONDS
 from estimation.findings.truth.estimate import ROUGH_TRUTH_M, TIME, Estimate
 from estimation.findings.wording import metres, seconds
 from tracks.arrays import norm, rms
-from tracks.times import DAY_NS, SECOND_NS, WEEK_NS, gps_minus_utc_ns
+from tracks.times import DAY_NS, ROLLOVER_NS, SECOND_NS, WEEK_NS, gps_minus_utc_ns
 
 _CHECK_SCALES = "Check the time scale of the truth (--start, --time-scale) and of the simulator's start."
 

@@ -7,6 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from hil.bench.folder import file_digest
 from hil.campaigns.jobs import Job
 from hil.scenario.loading import named_files
 from hil.scenario.model import load_scenario
@@ -35,11 +36,7 @@ def _with_sidecars(file: Path) -> Iterator[Path]:
 
 
 def content_digest(name: str) -> str:
-    digests = []
-    for path in files_read(name):
-        with path.open("rb") as file:
-            digests.append(hashlib.file_digest(file, "sha256").hexdigest())
-    return digest(digests)
+    return digest([file_digest(path) for path in files_read(name)])
 
 
 def job_digest(job: Job, of_content: Callable[[str], str]) -> str:

@@ -11,10 +11,10 @@ import numpy as np
 from hil.campaigns.metrics import split_owner
 from hil.campaigns.regression.campaign_scatter import Figure, few_runs_worse, mean_margin
 from hil.campaigns.regression.change import FALSE_ALARMS, Change, by_margin, by_ratio, is_bias, judged_paths
+from hil.campaigns.result_type import GIVES_RESULT
 from tracks.arrays import Floats
 
 FEWEST_RUNS = 5
-_GIVES_RESULT = ("pass", "fail", "done")
 Row = dict[str, Any]
 
 
@@ -68,7 +68,7 @@ def compare_samples(samples: Samples, is_study: bool, same_limits: bool) -> list
     shared = [path for path in samples.paths if all(each.size for each in samples.values(path)[:2])]
     judged = [] if is_study else judged_paths(shared)
     tests = len(judged) + 1 + same_limits
-    changes = [_rate_change("gives_result", samples, _GIVES_RESULT, tests)]
+    changes = [_rate_change("gives_result", samples, GIVES_RESULT, tests)]
     if same_limits:
         changes.append(_rate_change("pass_rate", samples, ("pass",), tests))
     for path in samples.paths:

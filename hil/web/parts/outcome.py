@@ -9,12 +9,12 @@ from nicegui import run, ui
 from hil.report.content import format_value
 from hil.report.run_report import key_numbers as numbers_of_run
 from hil.report.sections.findings import unexamined_lines
-from hil.results import Result
+from hil.results import RESULT_FILE, Result
 from hil.web.feed import thinned
 from hil.web.parts import charts
 from hil.web.parts.frame import badge, box, card, file_address, heading, key_numbers
 from hil.web.records import Series, damaged, read_series, state_of
-from hil.web.workspace import RESULT_FILE, Workspace
+from hil.web.workspace import Workspace
 from hil.whole_runs import opening_messages, other_warnings
 
 MOST_PLOTTED = 6000

@@ -26,11 +26,10 @@ from tests.support.links import (
     size_of,
     unlistened_port,
 )
-from tests.support.runs import files_of, saved, scenario
+from tests.support.runs import PAIR, files_of, saved, scenario
 from tracks.problems import BadInput, BenchFailure
 
 USERS = {"figures/thesis.png": b"mine", "notes.txt": b"mine", "receiver_antenna.csv": b"of the first run"}
-PAIR = {"formation": {"a": {}, "b": {"orbit": {"elements": {"a_km": 6878.14, "e": 1e-6, "i_deg": 97.41}}}}}
 
 
 def add_users_files(folder, files=USERS):

@@ -10,12 +10,9 @@ from hil.bench.folder import Manifest, open_run
 from hil.result_paths import number_paths
 from hil.result_types.analysis import AnalysisResult
 from tests.support.links import first_epochs
-from tests.support.runs import THREE_MINUTES, found, played, saved, scenario
+from tests.support.runs import PAIR, SITE, THREE_MINUTES, found, played, saved, scenario
 from tracks import atomic
 from tracks.problems import BadInput
-
-SITE = {"orbit": None, "site": {"lat_deg": 52.0, "lon_deg": 4.37, "height_ellipsoid_m": 50}}
-PAIR = {"formation": {"a": {}, "b": {"orbit": {"elements": {"a_km": 6878.14, "e": 1e-6, "i_deg": 97.41}}}}}
 
 
 def test_case_07_a_misspelt_limit_is_refused_before_anything_is_played(cli, tmp_path):

@@ -8,12 +8,11 @@ import pytest
 import hil
 from estimation.findings.kinds import KINDS
 from tests.support.campaigns import read_result, skip_figures, stay_in_this_process
-from tests.support.runs import THREE_MINUTES, found, played, scenario
+from tests.support.runs import SITE, THREE_MINUTES, found, played, scenario
 from tracks.problems import NoResult
 from tracks.times import SECOND_NS
 
 GEOSTATIONARY = {"elements": {"a_km": 42164.17, "e": 1e-6, "i_deg": 0.05}}
-SITE = {"orbit": None, "site": {"lat_deg": 52.0, "lon_deg": 4.37, "height_ellipsoid_m": 50}}
 
 
 def test_case_04_time_is_not_examined_without_a_truth(cli, log, truth):
