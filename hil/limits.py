@@ -220,11 +220,14 @@ def _row(limit: Limit, numbers: dict[str, float | None], result: dict[str, Any])
 def _on_time_offset(limit: Limit, size_s: float, part: dict[str, Any]) -> tuple[bool, str]:
     """Whether a bound that seems to hold was really measured, and what it leaves out. 0 asks that none is found."""
     resolution_s = part.get("time_resolution_s") or 0.0
-    if not size_s and 0 < (limit.maximum or 0) < resolution_s:
-        return False, f"not measured: none was found, but these data would hide one of up to {resolution_s:.2g} s"
+    measured = f"measured {size_s:.6g}"
+    if not size_s and limit.maximum is not None and limit.maximum < resolution_s:
+        measured = f"none was found, but these data would hide one of up to {resolution_s:.2g} s"
+        if limit.maximum:
+            return False, f"not measured: {measured}"
     whole = sorted({finding["kind"] for finding in part.get("findings", ())} & {"leap_seconds", "week_rollover"})
     besides = f", besides {' and '.join(whole)}, which this limit does not cover" if whole else ""
-    return True, f"measured {size_s:.6g}{besides}"
+    return True, f"{measured}{besides}"
 
 
 def _part_at(result: dict[str, Any], keys: list[str]) -> dict[str, Any]:

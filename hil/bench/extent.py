@@ -12,7 +12,6 @@ from estimation.signal_span import Signal, missed_at_end, untested_end
 from hil.bench.folder import RunFolder, only_run
 from hil.result_types.analysis import Doubt, RunPart
 from hil.whole_runs import is_whole
-from tracks.arrays import Times
 from tracks.fixes import Fixes
 from tracks.times import SECOND_NS, time_grid
 from tracks.track import Track
@@ -76,20 +75,21 @@ def against_truth(
     """Errors are measured only where the truth reaches. One that is long enough may start a few leap seconds out."""
     if not (part and is_whole(part) and truth) or signal.start_ns is None or signal.end_ns is None:
         return part
-    # Fixes also lie outside a sound truth if their tags are wrong, and the truth need not reach where there are none.
-    by_fixes = _uncovered_s(truth, fixes.times_ns[fixes.valid], epoch_step_ns(fixes) or SECOND_NS)
-    by_signal = _uncovered_s(truth, time_grid(signal.start_ns, signal.end_ns, SECOND_NS), SECOND_NS)
-    in_gaps_s, beyond_s = map(min, by_fixes, by_signal)
+    times_ns = time_grid(min(_first_due_ns(fixes, signal.start_ns), signal.end_ns), signal.end_ns, SECOND_NS)
+    beyond = (times_ns < truth.start_ns) | (times_ns > truth.end_ns)
+    in_gaps_s, beyond_s = int((~truth.covers(times_ns) & ~beyond).sum()), int(beyond.sum())
     is_long_enough = truth.end_ns - truth.start_ns >= signal.end_ns - signal.start_ns
     allowed_s = MAX_START_ERROR_S if is_long_enough and not signal.aligned else MAX_UNCOVERED_S
     return _doubting(part, "truth_short", partial) if in_gaps_s > MAX_UNCOVERED_S or beyond_s > allowed_s else part
 
 
-def _uncovered_s(truth: Track, times_ns: Times, step_ns: int) -> tuple[float, float]:
-    """In the truth's gaps, and beyond its ends."""
-    beyond = (times_ns < truth.start_ns) | (times_ns > truth.end_ns)
-    in_gaps = ~truth.covers(times_ns) & ~beyond
-    return int(in_gaps.sum()) * step_ns / SECOND_NS, int(beyond.sum()) * step_ns / SECOND_NS
+def _first_due_ns(fixes: Fixes, start_ns: int) -> int:
+    """From when a truth is needed: the first fix. Its tag may be wrong, so the epochs before it must bear that out."""
+    if not fixes.valid.any():
+        return start_ns
+    first = int(fixes.valid.argmax())
+    by_count_ns = start_ns + first * (epoch_step_ns(fixes) or SECOND_NS)
+    return max(min(int(fixes.times_ns[first]), by_count_ns), start_ns)
 
 
 def _doubting(part: RunPart, doubt: Doubt, partial: bool) -> RunPart:

@@ -76,8 +76,7 @@ class LiveState:
         self.losses = 0
         """How often an epoch without a fix has followed one with."""
         self.epochs_since_fix = 0
-        self.epochs_since_start = 0
-        """Of the signal, or in a recording of the recording."""
+        self._epochs_before_signal = self._messages_before_signal = 0
         self.epochs_with_signal = 0
         """Those with a fix, or with a satellite that is heard."""
         self.reached_s = 0.0
@@ -104,6 +103,11 @@ class LiveState:
     def messages(self) -> int:
         return self._decoder.messages
 
+    @property
+    def is_heard(self) -> bool:
+        """Whether the receiver has sent an epoch; in a run, since the signal started."""
+        return self.used + self.rejected > self._epochs_before_signal and self.messages > self._messages_before_signal
+
     def feed(self, data: bytes, last: bool = False) -> None:
         self.size += len(data)
         if self.fault:
@@ -120,7 +124,9 @@ class LiveState:
         self.events.append(event)
         if event.kind == SIGNAL_STARTED:
             self.ttff_s, self.last_fix_ns, self._seeking_first_fix, self._epochs_without_fix = None, None, True, 0
-            self.reached_s, self.epochs_since_start = 0.0, 0
+            self.reached_s, self._messages_before_signal = 0.0, self.messages
+            # The decoder gives an epoch only once the next has begun, so it may still hold one.
+            self._epochs_before_signal = self.used + self.rejected + bool(self.messages)
         if "state" in event.details:
             self.simulator, self.elapsed_s = event.details["state"], event.details.get("elapsed_s")
 
@@ -135,7 +141,6 @@ class LiveState:
         if self._seeking_first_fix:
             self._seek_first_fix(fixes, int(valid_rows[0]) if len(valid_rows) else None)
         self.epochs_since_fix += len(fixes)
-        self.epochs_since_start += len(fixes)
         if len(valid_rows):
             self.last_fix_ns = int(fixes.times_ns[valid_rows[-1]])
             self.epochs_since_fix = len(fixes) - 1 - int(valid_rows[-1])

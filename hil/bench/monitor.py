@@ -71,7 +71,7 @@ class Monitor:
 
     def _tell_if_heard(self) -> None:
         """Bytes alone may be noise, and valid messages the answers to set-up commands."""
-        if self._on_heard and self.state.epochs_since_start:
+        if self._on_heard and self.state.is_heard:
             call, self._on_heard = self._on_heard, None
             call(self.recorder.journal)
 

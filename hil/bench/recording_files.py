@@ -1,8 +1,6 @@
 """Which files of a folder a run or a recording wrote, and whether they hold anything worth keeping."""
 
-import re
 import shutil
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +15,6 @@ MIN_PLAYED_S = 1.0
 """A simulator may accept the start and then fail. Before it has played this much, a run has not really started."""
 ATTEMPT_FOLDER = "attempt.{}"  # no member of a formation has a dot in its name
 PLAN_FILES = (SCENARIO_FILE, TRACK_FILE, SIDECAR_FILE)
-_QUOTED = re.compile(rb"""(?<=[\s\[{])('(?:[^']|'')*'|"(?:[^"\\]|\\.)*")""")
 _JOURNAL_FILES = (RAW_FILE, ARRIVALS_FILE, EVENTS_FILE, RESERVE_FILE)
 
 
@@ -66,11 +63,17 @@ def _copied_files(folder: Path, manifest: dict[str, Any]) -> list[str]:
 
 
 def _has_users_notes(folder: Path) -> bool:
-    """We write one comment into a scenario, on its first line."""
-    with suppress(OSError):
-        text = (folder / SCENARIO_FILE).read_bytes().removeprefix(b"# As it was run")
-        return bool(re.search(rb"(^|\s)#", _QUOTED.sub(b"", text)))
-    return False
+    """We write one comment into a scenario, on its first line. Any other # outside a value begins the user's."""
+    import yaml
+
+    try:
+        text = (folder / SCENARIO_FILE).read_text(encoding="utf-8")
+        values = (token.value for token in yaml.scan(text) if isinstance(token, yaml.ScalarToken))
+        return text.removeprefix("# As it was run").count("#") > sum(value.count("#") for value in values)
+    except OSError:
+        return False
+    except (ValueError, yaml.YAMLError):  # not as we wrote it
+        return True
 
 
 def remove_recording(folder: Path) -> None:

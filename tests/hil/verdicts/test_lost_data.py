@@ -27,7 +27,7 @@ from tests.support.links import (
     unlistened_port,
 )
 from tests.support.runs import PAIR, files_of, saved, scenario
-from tracks.problems import BadInput, BenchFailure
+from tracks.problems import BadInput, BenchFailure, NoResult
 
 USERS = {"figures/thesis.png": b"mine", "notes.txt": b"mine", "receiver_antenna.csv": b"of the first run"}
 
@@ -79,6 +79,22 @@ def test_and_one_whose_receiver_answers_the_set_up_and_then_sends_nothing(cli, w
     done = cli("run", plan, "-o", "whole", "--force")
     assert done.code == 4 and "holds no position message" in done.err and "untouched" in done.err
     assert outside_attempts(whole) == before
+
+
+@pytest.mark.slow
+def test_an_epoch_from_before_the_signal_does_not_count_as_hearing_the_receiver(whole, monkeypatch):
+    monkeypatch.setattr("hil.bench.playing.CLOSING_QUERY_S", 0.05)
+    before, bench = files_of(whole), {"real_time": True, "faults": {"silent": {"start": "0s", "duration": "1h"}}}
+    with pytest.raises(NoResult):
+        hil.run(scenario(duration="3s", bench=bench), whole, force=True, report=False)
+    assert outside_attempts(whole) == before
+
+
+def test_a_note_after_a_value_with_an_apostrophe_is_the_users(whole):
+    noted = (whole / "scenario.yaml").read_bytes() + b"name: rev 'B\nstep: 1s # the unit's note\n"
+    (whole / "scenario.yaml").write_bytes(noted)
+    hil.run(scenario(), whole, force=True, report=False)
+    assert (whole / "earlier-scenario.yaml").read_bytes() == noted
 
 
 def test_a_path_with_a_hash_in_our_scenario_is_no_note_of_the_users(whole):

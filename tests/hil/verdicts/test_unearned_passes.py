@@ -17,7 +17,7 @@ from hil.web.workspace import Workspace
 from tests.support.campaigns import read_result, skip_figures, stay_in_this_process
 from tests.support.links import PATIENCE_S, first_epochs, hil_process, needs_signals, size_of, wait_until
 from tests.support.runs import cut, found, junit_is_red, played, saved, scenario
-from tracks.problems import BenchFailure
+from tracks.problems import BenchFailure, NoResult
 from tracks.times import SECOND_NS
 
 pytest_plugins = ["pytester"]
@@ -222,6 +222,21 @@ def test_a_truth_that_covers_only_a_part_of_the_run_cannot_pass_it(cli, whole, t
     assert hil.analyze(whole, holed)["run"]["doubt"] == "truth_short"
     (whole / "track.csv").write_bytes(b"".join((whole / "track.csv").read_bytes().splitlines(True)[:61]))
     assert (cli("analyze", whole).code, cli("analyze", whole, "--partial").code) == (3, 0)
+
+
+@pytest.mark.parametrize(
+    "faults", [{"week_rollover": True}, {"time_offset": "2min"}, {"time_offset": "-1min"}], ids=str
+)
+def test_wrong_tags_neither_hide_a_gap_in_the_truth_nor_make_one(tmp_path, faults):
+    folder = played(tmp_path / "run", limits={}, bench={"faults": faults})
+    track, rows = hil.read_track(folder / "track.csv"), np.r_[0:40, 140:181]
+    holed = hil.Track(track.times_ns[rows], track.position_m[rows], frame=track.frame)
+    for truth, doubt in ((track, None), (holed, "truth_short")):
+        try:
+            result = hil.analyze(folder, truth, correct=["week_rollover", "time_offset", "leap_seconds"])
+        except NoResult as problem:
+            result = problem.result
+        assert result["run"]["doubt"] == doubt
 
 
 def test_a_run_among_other_logs_does_not_lose_its_outage_at_the_end(cli, whole, tmp_path):

@@ -82,6 +82,8 @@ def test_nor_is_one_below_the_resolution_of_a_healthy_run(tmp_path):
     folder = played(tmp_path / "run", limits={}, bench={"faults": {"time_offset": "0.3ms"}})
     rows = hil.analyze(folder, limits=[f"findings.time_offset.max_abs<={each}" for each in (0.0001, 0.001)])["limits"]
     assert [row["passed"] for row in rows] == [False, True] and rows[0]["message"].startswith("not measured")
+    (row,) = hil.analyze(folder, limits=["findings.time_offset.max_abs<=0"])["limits"]
+    assert row["passed"] and row["message"].startswith("none was found, but these data would hide one of up to")
 
 
 def test_whole_seconds_are_another_kind_and_a_limit_on_the_offset_says_so(tmp_path):
