@@ -27,6 +27,7 @@ if TYPE_CHECKING:
 FOLDER_FORMAT = 1
 MANIFEST_FILE = "run.json"
 SCENARIO_FILE = "scenario.yaml"
+SCENARIO_HEADING = "# As it was run, with every default written out.\n"
 TRACK_FILE = "track.csv"
 SIDECAR_FILE = "track.csv.json"
 ANTENNA_FILE = "receiver_antenna.csv"
@@ -195,7 +196,7 @@ def write_scenario(folder: Path, scenario: "Scenario") -> None:
     import yaml
 
     text = yaml.safe_dump(scenario.to_plain(), sort_keys=False, allow_unicode=True, default_flow_style=None, width=116)
-    write_text(folder / SCENARIO_FILE, f"# As it was run, with every default written out.\n{text}")
+    write_text(folder / SCENARIO_FILE, SCENARIO_HEADING + text)
 
 
 def software_versions() -> dict[str, str]:

@@ -5,7 +5,15 @@ from pathlib import Path
 from typing import Any
 
 from drivers.link.journal import ARRIVALS_FILE, EVENTS_FILE, RAW_FILE, RESERVE_FILE, read_events
-from hil.bench.folder import ANTENNA_FILE, MANIFEST_FILE, SCENARIO_FILE, SIDECAR_FILE, TRACK_FILE, file_digest
+from hil.bench.folder import (
+    ANTENNA_FILE,
+    MANIFEST_FILE,
+    SCENARIO_FILE,
+    SCENARIO_HEADING,
+    SIDECAR_FILE,
+    TRACK_FILE,
+    file_digest,
+)
 from hil.bench.live import SIGNAL_STARTED
 from hil.delivery import DRAFT_FOLDER
 from hil.result_files import member_names, remove_files, result_files
@@ -69,7 +77,7 @@ def _has_users_notes(folder: Path) -> bool:
     try:
         text = (folder / SCENARIO_FILE).read_text(encoding="utf-8")
         values = (token.value for token in yaml.scan(text) if isinstance(token, yaml.ScalarToken))
-        return text.removeprefix("# As it was run").count("#") > sum(value.count("#") for value in values)
+        return text.removeprefix(SCENARIO_HEADING).count("#") > sum(value.count("#") for value in values)
     except OSError:
         return False
     except (ValueError, yaml.YAMLError):  # not as we wrote it

@@ -90,8 +90,9 @@ def test_an_epoch_from_before_the_signal_does_not_count_as_hearing_the_receiver(
     assert outside_attempts(whole) == before
 
 
-def test_a_note_after_a_value_with_an_apostrophe_is_the_users(whole):
-    noted = (whole / "scenario.yaml").read_bytes() + b"name: rev 'B\nstep: 1s # the unit's note\n"
+@pytest.mark.parametrize("added", [b"\nname: rev 'B\nstep: 1s # the unit's note\n", b" Unit B, cable loose\n"])
+def test_a_note_after_an_apostrophe_or_on_our_own_comment_is_the_users(whole, added):
+    noted = (whole / "scenario.yaml").read_bytes().replace(b"\n", added, 1)
     (whole / "scenario.yaml").write_bytes(noted)
     hil.run(scenario(), whole, force=True, report=False)
     assert (whole / "earlier-scenario.yaml").read_bytes() == noted
