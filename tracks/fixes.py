@@ -73,6 +73,10 @@ class Fixes:
     name: str = ""
     notes: tuple[str, ...] = ()
     """The assumptions made in reading or converting the fixes. They are always shown to the user."""
+    position_messages: tuple[str, ...] = ()
+    """The receiver's messages that gave the positions, the commonest first. A table has none."""
+    time_truncated: bool = False
+    """The message that gave the times is known to cut them off at their last digit, and not to round them."""
 
     def __len__(self) -> int:
         return len(self.times_ns)

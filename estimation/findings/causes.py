@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from estimation.findings.kinds import KINDS
+from estimation.findings.kinds import KINDS, Confidence
 from tracks.arrays import Bools, Floats, Times
 from tracks.earth.geodetic import enu_axes
 from tracks.fixes import Fixes
@@ -37,6 +37,8 @@ class Finding:
     corrected: bool = False
     details: dict[str, Any] = field(default_factory=dict)
     """Further values for the result, under keys that each kind chooses."""
+    confidence: Confidence = "established"
+    """`confidence.as_possible` lowers it."""
 
     @property
     def unit(self) -> str:
@@ -56,6 +58,16 @@ class Cause:
     height_bias_m: Floats | float | None = None
     correct_position: PositionCorrection | None = None
     correct_truth: PositionCorrection | None = None
+    position_error_itrf_m: Floats | None = None
+    """For a cause that is known fix by fix. It is zero where the cause has no effect, as is the next."""
+    velocity_error_itrf_m_s: Floats | None = None
+    keeps_orbit: bool = False
+    """With it the positions still follow an orbit, as after a steady time offset, so a fit need not correct it."""
+
+    @property
+    def established(self) -> bool:
+        """Whether it is stated as fact, and so counts as explained in the budget."""
+        return self.findings[0].confidence == "established"
 
     @property
     def kind(self) -> str:
@@ -66,26 +78,11 @@ class Cause:
     def correctable(self) -> bool:
         """Whether it carries any correction."""
         parts = self.excluded, self.time_offset_ns, self.height_bias_m, self.correct_position, self.correct_truth
-        return any(part is not None for part in parts)
+        return any(part is not None for part in (*parts, self.position_error_itrf_m, self.velocity_error_itrf_m_s))
 
     def is_any(self, kinds: Collection[str]) -> bool:
         """Return whether any of its findings is of one of these kinds."""
         return any(finding.kind in kinds for finding in self.findings)
-
-
-class Corrector:
-    """Corrects one log. The same causes give the same object again, so that an orbit is fitted to it only once."""
-
-    def __init__(self, fixes: Fixes) -> None:
-        self.fixes = fixes
-        self._corrected: dict[frozenset[Cause], Fixes] = {}
-
-    def without(self, causes: Sequence[Cause]) -> Fixes:
-        """Return the fixes with these causes corrected."""
-        key = frozenset(causes)
-        if key not in self._corrected:
-            self._corrected[key] = correct_fixes(self.fixes, causes)
-        return self._corrected[key]
 
 
 def correct_fixes(fixes: Fixes, causes: Sequence[Cause]) -> Fixes:
@@ -103,6 +100,10 @@ def correct_fixes(fixes: Fixes, causes: Sequence[Cause]) -> Fixes:
         if cause.height_bias_m is not None:
             bias_m = np.where(fixes.valid, cause.height_bias_m, 0.0)[:, None]
             fixes = replace(fixes, position_itrf_m=fixes.position_itrf_m - bias_m * up_axis(fixes.position_itrf_m))
+        if cause.position_error_itrf_m is not None:
+            fixes = replace(fixes, position_itrf_m=fixes.position_itrf_m - cause.position_error_itrf_m)
+        if cause.velocity_error_itrf_m_s is not None and fixes.velocity_itrf_m_s is not None:
+            fixes = replace(fixes, velocity_itrf_m_s=fixes.velocity_itrf_m_s - cause.velocity_error_itrf_m_s)
     return fixes
 
 

@@ -4,8 +4,10 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
 
 from estimation.findings.causes import Cause, correct_fixes, correct_truth
+from estimation.findings.corrected_fits import CorrectedFits
 from estimation.findings.kinds import KINDS, Requirement, Stage
 from estimation.findings.residuals import FixResiduals, residuals_of
+from estimation.fit.orbit_fit import OrbitFit
 from estimation.signal_span import Signal, SignalEnd
 from tracks.arrays import Ints
 from tracks.coordinate_check import CoordinateCheck
@@ -68,6 +70,7 @@ class Context:
     truth_itrf: Track | None
     """As given."""
     signal: Signal
+    fits: CorrectedFits
     step_ns: int | None
     """The usual time between epochs."""
     usable_rows: Ints
@@ -124,6 +127,10 @@ class Context:
         """The reason to give where the receiver moves too slowly for a test of time."""
         return f"at {self.speed_m_s:.0f} m/s over the ground, positions say too little about time"
 
+    def orbit_fit(self) -> OrbitFit | None:
+        """Return the orbit fitted to the run examined, free of the established causes that no orbit can follow."""
+        return self.fits.without(self.causes) if self.in_orbit else None
+
     def has_found(self, kind: str) -> bool:
         """Return whether a finding of this kind has been made so far."""
         return any(cause.is_any((kind,)) for cause in self.causes)
@@ -134,6 +141,10 @@ class Context:
             return self
         comparison = self.comparison.without(causes, self.rows) if self.comparison else None
         return replace(self, causes=(*self.causes, *causes), comparison=comparison)
+
+    def setting_aside(self, causes: Sequence[Cause]) -> "Context":
+        """Return the context with these further causes, and without the rows that they exclude."""
+        return replace(self, causes=(*self.causes, *causes), rows=not_excluded(self.rows, causes))
 
     def lacks(self, requirement: Requirement, correct: Collection[str]) -> str | None:
         """Return why the data do not meet a requirement, or None if they do. `correct` has the kinds to correct."""
@@ -155,6 +166,14 @@ class Context:
             case Requirement.RESIDUALS if not self.residual_count:
                 return f"{self.why_no_truth}, and no orbit could be fitted"
         return None
+
+
+def not_excluded(rows: Ints, causes: Sequence[Cause]) -> Ints:
+    """Return the rows that none of the causes excludes."""
+    for cause in causes:
+        if cause.excluded is not None:
+            rows = rows[~cause.excluded[rows]]
+    return rows
 
 
 def run_stage(stage: Stage, context: Context) -> tuple[Context, list[Cause]]:

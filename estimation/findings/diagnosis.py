@@ -8,15 +8,15 @@ import numpy as np
 from estimation.availability import epoch_step_ns
 from estimation.errors import in_orbit
 from estimation.findings.budget import Budget, error_budget
-from estimation.findings.causes import Cause, Corrector, Finding, correct_times, correct_truth
-from estimation.findings.context import Context, run_stage, unexamined_kinds
+from estimation.findings.causes import Cause, Finding, correct_times, correct_truth
+from estimation.findings.context import Context, not_excluded, run_stage, unexamined_kinds
 from estimation.findings.coordinate_errors import check_log_coordinates
+from estimation.findings.corrected_fits import CorrectedFits, Fitter
 from estimation.findings.discontinuities import discontinuity_notes, find_discontinuities
 from estimation.findings.kinds import KINDS, Stage, check_kinds
-from estimation.findings.reference_comparison import Fitter, compare_with_fit, compare_with_truth
+from estimation.findings.reference_comparison import compare_with_fit, compare_with_truth
 from estimation.findings.residuals import typical_speed_m_s
 from estimation.signal_span import Signal, SignalEnd, after_silence, untested_end
-from tracks.arrays import Ints
 from tracks.fixes import Fixes
 from tracks.track import Track
 
@@ -56,10 +56,9 @@ def diagnose(
     """
     check_kinds(correct)
     truth_itrf = None if truth is None else truth.in_frame("itrf")
-    corrector = Corrector(fixes)
-    context, _ = run_stage(Stage.LOG, survey_log(fixes, truth_itrf, signal))
+    context, _ = run_stage(Stage.LOG, survey_log(fixes, truth_itrf, signal, fitter))
     if len(context.rows):
-        context = compare_with_truth(context) or compare_with_fit(context, corrector, fitter)
+        context = compare_with_truth(context) or compare_with_fit(context)
         context, _ = run_stage(Stage.RESIDUALS, context)
     end = after_silence(fixes, context.step_ns, context.signal, _signal_end(context))
     context, _ = run_stage(Stage.AVAILABILITY, replace(context, signal_end=end))
@@ -67,7 +66,7 @@ def diagnose(
     asked = [cause for cause in context.causes if cause.correctable and cause.is_any(correct)]
     budget = _budget(context, asked)
     findings = _findings(context.causes, budget, asked)
-    corrected = corrector.without(asked)
+    corrected = context.fits.corrected(asked)
     notes = discontinuity_notes(context.discontinuities) + _mismatch_notes(context)
     notes += _correction_notes(correct, context, corrected)
     unexamined = unexamined_kinds(context, correct)
@@ -84,12 +83,16 @@ def diagnose(
     )
 
 
-def survey_log(fixes: Fixes, truth_itrf: Track | None, signal: Signal | None = None) -> Context:
+def survey_log(
+    fixes: Fixes, truth_itrf: Track | None, signal: Signal | None = None, fitter: Fitter = lambda _: None
+) -> Context:
     """Run the stages FIXES and RUNS, which choose the fixes to examine, and measure what the log shows by itself."""
     valid_rows, step_ns = np.flatnonzero(fixes.valid), epoch_step_ns(fixes)
-    context = Context(fixes, truth_itrf, signal or Signal(), step_ns, valid_rows, valid_rows)
+    context = Context(
+        fixes, truth_itrf, signal or Signal(), CorrectedFits(fixes, fitter), step_ns, valid_rows, valid_rows
+    )
     context, of_fixes = run_stage(Stage.FIXES, context)
-    rows = _not_excluded(valid_rows, of_fixes)
+    rows = not_excluded(valid_rows, of_fixes)
     times_ns, position_m = fixes.times_ns[rows], fixes.position_itrf_m[rows]
     if len(rows) < 2 or step_ns is None:
         return replace(context, usable_rows=rows, rows=rows, in_orbit=in_orbit(position_m))
@@ -106,14 +109,7 @@ def survey_log(fixes: Fixes, truth_itrf: Track | None, signal: Signal | None = N
         discontinuities=find_discontinuities(rows, times_ns, position_m, coordinates, step_ns),
     )
     context, of_runs = run_stage(Stage.RUNS, context)
-    return replace(context, rows=_not_excluded(rows, of_runs), causes=(*of_runs, *of_fixes))
-
-
-def _not_excluded(rows: Ints, causes: Sequence[Cause]) -> Ints:
-    for cause in causes:
-        if cause.excluded is not None:
-            rows = rows[~cause.excluded[rows]]
-    return rows
+    return replace(context, rows=not_excluded(rows, of_runs), causes=(*of_runs, *of_fixes))
 
 
 def _time_offset_ns(causes: Sequence[Cause], row: int) -> int:

@@ -8,9 +8,11 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import Enum, auto
 from importlib import import_module
-from typing import Any
+from typing import Any, Literal
 
 from tracks.problems import BadInput, did_you_mean
+
+Confidence = Literal["established", "possible"]
 
 
 class Stage(Enum):
@@ -33,6 +35,11 @@ class Stage(Enum):
     """After that, where the reference is an orbit fitted to the fixes. The orbit is then fitted again.
 
     It does not run where the fixes match a truth, so its kinds need a joint model too, or a reason for that case.
+    """
+    EPISODES = auto()
+    """On the residuals against a truth or a fit, with only the established causes corrected, in orbit or not.
+
+    The steady causes are then estimated again, with the causes of this stage corrected or their fixes set aside.
     """
     RESIDUALS = auto()
     """On what is left with all earlier causes corrected. With neither truth nor fit, there are no residuals."""
@@ -191,6 +198,45 @@ KINDS = {
         Stage.RUNS,
         needs=(Requirement.FIX, Requirement.RATE, Requirement.FEW_DISCONTINUITIES),
         detector="detect_several_runs",
+    ),
+    "gravity_model": FindingKind(
+        "degree",
+        "estimation.findings.gravity_model",
+        Stage.RESIDUALS,
+        needs=(Requirement.FIX, Requirement.ORBIT, "why_no_gravity_test", Requirement.ONE_RUN),
+        detector="detect_gravity_model",
+        uncorrectable="it lies in the track and not in the fixes, so give the fit that --degree",
+    ),
+    "velocity_lag": FindingKind(
+        "s",
+        "estimation.findings.velocity_lag",
+        Stage.RESIDUALS,
+        needs=(Requirement.FIX, Requirement.RESIDUALS, "why_no_velocity_test", Requirement.ONE_RUN),
+        detector="detect_velocity_lag",
+        signed=True,
+    ),
+    "satellite_fault": FindingKind(
+        "m",
+        "estimation.findings.satellite_fault",
+        Stage.EPISODES,
+        needs=(*_MATCHED, "why_no_satellite_test"),
+        detector="detect_satellite_faults",
+        signed=True,
+    ),
+    "episode": FindingKind(
+        "s",
+        "estimation.findings.episodes",
+        Stage.EPISODES,
+        needs=(Requirement.FIX, Requirement.RATE, Requirement.RESIDUALS, "why_no_episode_test", Requirement.ONE_RUN),
+        detector="detect_episodes",
+    ),
+    "receiver_reset": FindingKind(
+        "resets",
+        "estimation.findings.receiver_resets",
+        Stage.AVAILABILITY,
+        needs=(Requirement.FIX, "why_resets_hidden"),
+        detector="detect_receiver_resets",
+        uncorrectable=_NEVER_FILLED,
     ),
 }
 """In the order of the result's `checks`, which is also the order in which the detectors of one stage run."""

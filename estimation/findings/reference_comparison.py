@@ -1,12 +1,12 @@
 """Compare the fixes with a reference: the truth or, if they match none, an orbit fitted to them."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple, Protocol, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 
-from estimation.findings.causes import Cause, Corrector, correct_fixes, correct_track, correct_truth
+from estimation.findings.causes import Cause, correct_fixes, correct_track, correct_truth
 from estimation.findings.coarse_search import find_coarse_match
 from estimation.findings.context import Context, ReferenceComparison, TagStep, run_stage
 from estimation.findings.coordinate_errors import FRAME_ERRORS, SPHERICAL_ERRORS
@@ -19,17 +19,7 @@ from tracks.fixes import Fixes
 from tracks.times import SECOND_NS
 from tracks.track import Track
 
-_MAX_SHARE_THAT_A_FIT_REJECTS = 0.02
 _SAME_TIME_SIGMAS = 5
-
-
-class _Fitted(Protocol):
-    @property
-    def track(self) -> Track: ...
-
-
-Fitter: TypeAlias = Callable[[Fixes], _Fitted | None]
-"""Fits an orbit to fixes, or returns None if it cannot."""
 
 
 class _Outcome(NamedTuple):
@@ -39,6 +29,26 @@ class _Outcome(NamedTuple):
 
 def compare_with_truth(context: Context) -> Context | None:
     """Return the context with the causes that the truth reveals, or None if the fixes match no truth."""
+    first = _compare_steady(context)
+    if first is None or first.comparison is None:
+        return None
+    established = [cause for cause in first.causes if cause.established]
+    fixes, truth_itrf = correct_fixes(context.fixes, established), first.comparison.reference_itrf
+    comparison = replace(first.comparison, fixes=fixes, residuals=residuals_of(fixes, context.rows, truth_itrf))
+    _, episodes = run_stage(Stage.EPISODES, replace(first, causes=tuple(established), comparison=comparison))
+    return (_compare_steady(context.setting_aside(episodes)) if episodes else None) or first
+
+
+def compare_with_fit(context: Context) -> Context:
+    """Return the context with the causes that a fit's residuals reveal, and the orbit fitted without them."""
+    first = _compare_with_fit(context)
+    if first.comparison is None:
+        return first
+    _, episodes = run_stage(Stage.EPISODES, first)
+    return _compare_with_fit(context.setting_aside(episodes)) if episodes else first
+
+
+def _compare_steady(context: Context) -> Context | None:
     if context.truth_itrf is None:
         return None
     fixes, truth_itrf = correct_fixes(context.fixes, context.causes), correct_truth(context.truth_itrf, context.causes)
@@ -52,23 +62,15 @@ def compare_with_truth(context: Context) -> Context | None:
     return replace(context, causes=(*context.causes, *outcome.causes), comparison=outcome.comparison)
 
 
-def compare_with_fit(context: Context, corrector: Corrector, fitter: Fitter) -> Context:
-    """Return the context with the causes that a fit's residuals reveal, and the orbit fitted without them."""
-    # The fit rejects a few frozen fixes by itself, and leaving them in saves a second fit.
-    needed = [
-        cause
-        for cause in context.causes
-        if cause.excluded is None or cause.excluded.mean() > _MAX_SHARE_THAT_A_FIT_REJECTS
-    ]
-
+def _compare_with_fit(context: Context) -> Context:
     def fitted_without(causes: list[Cause]) -> Context:
-        comparison = None
-        if context.in_orbit and (fit := fitter(fixes := corrector.without(needed + causes))):
-            orbit = fit.track.in_frame("itrf")
-            residuals = residuals_of(fixes, context.rows, orbit)
-            if len(residuals.rows):
-                comparison = ReferenceComparison(fixes, orbit, residuals, is_truth=False)
-        return replace(context, causes=(*context.causes, *causes), comparison=comparison)
+        result = replace(context, causes=(*context.causes, *causes))
+        if (fit := result.orbit_fit()) is None:
+            return result
+        fixes, orbit = correct_fixes(context.fixes, result.causes), fit.track.in_frame("itrf")
+        residuals = residuals_of(fixes, context.rows, orbit)
+        comparison = ReferenceComparison(fixes, orbit, residuals, is_truth=False)
+        return replace(result, comparison=comparison) if len(residuals.rows) else result
 
     result = fitted_without(step_causes(context, context.large_steps))
     if result.comparison is None or context.step_ns is None:

@@ -130,7 +130,7 @@ def _causes(_: Fixes, estimate: JointEstimate) -> list[Cause]:
         causes.append(Cause((_rollover_finding(round(rollover_ns / WEEK_NS)),), time_offset_ns=rollover_ns))
     if whole_s:
         finding = _leap_finding(whole_s, leap_count, sigma_s, speed_m_s)
-        causes.append(Cause((finding,), time_offset_ns=whole_s * SECOND_NS))
+        causes.append(Cause((finding,), time_offset_ns=whole_s * SECOND_NS, keeps_orbit=True))
     if rest_ns:
         finding = _offset_finding(rest_ns / SECOND_NS, leap_count, sigma_s, speed_m_s)
         if (unexplained_m := estimate.selection.unexplained_m) > MAX_UNEXPLAINED_OF_EXACT_TRUTH_M:
@@ -139,7 +139,7 @@ def _causes(_: Fixes, estimate: JointEstimate) -> list[Cause]:
                 "and its own along-track error would look the same."
             )
             finding = replace(finding, message=f"{finding.message} {doubt}")
-        causes.append(Cause((finding,), time_offset_ns=rest_ns))
+        causes.append(Cause((finding,), time_offset_ns=rest_ns, keeps_orbit=True))
     return causes
 
 

@@ -20,6 +20,7 @@ def finding_parts(diagnosis: Diagnosis) -> FindingParts:
 def _finding_row(finding: Finding) -> FindingRow:
     return {
         "kind": finding.kind,
+        "confidence": finding.confidence,
         "value": finding.value,
         "unit": finding.unit,
         "message": finding.message,

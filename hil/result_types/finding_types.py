@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Annotated, Any, NotRequired, TypedDict
 
 from estimation.error_types import Signed
-from estimation.findings.kinds import KINDS, FindingKind
+from estimation.findings.kinds import KINDS, Confidence, FindingKind
 from hil.result_paths import LimitedAs
 
 
@@ -12,6 +12,7 @@ class FindingRow(TypedDict):
     """One finding. The keys of `details` depend on its kind."""
 
     kind: str
+    confidence: Confidence
     value: float | None
     unit: str
     message: str
