@@ -16,6 +16,7 @@ from estimation.findings.discontinuities import discontinuity_notes, find_discon
 from estimation.findings.kinds import KINDS, Stage, check_kinds
 from estimation.findings.reference_comparison import compare_with_fit, compare_with_truth
 from estimation.findings.residuals import typical_speed_m_s
+from estimation.findings.velocity_budget import VelocityBudget, velocity_budget
 from estimation.signal_span import Signal, SignalEnd, after_silence, untested_end
 from tracks.fixes import Fixes
 from tracks.track import Track
@@ -45,6 +46,7 @@ class Diagnosis:
     """The first fix's tag minus its true time."""
     time_resolution_s: float | None
     """The smallest time offset that would have been found, if that kind was examined."""
+    velocity_budget: VelocityBudget | None = None
 
 
 def diagnose(
@@ -80,6 +82,7 @@ def diagnose(
         signal_end=end,
         first_fix_offset_ns=_time_offset_ns(context.causes, int(np.argmax(fixes.valid))) if fixes.valid.any() else 0,
         time_resolution_s=None if "time_offset" in unexamined else context.time_resolution_s,
+        velocity_budget=velocity_budget(context, asked),
     )
 
 

@@ -1,10 +1,11 @@
-"""The findings, the kinds that were examined and the error budget, as parts of a result."""
+"""The findings, the kinds that were examined and the error budgets, as parts of a result."""
 
 from estimation.findings.budget import Budget
 from estimation.findings.causes import Finding
 from estimation.findings.diagnosis import Diagnosis
 from estimation.findings.kinds import KINDS
-from hil.result_types.finding_types import BudgetPart, Check, FindingParts, FindingRow
+from estimation.findings.velocity_budget import VelocityBudget
+from hil.result_types.finding_types import BudgetPart, Check, FindingParts, FindingRow, VelocityBudgetPart
 
 
 def finding_parts(diagnosis: Diagnosis) -> FindingParts:
@@ -14,6 +15,7 @@ def finding_parts(diagnosis: Diagnosis) -> FindingParts:
         "checks": {kind: _check(diagnosis.unexamined.get(kind)) for kind in KINDS},
         "time_resolution_s": diagnosis.time_resolution_s,
         "budget": _budget_part(diagnosis.budget) if diagnosis.budget else None,
+        "velocity_budget": _velocity_budget_part(diagnosis.velocity_budget) if diagnosis.velocity_budget else None,
     }
 
 
@@ -50,4 +52,17 @@ def _budget_part(budget: Budget) -> BudgetPart:
         "unexplained_m": budget.unexplained_m,
         "outliers": {"count": outliers.fixes, "unexplained_without_m": outliers.unexplained_without_m},
         "corrected_m": budget.corrected_m,
+    }
+
+
+def _velocity_budget_part(budget: VelocityBudget) -> VelocityBudgetPart:
+    return {
+        "reference": budget.reference,
+        "total_m_s": budget.total_m_s,
+        "causes": [
+            {"kind": share.cause.kind, "explains_m_s": share.explains_m_s, "remaining_m_s": share.remaining_m_s}
+            for share in budget.shares
+        ],
+        "unexplained_m_s": budget.unexplained_m_s,
+        "corrected_m_s": budget.corrected_m_s,
     }

@@ -5,7 +5,7 @@ from typing import Literal, NotRequired, TypedDict
 from drivers.decoding.skip_causes import SKIP_CAUSES
 from estimation.availability import EpochFigures
 from estimation.error_types import AllErrors, PositionErrors, Signed
-from hil.result_types.finding_types import BudgetPart, Checks, Findings
+from hil.result_types.finding_types import BudgetPart, Checks, Findings, VelocityBudgetPart
 from hil.result_types.fit_types import FitParts
 from hil.result_types.verdict_types import Judged
 
@@ -61,6 +61,7 @@ class _DiagnosisParts(TypedDict):
     checks: Checks
     time_resolution_s: float | None
     budget: BudgetPart | None
+    velocity_budget: VelocityBudgetPart | None
 
 
 class _JudgedRun(Judged):

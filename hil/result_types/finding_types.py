@@ -89,6 +89,24 @@ class BudgetPart(TypedDict):
     corrected_m: float | None
 
 
+class VelocityBudgetCause(TypedDict):
+    """The 3D RMS velocity error that one cause makes alone, and that is left without it."""
+
+    kind: str
+    explains_m_s: float | None
+    remaining_m_s: float | None
+
+
+class VelocityBudgetPart(TypedDict):
+    """The budget of the Earth-fixed velocity, as 3D RMS values against the truth or the fitted orbit."""
+
+    reference: str
+    total_m_s: float | None
+    causes: list[VelocityBudgetCause]
+    unexplained_m_s: float | None
+    corrected_m_s: float | None
+
+
 class FindingParts(TypedDict):
     """The keys that the findings add to the result of an analysis."""
 
@@ -96,3 +114,4 @@ class FindingParts(TypedDict):
     checks: Checks
     time_resolution_s: float | None
     budget: BudgetPart | None
+    velocity_budget: VelocityBudgetPart | None
