@@ -18,9 +18,13 @@ class MessageKind:
     has_position: bool
     """It reports a position. Such messages define the epochs, and the others attach to them."""
     is_binary: bool
-    """No other message overrules its fix status or its date, and its time tag may be truncated to 10 ms."""
+    """No other message overrules its fix status or its date, and its time tag may be as coarse as 10 ms."""
     rank: int
     """The highest of an epoch gives its position. It is 0 with no position, 1 to 4 in NMEA, and from 10 in binary."""
+    name: str = ""
+    """What its maker calls it, such as GGA. `Fixes.position_messages` lists the kinds that have a name."""
+    truncates_time: bool = False
+    """It is known to cut its time tag off at the last digit, and not to round it."""
     leads_by_time: bool = False
     """It joins the next epoch, not the last, if it has that epoch's time or issue of data."""
     leads_by_dop: bool = False
@@ -44,6 +48,8 @@ class KindTable:
 
     def __init__(self, kinds: Sequence[MessageKind]) -> None:
         self.count = len(kinds)
+        self.names = tuple(kind.name for kind in kinds)
+        self.truncates_time: Bools = np.array([kind.truncates_time for kind in kinds])
         self.has_position: Bools = np.array([kind.has_position for kind in kinds])
         self.is_binary: Bools = np.array([kind.is_binary for kind in kinds])
         self.rank: Ints = np.array([kind.rank for kind in kinds])

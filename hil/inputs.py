@@ -114,12 +114,15 @@ def _join(parts: list[Fixes], name: str) -> Fixes:
     collector = FixesCollector()
     for part in parts:
         collector.add(part)
+    longest_first = sorted(parts, key=lambda part: -int(part.valid.sum()))
     return replace(
         collector.fixes(),
         name=name,
         resolution=reduce(finest_resolution, (part.resolution for part in parts)),
         skipped=dict(sum((Counter(part.skipped) for part in parts), Counter[str]())),
         source=combined_source([part.source for part in parts]),
+        position_messages=tuple(dict.fromkeys(name for part in longest_first for name in part.position_messages)),
+        time_truncated=all(part.time_truncated for part in parts),
     ).noting(*(note for part in parts for note in part.notes))
 
 

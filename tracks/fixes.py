@@ -76,7 +76,9 @@ class Fixes:
     position_messages: tuple[str, ...] = ()
     """The receiver's messages that gave the positions, the commonest first. A table has none."""
     time_truncated: bool = False
-    """The message that gave the times is known to cut them off at their last digit, and not to round them."""
+    """The message that gave most of the times is known to cut them off at their last digit, and not to round them."""
+    is_2d: Bools | None = None
+    """Which epochs are not valid because the receiver had only a 2D fix."""
 
     def __len__(self) -> int:
         return len(self.times_ns)

@@ -1,7 +1,7 @@
 """The third stage: what the messages of each epoch say together. Nothing is carried from one epoch to another."""
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -35,6 +35,10 @@ class UndatedFixes:
     """The date that the epoch itself printed."""
     fixed: Bools
     """With any measured position, so that the receiver's clock is set."""
+    position_kind: Ints
+    """The kind of the message that gave each epoch its position."""
+    time_kind: Ints
+    """The kind of the message that gave each epoch its time."""
 
 
 def combine_messages(epochs: EpochMessages, kinds: KindTable, counts: Counter[str]) -> UndatedFixes:
@@ -48,17 +52,22 @@ def combine_messages(epochs: EpochMessages, kinds: KindTable, counts: Counter[st
     preference = 1 + 2 * (messages[Field.TALKER] == COMBINED_TALKER) + (status == FixStatus.FIX)
     rank = kinds.rank.take(kind)
     primary_rows = _best(epochs, np.where(rank > 0, _TALKER_PREFERENCES * rank + preference, 0))
-    primary, is_binary = messages.take(primary_rows, axis=1), kinds.is_binary.take(kind.take(primary_rows))
+    primary, position_kind = messages.take(primary_rows, axis=1), kind.take(primary_rows)
+    is_binary, time_rows = kinds.is_binary.take(position_kind), primary_rows
     voiding_status = _of_best(epochs, preference * kinds.can_void_fix.take(kind), status)
     epoch_status = np.where(is_binary, primary[Field.STATUS], np.fmin(primary[Field.STATUS], voiding_status))
     fixed = (epoch_status == FixStatus.FIX) & ~np.isnan(primary[Field.TIME_NS])
     if (coarse := is_binary & (primary[Field.TIME_STEP_S] >= _COARSE_TIME_STEP_S)).any():
-        _take_finer_time(epochs, kinds, kind, primary, coarse)
+        finer_rows = _with_finer_time(epochs, kinds, kind)
+        time_rows = np.where(coarse & (finer_rows >= 0), finer_rows, primary_rows)
+        for field in (Field.TIME_NS, Field.TIME_STEP_S, Field.DAY):
+            primary[field] = messages[field].take(time_rows)
     _take_from_others(epochs, kinds, kind, primary)
 
     position_itrf_m = _position_itrf_m(primary, fixed)
     has_position = ~np.isnan(position_itrf_m.sum(axis=1))
-    valid = fixed & has_position & _is_3d(epochs, primary)
+    dimensions = _dimensions(epochs, primary)
+    valid = fixed & has_position & (dimensions == 3)
     counts["not_measured"] += int(np.count_nonzero(epoch_status == FixStatus.NOT_MEASURED))
     counts["no_height"] += int(np.count_nonzero(fixed & ~has_position))
     counts["not_3d"] += int(np.count_nonzero(fixed & has_position & ~valid))
@@ -70,7 +79,9 @@ def combine_messages(epochs: EpochMessages, kinds: KindTable, counts: Counter[st
     steps = np.fmin.reduce(primary[Field.TIME_STEP_S : Field.POSITION_STEP_M + 1], axis=1, initial=np.inf, where=valid)
     resolution = Resolution(*(step if step < np.inf else None for step in steps.tolist()))
     fixes = _fixes(primary, position_itrf_m, fixed, valid, epochs.sky, resolution)
-    return UndatedFixes(fixes, primary[Field.TIME_NS].copy(), _days(epochs, kinds.date_rank.take(kind), primary), fixed)
+    fixes = replace(fixes, is_2d=fixed & (dimensions == 2))
+    day = _days(epochs, kinds.date_rank.take(kind), primary)
+    return UndatedFixes(fixes, primary[Field.TIME_NS].copy(), day, fixed, position_kind, kind.take(time_rows))
 
 
 def _best(epochs: EpochMessages, rank: Ints) -> Ints:
@@ -87,14 +98,11 @@ def _of_best(epochs: EpochMessages, rank: Ints, values: Floats) -> Floats:
     return np.where(best >= 0, values.take(best), np.nan)
 
 
-def _take_finer_time(epochs: EpochMessages, kinds: KindTable, kind: Ints, primary: Floats, coarse: Bools) -> None:
-    """Give each `coarse` epoch the time and date of its best position message that has a finer time tag."""
+def _with_finer_time(epochs: EpochMessages, kinds: KindTable, kind: Ints) -> Ints:
+    """Return each epoch's best position message whose time tag is not coarse, or -1 where it has none."""
     is_finer = kinds.has_position.take(kind) & (epochs.messages[Field.TIME_STEP_S] < _COARSE_TIME_STEP_S)
     # Between kinds of equal rank, the one that is declared later wins.
-    finer = _best(epochs, (kinds.rank.take(kind) * kinds.count + kind) * is_finer)
-    rows = np.flatnonzero(coarse & (finer >= 0))
-    for field in (Field.TIME_NS, Field.TIME_STEP_S, Field.DAY):
-        primary[field, rows] = epochs.messages[field, finer[rows]]
+    return _best(epochs, (kinds.rank.take(kind) * kinds.count + kind) * is_finer)
 
 
 def _take_from_others(epochs: EpochMessages, kinds: KindTable, kind: Ints, primary: Floats) -> None:
@@ -115,12 +123,15 @@ def _take_from_others(epochs: EpochMessages, kinds: KindTable, kind: Ints, prima
         np.copyto(primary[Field.SATELLITES], used, where=uncounted & (used > 0))
 
 
-def _is_3d(epochs: EpochMessages, primary: Floats) -> Bools:
-    """Go by the primary message's dimensions, else by those of another such as GSA, else by the satellite count."""
+def _dimensions(epochs: EpochMessages, primary: Floats) -> Floats:
+    """Return 3 for a 3D fix and 2 for a 2D fix. Any other value is neither.
+
+    It goes by the primary message, else by another such as GSA, else by the satellite count.
+    """
     by_any_message = np.zeros(epochs.count)
     np.maximum.at(by_any_message, epochs.epoch, np.fmax(epochs.messages[Field.DIMENSIONS], 0))
     stated = np.where(np.isnan(primary[Field.DIMENSIONS]), by_any_message, primary[Field.DIMENSIONS])
-    return np.where(stated > 0, stated == 3, primary[Field.SATELLITES] >= MIN_3D_SATELLITES)
+    return np.where(stated > 0, stated, np.minimum(primary[Field.SATELLITES], MIN_3D_SATELLITES) - 1)
 
 
 def _days(epochs: EpochMessages, date_rank: Ints, primary: Floats) -> Floats:

@@ -56,7 +56,7 @@ def finest_resolution(first: Resolution, second: Resolution) -> Resolution:
 
 
 class _GrowingColumns:
-    """Columns that grow in place. One that some parts lack is NaN in their rows."""
+    """Columns that grow in place. One that some parts lack is NaN, or false, in their rows."""
 
     def __init__(self) -> None:
         self.rows = 0
@@ -83,7 +83,9 @@ class _GrowingColumns:
 
     def _pad(self, name: str, rows: int) -> None:
         if rows:
-            self._bytes[name] += np.full((rows, *self._empty[name].shape[1:]), np.nan, self._empty[name].dtype).data
+            empty = self._empty[name]
+            unknown = False if empty.dtype == bool else np.nan
+            self._bytes[name] += np.full((rows, *empty.shape[1:]), unknown, empty.dtype).data
 
 
 class FixesCollector:
@@ -130,6 +132,7 @@ class StreamDecoder:
         self._days = np.empty(0)
         self._counts: Counter[str] = Counter()
         self._resolution = Resolution()
+        self._fixes_by_message: Counter[str] = Counter()
 
     @property
     def messages(self) -> int:
@@ -182,7 +185,15 @@ class StreamDecoder:
         self._counts["undated"] += int(np.count_nonzero(fixes.valid & ~dated))
         self._resolution = finest_resolution(self._resolution, fixes.resolution)
         fixes.valid[~dated] = False
+        self._count_messages(undated)
         return fixes
+
+    def _count_messages(self, undated: UndatedFixes) -> None:
+        """Count which messages gave the valid fixes their positions, and how many times were truncated."""
+        kinds, valid = self._reader.kinds, undated.fixes.valid
+        for name, count in zip(kinds.names, np.bincount(undated.position_kind[valid]).tolist(), strict=False):
+            self._fixes_by_message[name] += count
+        self._counts["truncated"] += int(np.count_nonzero(kinds.truncates_time.take(undated.time_kind) & valid))
 
     def _joined(self, parts: list[Fixes]) -> Fixes:
         if len(parts) > 1:
@@ -192,12 +203,16 @@ class StreamDecoder:
             parts = [collector.fixes()]
         skipped = {cause: count for cause, count in sorted(self._reader.skipped.items()) if count}
         self._counts["unchecked"] = self._reader.unchecked
+        by_message = self._fixes_by_message
+        commonest_first = sorted(by_message, key=lambda name: (-by_message[name], name))
         return replace(
             parts[0] if parts else NO_FIXES,
             resolution=self._resolution,
             skipped=skipped,
             source="virtual" if self._reader.virtual else "file",
             notes=_notes(skipped, self._counts),
+            position_messages=tuple(name for name in commonest_first if name and by_message[name]),
+            time_truncated=2 * self._counts["truncated"] > by_message.total(),
         )
 
 

@@ -25,11 +25,11 @@ _KINDS = {
     SentenceType.GST: MessageKind(
         has_position=False, is_binary=False, rank=0, leads_by_time=True, needs_epoch_time=True
     ),
-    SentenceType.GLL: MessageKind(has_position=True, is_binary=False, rank=1),
-    SentenceType.RMC: MessageKind(has_position=True, is_binary=False, rank=2, can_void_fix=True),
-    SentenceType.PSTI: MessageKind(has_position=True, is_binary=False, rank=3, needs_fix=True),
-    SentenceType.GGA: MessageKind(has_position=True, is_binary=False, rank=4),
-    SentenceType.GNS: MessageKind(has_position=True, is_binary=False, rank=4),
+    SentenceType.GLL: MessageKind(name="GLL", has_position=True, is_binary=False, rank=1),
+    SentenceType.RMC: MessageKind(name="RMC", has_position=True, is_binary=False, rank=2, can_void_fix=True),
+    SentenceType.PSTI: MessageKind(name="PSTI,030", has_position=True, is_binary=False, rank=3, needs_fix=True),
+    SentenceType.GGA: MessageKind(name="GGA", has_position=True, is_binary=False, rank=4),
+    SentenceType.GNS: MessageKind(name="GNS", has_position=True, is_binary=False, rank=4),
 }
 NMEA_KINDS = tuple(_KINDS.get(kind, _AUXILIARY) for kind in range(SentenceType.COUNT))
 HAS_TABLE_ENTRY = ~np.isin(np.arange(SentenceType.COUNT), [SentenceType.OTHER, SentenceType.TXT, SentenceType.GSV])

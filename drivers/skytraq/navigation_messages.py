@@ -24,13 +24,13 @@ NAVIGATION_IDS = {NAVIGATION_DATA, CHANNEL_STATUS, RECEIVER_STATE}
 MAX_WEEK = 11_000
 """In the year 2190."""
 
-_KIND_BY_ID = {
-    CHANNEL_STATUS: MessageKind(has_position=False, is_binary=True, rank=0, leads_by_time=True),
-    NAVIGATION_DATA: MessageKind(has_position=True, is_binary=True, rank=10),
-    RECEIVER_STATE: MessageKind(has_position=True, is_binary=True, rank=11),
-}
-KINDS = tuple(_KIND_BY_ID.values())
-_KIND_INDEX = {message_id: index for index, message_id in enumerate(_KIND_BY_ID)}
+KINDS = (
+    MessageKind(name="0xDE", has_position=False, is_binary=True, rank=0, leads_by_time=True),
+    MessageKind(name="0xA8", has_position=True, is_binary=True, rank=10, truncates_time=True),
+    MessageKind(name="0xA8", has_position=True, is_binary=True, rank=10),  # the long form, whose time is a double
+    MessageKind(name="0xDF", has_position=True, is_binary=True, rank=11),
+)
+_CHANNEL_KIND, _NAVIGATION_KIND, _LONG_NAVIGATION_KIND, _STATE_KIND = range(len(KINDS))
 
 
 def _navigation_layout(time_type: str) -> np.dtype[Any]:
@@ -110,7 +110,8 @@ def _positions(records: NDArray[Any], offsets: list[int]) -> Floats:
 def _read_navigation_data(records: NDArray[Any], messages: Floats) -> None:
     """Fill in what 0xA8 gives. Its modes are 0 none, 1 2D, 2 3D and 3 differential."""
     mode = records["mode"]
-    messages[Field.KIND], messages[Field.POSITION_STEP_M] = _KIND_INDEX[NAVIGATION_DATA], 0.01
+    messages[Field.KIND] = _NAVIGATION_KIND if records.dtype == _NAVIGATION else _LONG_NAVIGATION_KIND
+    messages[Field.POSITION_STEP_M] = 0.01
     messages[Field.STATUS] = np.where((mode >= 1) & (mode <= 3), FixStatus.FIX, FixStatus.VOID)
     messages[Field.DIMENSIONS] = np.minimum(mode, 2) + 1
     messages[Field.SATELLITES] = records["satellites"]
@@ -125,7 +126,7 @@ def _read_state(records: NDArray[Any], messages: Floats) -> None:
     Its states are 0 none, 1 predicted, 2 2D, 3 3D and 4 differential.
     """
     state = records["state"]
-    messages[Field.KIND], messages[Field.ISSUE] = _KIND_INDEX[RECEIVER_STATE], records["issue"]
+    messages[Field.KIND], messages[Field.ISSUE] = _STATE_KIND, records["issue"]
     messages[Field.STATUS] = np.where(state <= 4, np.minimum(state, FixStatus.FIX), FixStatus.VOID)
     messages[Field.DIMENSIONS] = np.clip(state, 1, 3)
     messages[Field.PDOP : Field.VDOP + 1] = records["dop"].T[1:4]
@@ -137,7 +138,7 @@ def _channel_status(payloads: dict[int, bytes]) -> tuple[Floats, SatelliteObserv
     messages = blank_messages(len(payloads))
     if not payloads:
         return messages, NO_OBSERVATIONS
-    messages[Field.OFFSET], messages[Field.KIND] = list(payloads), _KIND_INDEX[CHANNEL_STATUS]
+    messages[Field.OFFSET], messages[Field.KIND] = list(payloads), _CHANNEL_KIND
     messages[Field.ISSUE] = [payload[1] for payload in payloads.values()]
     records = np.frombuffer(b"".join(payload[_CHANNEL_HEADER_BYTES:] for payload in payloads.values()), _CHANNEL)
     offset: Ints = np.repeat(list(payloads), [payload[2] for payload in payloads.values()])
