@@ -4,10 +4,12 @@ What may truly be said of each follows from how it was made. These are true, and
 
 - An `outage` of the length of a gap that was made. It is `periodic` only if three gaps happen to begin evenly.
 - An `episode` with no explanation, of an error that comes and goes: one that is switched on or off, or that follows the
-  satellites in use, and whose peak is over three times its lower quartile. Of heavy tails, one of up to three fixes.
+  satellites in use, and that is absent for a tenth of the run or peaks at over three times its lower quartile. Of heavy
+  tails, one of up to three fixes.
 - An `episode` of `poor_geometry`, where the PDOP, and the noise with it, doubles.
 - A `radial_bias` of the right size with no explanation, of a scale error that is a constant height to within the noise
-  or 5 %. For one scale that must hold over the run; for a scale on each axis, over three hours of the orbit.
+  (but at most half the height) or 5 %. For one scale that must hold over the run; for a scale on each axis, over three
+  hours of the orbit.
 
 That a named cause fits a short run does not make it true: a slow sinusoid is no bias, however flat its crest.
 """
@@ -31,7 +33,7 @@ from tracks.engines.propagation_setup import period_ns
 
 SMALLEST_M, LARGEST_M = 1.0, 300.0
 _SHARE_WITH_GAPS = 0.25
-_MIN_EPISODE_RATIO = 3.0
+_MIN_EPISODE_RATIO, _MIN_ABSENT_SHARE = 3.0, 0.1
 _MIN_PERIOD_DIFFERENCE = 0.15
 """A sinusoid at the orbit's own period can be another orbit or a rotation, so its period keeps this far from that."""
 
@@ -235,8 +237,8 @@ def unnamed_run(seed, error=None):
 
 def _episodes(shape):
     size = norm(shape.position)
-    stands_out = shape.comes_and_goes and size.max() > _MIN_EPISODE_RATIO * np.quantile(size, 0.25)
-    return [TrueStatement("episode", highest=shape.longest_episode_s)] if stands_out else []
+    stands_out = np.mean(size == 0) >= _MIN_ABSENT_SHARE or size.max() > _MIN_EPISODE_RATIO * np.quantile(size, 0.25)
+    return [TrueStatement("episode", highest=shape.longest_episode_s)] if shape.comes_and_goes and stands_out else []
 
 
 def _radial_biases(shape, scale, flight, receiver):
