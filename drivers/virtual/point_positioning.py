@@ -11,7 +11,7 @@ import numpy as np
 from drivers.virtual.gps_constellation import SATELLITES, Masks, SkyView, view_from
 from drivers.virtual.seeded_noise import normal_pair, uniform
 from tracks.arrays import Bools, Floats, Times, norm
-from tracks.earth.geodetic import enu_axes
+from tracks.earth.geodetic import enu_axes, itrf_to_geodetic
 from tracks.fixes import SYSTEMS, Fixes, Sky
 from tracks.progress import report_progress
 from tracks.times import seconds_since
@@ -29,6 +29,8 @@ _MAX_CLOCK_BIAS_M_AND_DRIFT_M_S = (150e3, 30.0)
 _FIRST_GUESS_ERROR_M = 1000.0
 _ITERATIONS = 2
 """The error of linearising is about 0.1 m after the first, and negligible after the second."""
+_HELD_HEIGHT_WEIGHT = 1e6
+"""That of a range is about 1, so a held height is kept to a millimetre."""
 _BLOCK_EPOCHS = 2000
 _RANGE_KEY, _CLOCK_KEY = 1, 2
 
@@ -38,6 +40,8 @@ class NavigationSolution:
     """One row per epoch, and from `tracked` on one column per satellite. A row that is not valid means nothing."""
 
     valid: Bools
+    two_d: Bools
+    """The height was held, not solved."""
     position_itrf_m: Floats
     velocity_itrf_m_s: Floats
     clock_bias_m: Floats
@@ -64,34 +68,47 @@ class Navigator:
     clock_origin_ns: int
 
     def solve(
-        self, times_ns: Times, truth: tuple[Floats, Floats], view: SkyView, tracked: Bools, usable: Bools
+        self,
+        times_ns: Times,
+        truth: tuple[Floats, Floats],
+        view: SkyView,
+        tracked: Bools,
+        usable: Bools,
+        range_errors_m: tuple[Floats, Floats] | None = None,
+        held_height_m: Floats | None = None,
     ) -> NavigationSolution:
         """Solve each epoch from the strongest `tracked` satellites that are also `usable`.
 
         `truth` is the antenna's ITRF position and velocity. It reaches the solution only through the measurements.
+        `range_errors_m` are added to code and carrier. Where `held_height_m` is not NaN, the fix is 2D: that height
+        above the ellipsoid, and a level velocity, take the place of a fourth satellite.
         """
         tracked = _strongest(view.cn0_db_hz, tracked)
         used = tracked & usable
         noise_scale = 10 ** ((_REFERENCE_CN0_DB_HZ - view.cn0_db_hz) / 20)
         carrier_m, pseudorange_m, rate_m_s = self._measure(times_ns, truth, view, self.range_noise_m * noise_scale)
-        valid = used.sum(axis=1) >= MIN_SATELLITES
-        weight = used / noise_scale**2
+        if range_errors_m:
+            pseudorange_m, carrier_m = pseudorange_m + range_errors_m[0], carrier_m + range_errors_m[1]
+        two_d = np.zeros(len(times_ns), bool) if held_height_m is None else ~np.isnan(held_height_m)
+        valid = used.sum(axis=1) + two_d >= MIN_SATELLITES
+        weight, equal_weight = used / noise_scale**2, used.astype(float)
+        if held_height_m is not None:
+            weight, equal_weight = (np.c_[each, two_d * _HELD_HEIGHT_WEIGHT] for each in (weight, equal_weight))
         state = np.c_[truth[0] + _FIRST_GUESS_ERROR_M, np.zeros(len(times_ns))]
         for _ in range(_ITERATIONS):
-            sight_m = view.position_m - state[:, None, :3]
-            range_m = norm(sight_m)
-            design = np.concatenate([-sight_m / range_m[..., None], np.ones((*range_m.shape, 1))], axis=-1)
+            design, misfit_m = _linearise(state, view, pseudorange_m, held_height_m)
             covariance = _inverse_normal(design, weight)
             gain = covariance @ (design * weight[..., None]).swapaxes(1, 2)
-            state = state + np.einsum("nis,ns->ni", gain, pseudorange_m - range_m - state[:, 3:]) * valid[:, None]
-        own_rate_m_s = rate_m_s + np.einsum("nsi,nsi->ns", design[..., :3], view.velocity_m_s)
-        rates = np.einsum("nis,ns->ni", gain, own_rate_m_s)
+            state = state + np.einsum("nis,ns->ni", gain, misfit_m) * valid[:, None]
+        own_rate_m_s = rate_m_s + np.einsum("nsi,nsi->ns", design[:, :SATELLITES, :3], view.velocity_m_s)
+        rates = np.einsum("nis,ns->ni", gain[..., :SATELLITES], own_rate_m_s)
         axes = enu_axes(state[:, :3])
-        dop = _dilution(_inverse_normal(design, used.astype(float)), axes)
+        dop = _dilution(_inverse_normal(design, equal_weight), axes)
         valid &= dop[:, 1] <= MAX_PDOP
         sigma_enu_m = self.range_noise_m * np.sqrt(_enu_variances(covariance, axes))
         return NavigationSolution(
             valid=valid,
+            two_d=two_d,
             position_itrf_m=state[:, :3],
             velocity_itrf_m_s=rates[:, :3],
             clock_bias_m=state[:, 3],
@@ -119,6 +136,21 @@ class Navigator:
         rate_m_s = np.einsum("nsi,nsi->ns", sight_m, view.velocity_m_s - truth[1][:, None]) / range_m + drift_m_s
         code_noise, rate_noise = normal_pair(self.seed, _RANGE_KEY, times_ns[:, None], np.arange(SATELLITES))
         return carrier_m, carrier_m + sigma_m * code_noise, rate_m_s + RATE_NOISE_PER_S * sigma_m * rate_noise
+
+
+def _linearise(
+    state: Floats, view: SkyView, pseudorange_m: Floats, held_height_m: Floats | None
+) -> tuple[Floats, Floats]:
+    """Return the design matrices and the measured minus computed values: the ranges, then the height if one is held."""
+    sight_m = view.position_m - state[:, None, :3]
+    range_m = norm(sight_m)
+    design = np.concatenate([-sight_m / range_m[..., None], np.ones((*range_m.shape, 1))], axis=-1)
+    misfit_m = pseudorange_m - range_m - state[:, 3:]
+    if held_height_m is None:
+        return design, misfit_m
+    up = np.c_[enu_axes(state[:, :3])[:, 2], np.zeros(len(state))]
+    height_misfit_m = np.nan_to_num(held_height_m - itrf_to_geodetic(state[:, :3])[2])
+    return np.concatenate([design, up[:, None]], axis=1), np.c_[misfit_m, height_misfit_m]
 
 
 def _strongest(cn0_db_hz: Floats, tracked: Bools) -> Bools:

@@ -1,46 +1,36 @@
 """What a user may say about the virtual bench, and the faults that it can show."""
 
-from typing import Literal, Self
+from itertools import product
+from typing import Annotated, Any, Literal, Self
 
-import numpy as np
 from pydantic import Field, field_validator, model_validator
 
 from drivers.skydel.wire import API_VERSION
-from tracks.arrays import Bools, Times
+from drivers.virtual.fault_values import (
+    FaultWindow,
+    Ionosphere,
+    LeverArm,
+    NumberOnly,
+    ReceiverReset,
+    Reconvergence,
+    SatelliteFault,
+    VelocityLag,
+)
 from tracks.problems import did_you_mean
 from tracks.settings.base import DurationNs, OffsetNs, Settings
-from tracks.times import DAY_NS, SECOND_NS
+from tracks.times import DAY_NS, MILLISECOND_NS, SECOND_NS
 
 MIN_API_VERSION = 32
 """That of Skydel 21.3, the first whose client is published."""
-
-
-class FaultWindow(Settings):
-    """An interval of the run, counted from the start of the signal."""
-
-    start_ns: OffsetNs = Field(120 * SECOND_NS, alias="start")
-    duration_ns: DurationNs = Field(30 * SECOND_NS, alias="duration")
-    every_ns: DurationNs | None = Field(None, alias="every")
-    """Repeat it with this period."""
-
-    def latest_start_ns(self, elapsed_ns: Times) -> Times:
-        """Return when the window last opened, or will first open, at each elapsed time."""
-        if self.every_ns is None:
-            return np.full_like(elapsed_ns, self.start_ns)
-        return self.start_ns + np.maximum(elapsed_ns - self.start_ns, 0) // self.every_ns * self.every_ns
-
-    def holds(self, elapsed_ns: Times) -> Bools:
-        """Return whether each elapsed time is within the window."""
-        since_ns = elapsed_ns - self.latest_start_ns(elapsed_ns)
-        return (since_ns >= 0) & (since_ns < self.duration_ns)
-
-    @model_validator(mode="after")
-    def _possible(self) -> Self:
-        if self.start_ns < 0:
-            raise ValueError("start counts from the start of the signal, and cannot be negative")
-        if self.every_ns is not None and self.every_ns <= self.duration_ns:
-            raise ValueError("every must be longer than duration")
-        return self
+_MIN_ROW_STEP_NS, _MAX_ROW_STEP_NS = MILLISECOND_NS // 2, 100 * SECOND_NS
+"""The longest keeps the largest track within the range of our times."""
+_HIDDEN_BY = {
+    "coasting": ("unplug", "silent", "outage", "frozen"),
+    "satellite_fault": ("unplug", "silent", "outage", "frozen", "coasting"),
+    "two_d": ("unplug", "silent", "outage", "frozen", "coasting"),
+    "poor_geometry": ("unplug", "silent", "outage", "frozen", "coasting", "two_d"),
+}
+"""The faults within whose windows each of these cannot show."""
 
 
 class Faults(Settings):
@@ -64,6 +54,22 @@ class Faults(Settings):
     """How long each outage is prolonged, unless the receiver is restarted."""
     restarts_to_recover: int | None = Field(None, ge=1, le=1000)
     """How many restarts it takes to cut a slow recovery short. One, unless given."""
+    reconvergence: Reconvergence | None = None
+    """After each outage or reset, fixes come back with an error that decays."""
+    coasting: FaultWindow | None = None
+    """Fixes stay valid, and go on in a straight line at the last velocity."""
+    poor_geometry: FaultWindow | None = None
+    """The receiver tracks only four satellites, all high."""
+    two_d: FaultWindow | None = None
+    """The receiver tracks only three satellites, holds its last height, and flags its fixes as 2D."""
+    receiver_reset: ReceiverReset | None = None
+    """The receiver's clock falls back to 2006, and it starts cold."""
+    clock_drift_ppm: Annotated[float, NumberOnly] | None = Field(None, ge=-100, le=100)
+    """The time tags gain this many microseconds in each second."""
+    filter_lag_s2: Annotated[float, NumberOnly] | None = Field(None, ge=0, le=100, alias="filter_lag")
+    """An alpha-beta filter leaves the position behind by this many s² times the Earth-fixed acceleration."""
+    velocity_lag: VelocityLag | None = None
+    """Fixes carry an old velocity beside a good position."""
     only_0xa8: bool = False
     """The firmware lacks 0xDF, so binary fixes come in 0xA8, whose tags are cut off to 10 ms."""
     export_limits: bool = False
@@ -80,10 +86,44 @@ class Faults(Settings):
     """How long, by the clock, the receiver ignores commands after each restart."""
     linear_playback: bool = False
     """The simulator joins the nodes of the track with straight lines."""
+    ignored_time_column_ns: DurationNs | None = Field(None, alias="ignored_time_column")
+    """The simulator plays row k of the track at k times this step, such as 100ms, whatever its time."""
+    gravity_model: Annotated[int, NumberOnly] | None = Field(None, ge=0, le=20)
+    """The simulator plays its own orbit from the track's first state, under gravity of this degree alone."""
+    lever_arm: LeverArm | None = None
+    """The simulator puts the antenna this far from the track, in the axes of the orbit."""
+    satellite_fault: SatelliteFault | None = None
+    """One satellite's range is wrong."""
+    ionosphere: Ionosphere | None = None
+    """The simulator plays Klobuchar's ground ionosphere at any height, and the receiver does not correct it."""
     simulator_error_ns: DurationNs | None = Field(None, alias="simulator_error")
     """When the simulator stops with an error."""
     refuse_command: str | None = None
     """The simulator refuses the command of this name, such as SetIonoModel."""
+
+    @property
+    def windows(self) -> dict[str, FaultWindow]:
+        """The windows in which fixes are changed or lost, by the key of their fault."""
+        names = ("frozen", "outage", "unplug", "silent", "coasting", "poor_geometry", "two_d")
+        given = {name: getattr(self, name) for name in names}
+        given["satellite_fault"] = self.satellite_fault and self.satellite_fault.window
+        return {name: window for name, window in given.items() if window}
+
+    @field_validator("ionosphere", mode="before")
+    @classmethod
+    def _on_or_off(cls, given: Any) -> Any:
+        if isinstance(given, bool):
+            return {} if given else None
+        if isinstance(given, int | float | str):
+            raise ValueError(f"give true, or the keys alpha and beta; found {given!r:.60}")
+        return given
+
+    @field_validator("ignored_time_column_ns")
+    @classmethod
+    def _playable_step(cls, step_ns: int | None) -> int | None:
+        if step_ns is not None and not _MIN_ROW_STEP_NS <= step_ns <= _MAX_ROW_STEP_NS:
+            raise ValueError("is the step at which rows are played, from 0.5ms to 100s. Check its unit")
+        return step_ns
 
     @field_validator("refuse_command")
     @classmethod
@@ -104,6 +144,16 @@ class Faults(Settings):
             raise ValueError("slow_recovery does nothing without outage. Add that, or remove this")
         if self.restarts_to_recover and not self.slow_recovery_ns:
             raise ValueError("restarts_to_recover does nothing without slow_recovery. Add that, or remove this")
+        if self.reconvergence and not (self.outage or self.receiver_reset):
+            raise ValueError("reconvergence does nothing without outage or receiver_reset. Add one, or remove this")
+        return self
+
+    @model_validator(mode="after")
+    def _are_not_hidden(self) -> Self:
+        windows = self.windows
+        for name, hider in product(windows, repeat=2):
+            if hider in _HIDDEN_BY.get(name, ()) and windows[hider].covers(windows[name]):
+                raise ValueError(f"{name} does nothing, since its window lies within that of {hider}. Move one of them")
         return self
 
 

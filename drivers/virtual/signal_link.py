@@ -6,11 +6,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from drivers.virtual.gps_constellation import Masks, PowerModel
+from drivers.virtual.gps_constellation import Masks, PowerModel, SkyView
 from tracks.arrays import Floats, Times
 
 Motion = Callable[[Times], tuple[Floats, Floats]]
 """ITRF position and velocity by elapsed time."""
+RangeErrorModel = Callable[[Times, Floats, SkyView], tuple[Floats, Floats]]
+"""The errors in m of each satellite's code and carrier, by elapsed time, the antenna's ITRF position and its sky."""
 NEVER_NS = 2**62
 
 
@@ -26,6 +28,9 @@ class SimulatedSignal:
     paced: bool
     """It runs in real time, whether or not the receiver is read."""
     power_model: PowerModel = field(default_factory=PowerModel)
+    range_errors: RangeErrorModel | None = None
+    last_row_ns: int = NEVER_NS
+    """There are no satellites after this elapsed time, at which a track that is played too fast runs out."""
 
     # Written by the simulator. Times are elapsed since the start.
     power_offset_db: float = 0.0

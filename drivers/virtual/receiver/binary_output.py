@@ -16,7 +16,7 @@ from tracks.times import MILLISECOND_NS, SECOND_NS, WEEK_NS
 L1_WAVELENGTH_M = SPEED_OF_LIGHT_M_S / 1_575_420_000
 _ALL_MEASUREMENTS_VALID = 0b111
 _NAVIGATION_MODE_3D, _STATE_3D = 2, 3
-"""A 3D fix in 0xA8 and in 0xDF. No fix is 0 in both."""
+"""A 3D fix in 0xA8 and in 0xDF. A 2D fix is one less, and no fix is 0 in both."""
 _HAS_ORBIT, _TRACKING, _IN_FIX = 0x07, 0x03, 0x1F
 
 
@@ -58,13 +58,13 @@ class _Payloads:
     def navigation(self, row: int) -> bytes:
         place = self._geodetic[row] * [1e7, 1e7, 100, 100]
         scaled = np.rint(np.r_[place, self._state[row, 8:] * 100, self._state[row, :6] * 100])
-        mode = _NAVIGATION_MODE_3D if self._solution.valid[row] else 0
+        mode = self._fix_code(row, _NAVIGATION_MODE_3D)
         head = 0xA8, mode, int(self._solution.used[row].sum()), self._week[row]
         values = np.clip(scaled, -(2**31), 2**31 - 1).astype(np.int64).tolist()
         return struct.pack(">BBBHI4i5H6i", *head, self._of_week_ns[row] // (10 * MILLISECOND_NS), *values)
 
     def state(self, row: int) -> bytes:
-        head = 0xDF, self._issue[row], _STATE_3D if self._solution.valid[row] else 0, self._week[row]
+        head = 0xDF, self._issue[row], self._fix_code(row, _STATE_3D), self._week[row]
         return struct.pack(">BBBHd3d3fdf5f", *head, self._of_week_ns[row] / SECOND_NS, *self._state[row].tolist())
 
     def channels(self, row: int) -> bytes:
@@ -92,6 +92,9 @@ class _Payloads:
             for number, *rest in self._ranges(row)
         ]
         return bytes([0xE5, 1]) + self._timestamp(row) + bytes([0, 0, len(records)]) + b"".join(records)
+
+    def _fix_code(self, row: int, code_3d: int) -> int:
+        return code_3d - int(self._solution.two_d[row]) if self._solution.valid[row] else 0
 
     def _timestamp(self, row: int) -> bytes:
         of_week_ms = self._of_week_ns[row] // MILLISECOND_NS

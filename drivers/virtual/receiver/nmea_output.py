@@ -75,6 +75,7 @@ class _SentenceWriter:
         self.speed_m_s = np.hypot(east, north).tolist()
         self.course_deg = (np.round(np.degrees(np.arctan2(east, north)), 1) % 360).tolist()
         self.valid = valid.tolist()
+        self.fix_type = np.where(valid, np.where(solution.two_d, 2, 3), 1).tolist()
         self.status, self.mode = np.where(valid, "A", "V").tolist(), np.where(valid, "A", "N").tolist()
         self.dop = np.where(valid[:, None], solution.dop, 0.0).tolist()
         self.sigma_enu_m = solution.sigma_enu_m.tolist()
@@ -96,7 +97,7 @@ class _SentenceWriter:
     def gsa(self, row: int) -> str:
         slots = ",".join(self.used[row] + [""] * (12 - len(self.used[row])))
         _, pdop, hdop, vdop, _ = self.dop[row]
-        return sentence(f"GNGSA,A,{3 if self.valid[row] else 1},{slots},{pdop:.1f},{hdop:.1f},{vdop:.1f},1")
+        return sentence(f"GNGSA,A,{self.fix_type[row]},{slots},{pdop:.1f},{hdop:.1f},{vdop:.1f},1")
 
     def gsv(self, row: int) -> str:
         groups = self.in_view[row]

@@ -12,13 +12,14 @@ from drivers.skytraq.commands import MESSAGE_CODES
 from drivers.skytraq.driver import SkyTraq
 from drivers.skytraq.packets import FrameSplitter, build_frame
 from drivers.skytraq.settings import SkyTraqSettings
+from drivers.virtual.fault_values import FaultWindow
 from drivers.virtual.receiver.binary_output import binary_epochs
 from drivers.virtual.receiver.firmware import Firmware, FirmwareLink
 from drivers.virtual.receiver.host_restarts import HostRestarts
 from drivers.virtual.receiver.nmea_output import nmea_epochs
 from drivers.virtual.receiver.serial_line import Dropouts, SerialLine, corrupt
 from drivers.virtual.receiver.tracking import ReportedEpochs, Tracker, epoch_without_signal
-from drivers.virtual.settings import FaultWindow, VirtualSettings
+from drivers.virtual.settings import VirtualSettings
 from drivers.virtual.signal_link import NEVER_NS, SignalLink
 from tracks.arrays import Times
 from tracks.times import SECOND_NS, WEEK_NS, gps_minus_utc_ns
@@ -175,6 +176,9 @@ class ReceiverDevice:
 
     def _play_block(self, tracker: Tracker, elapsed_ns: Times) -> int:
         """Send the epochs up to the first event among them, and return the time reached."""
+        if tracker.reset_if_due(int(elapsed_ns[0])):
+            self._firmware.current_leap_seconds = None
+        elapsed_ns = elapsed_ns[elapsed_ns < tracker.next_reset_ns]
         elapsed_ns, unplugged = _until_window_edge(elapsed_ns, self._settings.faults.unplug)
         elapsed_ns, silent = _until_window_edge(elapsed_ns, self._settings.faults.silent)
         if unplugged and not self._unplugged:

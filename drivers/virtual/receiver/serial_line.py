@@ -8,10 +8,11 @@ import numpy as np
 
 from drivers.link.port import BITS_PER_BYTE
 from drivers.skytraq.packets import HEADER_BYTES, START, TRAILER_BYTES
+from drivers.virtual.fault_values import FaultWindow
 from drivers.virtual.receiver.firmware import FirmwareOptions
 from drivers.virtual.receiver.nmea_output import VIRTUAL_SENTENCE
 from drivers.virtual.seeded_noise import uniform
-from drivers.virtual.settings import Faults, FaultWindow
+from drivers.virtual.settings import Faults
 from tracks.arrays import Times
 from tracks.times import SECOND_NS
 

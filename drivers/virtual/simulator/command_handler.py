@@ -291,7 +291,11 @@ class CommandHandler:
         if not self._armed:
             self._arm(command)
         configuration = self._configuration
-        signal = configuration.signal(self.pushed, self._settings.faults.linear_playback, self._settings.real_time)
+        try:
+            signal = configuration.signal(self.pushed, self._settings.faults, self._settings.real_time)
+        except CommandRefused:
+            self._armed = False
+            raise
         delay_s = max(self._pps0 + command["Msec"] / 1000 - time.time(), 0) if command["CmdName"] == "StartPPS" else 0
         self._pacer = Pacer(signal, configuration.end_ns(), configuration.track_end_ns, self._standalone, delay_s)
         self._signal_link.signal = signal

@@ -10,9 +10,14 @@ import numpy as np
 from drivers.skydel.set_up import EXTRAPOLATION, PATTERN_CODES
 from drivers.skydel.wire import Json, parse_date_time
 from drivers.virtual.gps_constellation import Masks, PowerModel
+from drivers.virtual.range_errors import RangeErrors
+from drivers.virtual.settings import Faults
 from drivers.virtual.signal_link import NEVER_NS, Motion, SimulatedSignal
 from drivers.virtual.simulator.data_sets import DataSets
 from drivers.virtual.simulator.motion import along_nodes, in_orbit, standing_still
+from drivers.virtual.simulator.motion_faults import at_fixed_step, own_orbit, with_lever_arm
+from drivers.virtual.skydel_commands import CommandRefused
+from tracks.problems import Problem
 from tracks.times import SECOND_NS, from_labels
 from tracks.track import Track
 
@@ -99,20 +104,20 @@ class Configuration:
         duration_ns = int(self.value("SetDuration", "Second")) * SECOND_NS or NEVER_NS
         return min(duration_ns, self.track_end_ns if at_track_end else NEVER_NS)
 
-    def signal(self, pushed: Motion, linear: bool, real_time: bool) -> SimulatedSignal:
+    def signal(self, pushed: Motion, faults: Faults, real_time: bool) -> SimulatedSignal:
         """Return the signal of a new simulation. `pushed` is the motion of a real-time trajectory."""
         start_ns = self.start_ns()
-        motion: Motion = standing_still
-        if self.trajectory == "HIL":
-            motion = pushed
-        elif self.trajectory == "Track" and self.nodes:
-            motion = along_nodes(self.nodes, linear)
-        elif self.trajectory == "Orbit":
-            motion = in_orbit(self.commands["SetVehicleTrajectoryOrbit"], start_ns)
+        motion = self._motion(pushed, faults, start_ns)
+        range_errors = None
+        if faults.ionosphere or faults.satellite_fault:
+            range_errors = RangeErrors(start_ns, motion, faults.ionosphere, faults.satellite_fault)
+        last_row_ns = NEVER_NS
+        if faults.ignored_time_column_ns and self.nodes and self.trajectory == "Track":
+            last_row_ns = (len(self.nodes) - 1) * faults.ignored_time_column_ns
         return SimulatedSignal(
             start_ns,
             int(self.value("SetLeapSecond", "LeapSecond")),
-            motion,
+            with_lever_arm(motion, faults.lever_arm) if faults.lever_arm else motion,
             Masks(self._mask_deg("Below", -90.0), self._mask_deg("Above", 90.0), self.value("EnableEarthMask")),
             has_gps_l1ca="L1CA" in self.signals,
             paced=real_time or self.trajectory == "HIL",
@@ -121,7 +126,25 @@ class Configuration:
                 strength_model=self.value("EnableSignalStrengthModel"),
             ),
             power_offset_db=self.value("SetGlobalPowerOffset", "Offset"),
+            range_errors=range_errors,
+            last_row_ns=last_row_ns,
         )
+
+    def _motion(self, pushed: Motion, faults: Faults, start_ns: int) -> Motion:
+        if self.trajectory == "HIL":
+            return pushed
+        if self.trajectory == "Orbit":
+            return in_orbit(self.commands["SetVehicleTrajectoryOrbit"], start_ns)
+        if self.trajectory != "Track" or not (nodes := self.nodes):
+            return standing_still
+        if faults.ignored_time_column_ns:
+            nodes = at_fixed_step(nodes, faults.ignored_time_column_ns)
+        if faults.gravity_model is not None:
+            try:
+                nodes = own_orbit(nodes, start_ns, faults.gravity_model)
+            except Problem as problem:
+                raise CommandRefused(f"The scenario's gravity_model fault cannot be played: {problem}") from problem
+        return along_nodes(nodes, faults.linear_playback)
 
     def _mask_deg(self, side: str, when_off_deg: float) -> float:
         enabled = self.value(f"EnableElevationMask{side}")
