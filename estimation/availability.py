@@ -5,6 +5,7 @@ from typing import TypedDict
 import numpy as np
 
 from estimation.signal_span import SignalEnd, missed_at_end
+from tracks.arrays import Times
 from tracks.fixes import Fixes
 from tracks.times import NO_TIME, SECOND_NS, format_time
 
@@ -40,6 +41,22 @@ def epoch_step_ns(fixes: Fixes) -> int | None:
     return None
 
 
+def without_stray_tags(times_ns: Times) -> Times:
+    """Return the times with each single tag that is out of order put next to the tag before it.
+
+    The jump to such a tag, or back from it, would otherwise count as a time without fixes.
+    """
+    before, tag, after = times_ns[:-2], times_ns[1:-1], times_ns[2:]
+    is_stray = (before < after) & ((tag < before) | (tag > after))
+    if not is_stray.any():
+        return times_ns
+    rows = 1 + np.flatnonzero(is_stray)
+    usual_ns = max(int(np.median(np.diff(times_ns))), 0)
+    mended_ns = times_ns.copy()
+    mended_ns[rows] = times_ns[rows - 1] + np.minimum(usual_ns, (times_ns[rows + 1] - times_ns[rows - 1]) // 2)
+    return mended_ns
+
+
 def availability(fixes: Fixes, end: SignalEnd | None = None, set_step_ns: int | None = None) -> float | None:
     """Return valid fixes over the epochs due from the first fix to the end of the signal, or else of the log.
 
@@ -53,21 +70,21 @@ def availability(fixes: Fixes, end: SignalEnd | None = None, set_step_ns: int | 
         return 0.0 if len(fixes) else None
     if step_ns is None:
         return None
-    steps_ns = np.diff(fixes.times_ns[rows])
+    steps_ns = np.diff(without_stray_tags(fixes.times_ns[rows]))
     # Where time goes back, as between two runs, only the epochs printed can be counted.
     due = 1 + np.where(steps_ns > 0, np.maximum(np.rint(steps_ns / step_ns), 1), np.diff(rows)).sum()
     return len(rows) / float(due + missed_at_end(fixes, step_ns, end))
 
 
 def fix_counts(fixes: Fixes, end: SignalEnd | None = None, set_step_ns: int | None = None) -> FixSummary:
-    """Count the valid and invalid epochs, and give their span, rate and availability."""
+    """Count the valid and invalid epochs, and give their rate, availability, and earliest and latest fix."""
     times_ns = fixes.times_ns[fixes.valid]
     step_ns = epoch_step_ns(fixes)
     return {
         "used": len(times_ns),
         "rejected": len(fixes) - len(times_ns),
-        "first_utc": format_time(int(times_ns[0])) if len(times_ns) else None,
-        "last_utc": format_time(int(times_ns[-1])) if len(times_ns) else None,
+        "first_utc": format_time(int(times_ns.min())) if len(times_ns) else None,
+        "last_utc": format_time(int(times_ns.max())) if len(times_ns) else None,
         "availability": availability(fixes, end, set_step_ns),
         "rate_hz": float(f"{SECOND_NS / step_ns:.4g}") if step_ns else None,
         "skipped": dict(fixes.skipped),

@@ -1,48 +1,85 @@
-"""Times without a fix: outages, and the silence of a receiver beyond its export limits."""
+"""Times without a fix: each outage, with what the log shows of its cause, and the silence beyond an export limit."""
 
-from collections.abc import Sequence
-from dataclasses import replace
+from collections import defaultdict
+from dataclasses import dataclass, replace
+from enum import Enum, auto
 
 import numpy as np
 
-from estimation.errors import in_orbit
-from estimation.findings.causes import Cause, Finding, correct_times
+from estimation.findings.causes import Cause, Finding
+from estimation.findings.confidence import Rival, as_possible
 from estimation.findings.context import Context
-from estimation.findings.residuals import typical_speed_m_s
-from estimation.findings.time_steps import step_causes
-from estimation.findings.wording import metres, number, seconds
-from estimation.signal_span import SignalEnd, missed_at_end
-from tracks.arrays import Floats
-from tracks.earth.geodetic import itrf_to_geodetic
-from tracks.fixes import Fixes
+from estimation.findings.export_limits import find_export_limit
+from estimation.findings.fix_gaps import FixGap, find_fix_gaps, is_receiver_output
+from estimation.findings.high_orbit_gaps import high_gap
+from estimation.findings.periodic_outages import Series, Spell, find_series
+from estimation.findings.receiver_resets import RESET_REMEDY, ClockLoss, clock_losses
+from estimation.findings.signal_tracking import Reception, TrackedSatellites, Tracking
+from estimation.findings.wording import number, seconds
+from estimation.signal_span import SignalEnd
 from tracks.times import SECOND_NS, format_time
-from tracks.track import GAP_FACTOR, Track, find_gaps
 
-_HEIGHT_LIMITS_M = (18_000.0, 18_288.0, 50_000.0, 80_000.0)
-_SPEED_LIMITS_M_S = (500.0, 515.0, 600.0)
-_LIMIT_TOLERANCE_SHARE = 0.03
-_MAX_EXTRAPOLATED_SHARE = 0.1  # of a limit: how far short of it the last fix of a fast rise may be
-_MIN_RISE_SHARE = 1e-4  # less is level flight or steady speed
-_RISE_FIXES = 5  # a rise is measured over this many steps
-_SPEED_FIXES = 3
-_MIN_SILENT_EPOCHS = 5
-_MAX_BRIEF_S, _MIN_SILENCE_OVER_BRIEF = 60.0, 3  # a few fixes in orbit, and then a long silence
-_MIN_TRACKED_DB_HZ = 30.0
-_MIN_SATELLITES = 4
-_EXPORT_REMEDY = (
-    "Stock firmware withholds fixes above about 515 m/s or 18 to 80 km: ask the maker for a build without these "
-    "limits. First make a control run with `site:` in place of `orbit:`, to rule out the signal path."
+_MIN_SATELLITES_FOR_3D = 4
+
+_REMEDY_BY_TRACKING = {
+    Tracking.UNKNOWN: "The receiver lost its solution. Check signal level, satellites in view and the simulator's "
+    "streaming. A log with each satellite's C/N0 would tell these apart.",
+    Tracking.GOOD: "The signal was there, so look to the receiver: its elevation and DOP masks, its dynamics mode, "
+    "and whether it had ephemerides for those satellites.",
+    Tracking.INTERRUPTED: "The satellites were lost for only a part of the outage. Look for a break in the "
+    "simulator's streaming, and at how the receiver reacquires.",
+    Tracking.WEAK: "The signals were too weak. Check the signal level, and look for interference.",
+    Tracking.LOST: "The receiver lost the satellites. Check signal level, satellites in view and the simulator's "
+    "streaming.",
+}
+_ABSENT_REMEDY = (
+    "Epochs are absent, not just invalid. Check the baud rate, the cable, the logger and the receiver's load."
 )
+_OR_SILENT = " This log has no epoch without a fix, so the receiver may also be one that is silent when it has none."
+_TABLE_REMEDY = "A table does not show why fixes are missing. The receiver's own log would."
+_HIGH_REMEDY = (
+    "The GPS satellites beam at the Earth, so few reach a receiver at this height. Expect such a gap, and bridge it "
+    "with an orbit filter, or use a receiver and an antenna that are made for weak signals from beyond the limb."
+)
+_PERIODIC_REMEDY = (
+    "The source is unknown. Look for what recurs at this interval in the simulator, the host or the receiver. Start "
+    "the receiver later in another run, to see whether the outages keep to its time or to the scenario's."
+)
+_SIGNAL_ENDED = Rival(
+    "end_of_signal", "the end of the signal", "A truth, or the folder of a run, would show when the signal ended."
+)
+_EARLY_TAGS = Rival("time_offset", "a time offset", "A moving track, with its truth, would test the time tags.")
+
+
+class _Symptom(Enum):
+    """What the log shows during an outage. Only outages with the same symptom can form a periodic series."""
+
+    RESET = auto()
+    TWO_DIMENSIONS = auto()
+    APOGEE = auto()
+    ABSENT = auto()
+    INVALID = auto()
+
+
+@dataclass(frozen=True)
+class _Outage:
+    """A gap and its description."""
+
+    gap: FixGap
+    symptom: _Symptom
+    evidence: str
+    remedy: str
+    summary: str = ""
+    """A sentence for the finding's message, where the log shows the mechanism."""
+    had_signal: bool = False
 
 
 def detect_missing_fixes(context: Context) -> list[Cause]:
     """Report an export limit, if the fixes stop at one, and then each outage, the longest first."""
-    limit = _export_limit(context) if len(context.usable_rows) else _never_a_fix(context.fixes, context.truth_itrf)
+    limit = find_export_limit(context)
     findings = [limit] if limit else []
-    if context.step_ns is not None and context.fixes.valid.any():
-        missed_last = 0 if limit else missed_at_end(context.fixes, context.step_ns, context.signal_end)
-        outages = _outages(_without_steps(context), context.discontinuities.run_starts, context.step_ns, missed_last)
-        findings += [_with_doubt_of_end(outage, context.signal_end) for outage in outages]
+    if gaps := [gap for gap in find_fix_gaps(context) if gap.recovered or not limit]:
+        findings += sorted(_outage_findings(context, gaps), key=lambda outage: -(outage.value or 0))
     return [Cause(tuple(findings))] if findings else []
 
 
@@ -51,151 +88,143 @@ def why_outages_hidden(context: Context) -> str | None:
     return "the fixes stop for good, as at an export limit" if context.has_found("export_limit") else None
 
 
-def _without_steps(context: Context) -> Fixes:
-    """Return the fixes with every run's steps taken out of the tags, since a step forward looks like an outage."""
-    examined = context.large_steps
-    of_other_runs = step_causes(context, [step for step in context.discontinuities.steps if step not in examined])
-    of_this_run = [cause for cause in context.causes if cause.kind == "time_tag_step"]
-    return correct_times(context.fixes, of_this_run + of_other_runs)
-
-
-def _outages(fixes: Fixes, run_starts: Sequence[int], step_ns: int, missed_last: int) -> list[Finding]:
-    """Return each spell of two or more missed epochs after the first fix. `missed_last` were due after the last."""
-    rows = np.flatnonzero(fixes.valid)
-    times_ns = fixes.times_ns[rows]
-    # Counted from the latest time so far, a stray early tag opens no gap.
-    runs = np.split(times_ns, np.searchsorted(rows, run_starts))
-    steps_ns = np.diff(np.concatenate([np.maximum.accumulate(run) for run in runs]))
-    steps_ns[np.searchsorted(rows, run_starts) - 1] = step_ns
-    gaps = (steps_ns > GAP_FACTOR * step_ns) & (find_gaps(np.maximum(steps_ns, step_ns)) | (np.diff(rows) > 2))
-    tracked = _tracked(fixes) if gaps.any() or missed_last else None
-    found = [
-        _outage(int(times_ns[gap]), int(steps_ns[gap]) - step_ns, step_ns, slice(rows[gap] + 1, rows[gap + 1]), tracked)
-        for gap in np.flatnonzero(gaps)
+def _outage_findings(context: Context, gaps: list[FixGap]) -> list[Finding]:
+    tracked = TrackedSatellites(context.fixes) if any(gap.printed for gap in gaps) else None
+    losses = {loss.gap.rows.start: loss for loss in clock_losses(context, gaps)}
+    absence_remedy = _absence_remedy(context)
+    outages = []
+    for gap in gaps:
+        reception = tracked.during(gap.rows) if tracked and not gap.is_absent else None
+        outages.append(_describe(context, gap, reception, losses.get(gap.rows.start), absence_remedy))
+    series = _periodic_series(context, outages)
+    findings = (_finding(outage, series.get(outage.gap.rows.start)) for outage in outages)
+    return [
+        finding if outage.gap.recovered or outage.had_signal else _with_doubt_of_end(finding, context.signal_end)
+        for outage, finding in zip(outages, findings, strict=True)
     ]
-    if (lost_ns := missed_last * step_ns) > (GAP_FACTOR - 1) * step_ns:
-        printed = slice(rows[-1] + 1, min(rows[-1] + 1 + missed_last, len(fixes)))
-        found.append(_outage(int(times_ns[-1]), lost_ns, step_ns, printed, tracked, recovered=False))
-    return sorted(found, key=lambda outage: -(outage.value or 0))
 
 
-def _outage(
-    last_ns: int, lost_ns: int, step_ns: int, between: slice, tracked: Floats | None, recovered: bool = True
-) -> Finding:
-    printed, missed, after = int(between.stop - between.start), round(lost_ns / step_ns), format_time(last_ns)
-    if printed >= missed / 2:
-        evidence = f"{missed} epochs missed; the receiver printed {printed} with no fix. {_reception(tracked, between)}"
-        remedy = "The receiver lost its solution. Check signal level, satellites in view and the simulator's streaming."
+def _absence_remedy(context: Context) -> str:
+    if not is_receiver_output(context.fixes):
+        return _TABLE_REMEDY
+    return _ABSENT_REMEDY + (_OR_SILENT if context.fixes.valid.all() else "")
+
+
+def _describe(
+    context: Context, gap: FixGap, reception: Reception | None, loss: ClockLoss | None, absence_remedy: str
+) -> _Outage:
+    """Describe a gap by the most specific thing that the log shows. It has a `reception` unless it is absent."""
+    if reception is None:
+        holder = "log" if is_receiver_output(context.fixes) else "table"
+        counted = f"{gap.missed} epochs missed; the {holder} holds {gap.printed or 'none'} of them."
     else:
-        evidence = f"{missed} epochs missed; the log holds {printed or 'none'} of them."
-        remedy = (
-            "Epochs are absent, not just invalid. Check the baud rate, the cable, the logger and the receiver's load."
-        )
-    return Finding(
+        counted = f"{gap.missed} epochs missed; the receiver printed {gap.printed} with no 3D fix."
+    had_signal = reception is not None and reception.had_signal
+    if loss and not loss.rivals:
+        return _after_reset(loss, counted, had_signal)
+    if reception and (in_2d := _in_two_dimensions(context, gap, reception)):
+        return in_2d
+    evidence = f"{counted} {reception.evidence}" if reception else counted
+    remedy = _REMEDY_BY_TRACKING[reception.tracking] if reception else absence_remedy
+    if loss:
+        evidence += f" The receiver's {loss.evidence}, so it may have reset."
+        remedy = f"First rule out a reset. {remedy}"
+    if not (reception and reception.had_enough) and (high := high_gap(context, gap)):
+        evidence += f" {high.evidence}"
+        if high.spans_apogee:
+            summary = "It is the high part of the orbit, around the apogee."
+            return _Outage(gap, _Symptom.APOGEE, evidence, _HIGH_REMEDY, summary, had_signal)
+        remedy = f"Few GPS satellites reach a receiver at this height, which may be all there is to it. {remedy}"
+    return _Outage(gap, _Symptom.INVALID if reception else _Symptom.ABSENT, evidence, remedy, had_signal=had_signal)
+
+
+def _after_reset(loss: ClockLoss, counted: str, had_signal: bool) -> _Outage:
+    evidence = f"{counted} Its {loss.evidence}."
+    if (earlier := loss.first_row - loss.gap.rows.start) > 1:
+        evidence += f" The fix was lost {earlier} epochs before that, so the reset may be a response to the loss."
+    return _Outage(loss.gap, _Symptom.RESET, evidence, RESET_REMEDY, "The receiver reset.", had_signal)
+
+
+def _in_two_dimensions(context: Context, gap: FixGap, reception: Reception) -> _Outage | None:
+    """Describe a gap in which most of the epochs that were due are 2D fixes, or return None for any other."""
+    fixes = context.fixes
+    if fixes.is_2d is None or 2 * (count := int(fixes.is_2d[gap.rows].sum())) <= gap.missed:
+        return None
+    used = np.nan if fixes.satellites is None else np.median(fixes.satellites[gap.rows][fixes.is_2d[gap.rows]])
+    evidence = f"{gap.missed} epochs missed; the receiver printed {count} 2D fixes"
+    evidence += f", from {used:.0f} satellites." if used > 0 else "."
+    if reception.tracking is not Tracking.UNKNOWN:
+        evidence += f" {reception.evidence}"
+    remedy = "A 2D fix assumes a height, so flight software must reject it. "
+    if reception.had_enough or used >= _MIN_SATELLITES_FOR_3D:
+        remedy += "There were satellites enough for 3D: check the receiver's elevation and DOP masks, and its fix mode."
+    elif reception.tracking is Tracking.WEAK:
+        remedy += _REMEDY_BY_TRACKING[Tracking.WEAK]
+    else:
+        remedy += "A 3D fix takes four satellites: check those in view, the antenna's pointing and the elevation mask."
+    return _Outage(gap, _Symptom.TWO_DIMENSIONS, evidence, remedy, "The fixes were 2D.", had_signal=True)
+
+
+def _periodic_series(context: Context, outages: list[_Outage]) -> dict[int, Series]:
+    """Return the series of each outage that is in one, by the first row of its gap."""
+    by_run: dict[int, dict[Spell, _Outage]] = defaultdict(dict)
+    for outage in outages:
+        by_run[outage.gap.run][_spell(context, outage.gap, outages[0].gap.last_ns)] = outage
+    found: dict[int, Series] = {}
+    for run in by_run.values():
+        every = sorted(run)
+        # An apogee recurs too, and its source is known.
+        for symptom in set(_Symptom) - {_Symptom.APOGEE}:
+            alike = [spell for spell in every if run[spell].symptom is symptom]
+            for series in find_series(alike, every, (context.step_ns or SECOND_NS) / SECOND_NS):
+                found |= {run[spell].gap.rows.start: series for spell in series.members}
+    return found
+
+
+def _spell(context: Context, gap: FixGap, origin_ns: int) -> Spell:
+    """Return a gap from the last fix that was not frozen, since a receiver may hold its position as it loses lock."""
+    times_ns, usable, last = context.fixes.times_ns, context.usable_rows, gap.rows.start - 1
+    place = int(usable.searchsorted(last, side="right"))
+    frozen_ns = max(int(times_ns[last]) - int(times_ns[usable[place - 1]]), 0) if place else 0
+    last_ns = gap.last_ns - origin_ns
+    return Spell((last_ns - frozen_ns) / SECOND_NS, (last_ns + gap.lost_ns) / SECOND_NS)
+
+
+def _finding(outage: _Outage, series: Series | None) -> Finding:
+    gap, after = outage.gap, format_time(outage.gap.last_ns)
+    is_2d = outage.symptom is _Symptom.TWO_DIMENSIONS
+    what = f"No {'3D ' if is_2d else ''}fix for {seconds(gap.lost_ns / SECOND_NS)} after {after}"
+    finding = Finding(
         "outage",
-        lost_ns / SECOND_NS,
-        f"No fix for {seconds(lost_ns / SECOND_NS)} after {after}{'' if recovered else ', to the end'}.",
-        evidence=evidence,
-        remedy=remedy,
-        details={"after_utc": after, "missed_epochs": missed, "recovered": recovered},
+        gap.lost_ns / SECOND_NS,
+        f"{what}{'' if gap.recovered else ', to the end'}. {outage.summary}".strip(),
+        evidence=outage.evidence,
+        remedy=outage.remedy,
+        details={"after_utc": after, "missed_epochs": gap.missed, "recovered": gap.recovered},
+    )
+    if series:
+        finding = _as_periodic(finding, series, keeps_remedy=bool(outage.summary))
+    return replace(finding, details=finding.details | {"explanation": "2d"}) if is_2d else finding
+
+
+def _as_periodic(finding: Finding, series: Series, keeps_remedy: bool) -> Finding:
+    period_s, count = round(series.period_s, 3), len(series.members)
+    odds = f"{number(100 * series.chance)} %" if series.chance >= 1e-5 else "0.001 %"
+    return replace(
+        finding,
+        message=f"{finding.message} It is periodic: one of {count} that begin every {number(period_s)} s.",
+        evidence=f"{finding.evidence} The intervals keep to that within {seconds(round(series.jitter_s, 3))}. "
+        f"Outages at random would do so with a chance of at most {odds}.",
+        remedy=f"{finding.remedy} {_PERIODIC_REMEDY}" if keeps_remedy else _PERIODIC_REMEDY,
+        details=finding.details | {"explanation": "periodic", "period_s": period_s},
     )
 
 
 def _with_doubt_of_end(outage: Finding, end: SignalEnd | None) -> Finding:
-    """Say so where an outage at the end rests on an end of the signal that is unknown or untested."""
-    if outage.details["recovered"] or (end and end.tested):
+    """Return an outage at the end as a possibility, if it rests on an end of the signal that is unknown or untested."""
+    if end is None:
+        return as_possible(outage, [_SIGNAL_ENDED])
+    if end.tested:
         return outage
-    if end:
-        doubt = "Time tags that run early would look the same, and could not be tested here."
-    else:
-        doubt = "The signal may simply have ended."
-    return replace(outage, message=f"{outage.message} {doubt}")
-
-
-def _export_limit(context: Context) -> Finding | None:
-    fixes, rows, end = context.fixes, context.usable_rows, context.signal_end
-    times_ns, position_m = fixes.times_ns[rows], fixes.position_itrf_m[rows]
-    first_ns, last_ns, step_ns = int(times_ns[0]), int(times_ns[-1]), context.step_ns or SECOND_NS
-    # How long the receiver went on printing epochs, frozen or without a fix, while the signal lasted.
-    printed = missed_at_end(fixes, step_ns, replace(end, recorded=False) if end else None)
-    printed_ns = printed * step_ns + int(fixes.times_ns[fixes.valid][-1]) - last_ns
-    if max(printed_ns, end.time_ns - last_ns if end else 0) < _MIN_SILENT_EPOCHS * step_ns:
-        return None
-    height_m = itrf_to_geodetic(position_m[-1 - _RISE_FIXES :])[2]
-    speed_m_s = typical_speed_m_s(times_ns[-_SPEED_FIXES:], position_m[-_SPEED_FIXES:])
-    earlier = slice(-_SPEED_FIXES - _RISE_FIXES, -_RISE_FIXES)
-    earlier_m_s = typical_speed_m_s(times_ns[earlier], position_m[earlier])
-    lasted_s = (last_ns - first_ns) / SECOND_NS
-    long_silence = printed_ns / SECOND_NS > max(_MAX_BRIEF_S, _MIN_SILENCE_OVER_BRIEF * lasted_s)
-    if limit := _limit_reached(_HEIGHT_LIMITS_M, float(height_m[0]), float(height_m[-1])):
-        where = f"on climbing to {metres(limit)}"
-    elif len(rows) >= -earlier.start and (limit := _limit_reached(_SPEED_LIMITS_M_S, earlier_m_s, speed_m_s)):
-        where = f"on reaching {limit:.0f} m/s"
-    elif in_orbit(position_m) and lasted_s < _MAX_BRIEF_S and long_silence:
-        where = f"after only {seconds(lasted_s)} in orbit"
-    else:
-        return None
-    evidence = f"The last fix, at {format_time(last_ns)}, is {metres(height_m[-1])} high at {number(speed_m_s)} m/s."
-    start_ns = context.signal.start_ns
-    if start_ns is None:
-        start_ns = first_ns
-        evidence += " The start is unknown, so time counts from the first fix."
-    return Finding(
-        "export_limit",
-        (last_ns - start_ns) / SECOND_NS,
-        f"The fixes stop for good {where}, as at an export limit.",
-        evidence=f"{evidence} {_reception(_tracked(fixes), slice(rows[-1] + 1, None))}",
-        remedy=_EXPORT_REMEDY,
-        details={"last_utc": format_time(last_ns), "height_ellipsoid_m": height_m[-1], "speed_m_s": speed_m_s},
-    )
-
-
-def _limit_reached(limits: Sequence[float], earlier: float, last: float) -> float | None:
-    """Return the limit that a rising quantity had just reached, or was about to."""
-    rise = last - earlier
-    if not rise > _MIN_RISE_SHARE * last:
-        return None
-    near = [
-        limit
-        for limit in limits
-        if abs(last - limit) < _LIMIT_TOLERANCE_SHARE * limit + min(rise / 2, _MAX_EXTRAPOLATED_SHARE * limit)
-    ]
-    return min(near, key=lambda limit: abs(limit - last), default=None)
-
-
-def _never_a_fix(fixes: Fixes, truth_itrf: Track | None) -> Finding | None:
-    if truth_itrf is None or not len(fixes):
-        return None
-    lowest_m = float(itrf_to_geodetic(truth_itrf.position_m)[2].min())
-    speed_m_s = typical_speed_m_s(truth_itrf.times_ns, truth_itrf.position_m)
-    if lowest_m < _HEIGHT_LIMITS_M[0] and speed_m_s < _SPEED_LIMITS_M_S[0]:
-        return None
-    return Finding(
-        "export_limit",
-        None,
-        "The receiver never gave a fix on a track beyond the usual export limits, which would explain it.",
-        evidence=f"No fix in {len(fixes)} epochs, at {number(speed_m_s)} m/s and {metres(lowest_m)} or higher. "
-        + _reception(_tracked(fixes), slice(None)),
-        remedy=_EXPORT_REMEDY,
-    )
-
-
-def _tracked(fixes: Fixes) -> Floats | None:
-    """Return how many satellites have a usable signal at each epoch; NaN where the log lists none."""
-    if fixes.sky is None or not len(fixes.sky):
-        return None
-    counts = np.bincount(fixes.sky.epoch, fixes.sky.cn0_db_hz >= _MIN_TRACKED_DB_HZ, len(fixes))
-    return np.where(np.bincount(fixes.sky.epoch, minlength=len(fixes)) > 0, counts, np.nan)
-
-
-def _reception(tracked: Floats | None, rows: slice) -> str:
-    counts = np.empty(0) if tracked is None else tracked[rows][~np.isnan(tracked[rows])]
-    if not len(counts):
-        return "The log does not say whether satellites were tracked, so a lack of signal cannot be ruled out."
-    usual = np.floor(np.median(counts))
-    if usual >= _MIN_SATELLITES:
-        return f"It tracked {usual:.0f} satellites meanwhile, which is enough for a fix."
-    return (
-        f"It tracked {usual:.0f} of the {_MIN_SATELLITES} satellites needed meanwhile, "
-        "so a lack of signal could equally be the cause."
-    )
+    doubt = "Time tags that run early would look the same, and could not be tested here."
+    return as_possible(replace(outage, message=f"{outage.message} {doubt}"), [_EARLY_TAGS])
