@@ -14,7 +14,18 @@ from estimation.continuity import time_breaks
 from estimation.errors import in_orbit
 from estimation.findings.causes import Cause, Finding
 from estimation.findings.context import Context, Discontinuities, TagStep
-from estimation.findings.residuals import robust_sigma, running_median
+from estimation.findings.residuals import robust_sigma, running_median, typical_speed_m_s
+from estimation.findings.time_reversals import (
+    MAX_DISCONTINUITIES,
+    MAX_GAP_IN_RUN_S,
+    MAX_REPEATED_EPOCHS,
+    MIN_GAP_STEPS,
+    discontinuities_without_orbit,
+    goes_back,
+    lasting_reversals,
+)
+from estimation.findings.time_reversals import MAX_LEAP_SECONDS as MAX_LEAP_SECONDS
+from estimation.findings.time_steps import MIN_ORBIT_SPEED_M_S
 from tracks.arrays import Floats, Ints, Times, norm
 from tracks.constants import EARTH_RADIUS_M, EARTH_SPIN_RAD_S
 from tracks.coordinate_check import CoordinateCheck
@@ -22,24 +33,19 @@ from tracks.elements import state_to_keplerian
 from tracks.engines.short_arc import circular_rate_rad_s, lambert_velocity_m_s, propagate_arcs, steps_for
 from tracks.times import ROLLOVER_NS, SECOND_NS, format_span, format_time
 
-MAX_LEAP_SECONDS = 70
-"""Whole seconds up to this are taken for a mix-up of time scales: TT is 69 s from UTC."""
-_MAX_DISCONTINUITIES = 200
 _MAX_LISTED_RUNS = 6
 _MIN_SEGMENT_FIXES = 3
-_MIN_RUN_FIXES = 10
+_MIN_RUN_FIXES = 10  # where only the position jumps
 _MAX_OUTLIER_SEGMENTS = 3
 _MAX_TRIMMED_FIXES = 3
-_MAX_REPEATED_EPOCHS = 2  # time that goes back by more is a new run
 
 # Which steps between fixes are examined.
 _MIN_JUMP_M = 200.0
 _MIN_JUMP_SIGMAS = 10
 _MIN_JUMP_OVER_SPEED_CHANGE = 4  # between sparse fixes, the speed itself changes
-_MIN_GAP_NS, _MIN_GAP_STEPS = 600 * SECOND_NS, 3  # a longer gap is examined whatever distance it covers
+_MIN_GAP_NS = 600 * SECOND_NS  # a longer gap is examined whatever distance it covers
 
 # How the orbit is propagated across one, and by how much it may miss.
-_MAX_PROPAGATION_S = 3 * 3600
 _BASELINE_RAD, _MAX_BASELINE_RAD = 0.3, 0.8  # of the arc that the velocity comes from
 _LAMBERT_TOLERANCE_M = 100.0  # the Newton step that corrects a miss below this is the last
 _MAX_APPROACH_ITERATIONS, _APPROACH_TOLERANCE_S = 10, 1e-6
@@ -53,6 +59,7 @@ _MIN_NEW_RUN_TOLERANCES = 5
 # Across a gap too long to propagate over.
 _MAX_SIZE_CHANGE_SHARE, _MAX_INCLINATION_CHANGE_RAD = 0.01, 0.01
 _MAX_ORBIT_SPEED_M_S, _MAX_FIX_SPACING_M, _REPLAY_MARGIN_M = 8000.0, 10e3, 1000.0
+_MAX_REPLAY_LEAD_S = 600  # a scenario that plays again may give its first fix this much sooner
 
 
 class _Link(NamedTuple):
@@ -78,22 +85,35 @@ class _Approach(NamedTuple):
     tolerance_m: float
     speed_m_s: float
 
+    @property
+    def meets(self) -> bool:
+        """Whether the fix lies on the orbit."""
+        return self.miss_m < self.tolerance_m
+
+    @property
+    def tolerance_s(self) -> float:
+        """By how much the time of arrival may be off."""
+        return self.tolerance_m / self.speed_m_s
+
 
 def find_discontinuities(
     rows: Ints, times_ns: Times, position_m: Floats, coordinates: CoordinateCheck | None, step_ns: int
 ) -> Discontinuities:
     """Find the new runs and large steps among the fixes of these rows, whose positions are free of any misreading."""
-    if not in_orbit(position_m):
-        return _from_tags_alone(rows, times_ns, step_ns)
+    reversals = lasting_reversals(times_ns, step_ns)
+    # A geostationary orbit says as little as a site does of why time went back.
+    if not in_orbit(position_m) or (len(reversals) and typical_speed_m_s(times_ns, position_m) < MIN_ORBIT_SPEED_M_S):
+        return discontinuities_without_orbit(rows, times_ns, position_m, step_ns)
     segments = np.split(np.arange(len(rows)), _candidates(times_ns, position_m) + 1)
     segments = [segment for segment in segments if len(segment) >= _MIN_SEGMENT_FIXES]
-    found = Discontinuities(unexamined=max(len(segments) - 1 - _MAX_DISCONTINUITIES, 0))
+    found = Discontinuities(unexamined=max(len(segments) - 1 - MAX_DISCONTINUITIES, 0))
     if found.unexamined:
-        longest = np.argsort([-len(segment) for segment in segments])[: _MAX_DISCONTINUITIES + 1]
+        longest = np.argsort([-len(segment) for segment in segments])[: MAX_DISCONTINUITIES + 1]
         segments = [segments[index] for index in np.sort(longest)]
     spin_rad_s = coordinates.misreading.spin_rad_s if coordinates and coordinates.misreading else EARTH_SPIN_RAD_S
     noise_m = max(coordinates.corrected.distance_m if coordinates else 0.0, _MIN_NOISE_M)
     linker = _SegmentLinker(times_ns, position_m, step_ns, spin_rad_s, noise_m)
+    firsts = []
     index = 0
     while index + 1 < len(segments):
         before, after = segments[index : index + 2]
@@ -102,11 +122,32 @@ def find_discontinuities(
         if link is not None:
             if link.size_ns:
                 found.steps.append(TagStep(int(rows[after[0]]), link.size_ns, link.sigma_s))
+        elif len(between := reversals[(reversals > before[-1]) & (reversals <= after[0])]):
+            firsts += between[: 1 if found.unexamined else None].tolist()
         elif skipped := linker.outlier_segments(before, segments[index : index + _MAX_OUTLIER_SEGMENTS + 1]):
             index += skipped
         elif min(after[0], len(rows) - after[0]) >= min(_MIN_RUN_FIXES, len(rows) // 4):
-            found.run_starts.append(int(rows[after[0]]))
+            firsts.append(int(after[0]))
+    if not found.unexamined:
+        firsts += _short_runs_at_ends(rows, segments, reversals, linker)
+    found.run_starts = rows[sorted(firsts)].tolist()
     return found
+
+
+def _short_runs_at_ends(rows: Ints, segments: Sequence[Ints], reversals: Ints, linker: "_SegmentLinker") -> list[int]:
+    """Return the reversals that begin a run, of those before the first segment and after the last."""
+    firsts = []
+    for first in reversals[:MAX_DISCONTINUITIES].tolist():
+        if segments and segments[0][0] < first <= segments[-1][-1]:
+            continue
+        if segments and first == segments[-1][-1] + 1:
+            goes_on = linker.link_ends(segments[-1], np.array([first])) is not None
+        else:
+            reach_m = _MAX_ORBIT_SPEED_M_S * (rows[first] - rows[first - 1] + 1) * linker.step_ns / SECOND_NS
+            goes_on = norm(linker.position_m[first] - linker.position_m[first - 1]) < reach_m
+        if not goes_on:
+            firsts.append(first)
+    return firsts
 
 
 def discontinuity_notes(found: Discontinuities) -> list[str]:
@@ -114,8 +155,8 @@ def discontinuity_notes(found: Discontinuities) -> list[str]:
     if not found.unexamined:
         return []
     return [
-        f"The log has {found.unexamined + _MAX_DISCONTINUITIES} discontinuities. "
-        f"Only {_MAX_DISCONTINUITIES} were examined for new runs and large steps of the tags."
+        f"The log has {found.unexamined + MAX_DISCONTINUITIES} discontinuities. "
+        f"Only {MAX_DISCONTINUITIES} were examined for new runs and large steps of the tags."
     ]
 
 
@@ -165,7 +206,7 @@ def _candidates(times_ns: Times, position_m: Floats) -> Ints:
     speed_change_m = np.median(np.abs(np.diff(speed_m_s))) * usual_s
     allowance_m = max(_MIN_JUMP_SIGMAS * robust_sigma(excess_m), _MIN_JUMP_OVER_SPEED_CHANGE * speed_change_m)
     jumps = np.abs(excess_m) > _MIN_JUMP_M + allowance_m
-    max_step_ns = max(_MIN_GAP_NS, round(_MIN_GAP_STEPS * usual_s * SECOND_NS))
+    max_step_ns = max(_MIN_GAP_NS, round(MIN_GAP_STEPS * usual_s * SECOND_NS))
     return np.flatnonzero(jumps | time_breaks(times_ns, min_step_ns=1, max_step_ns=max_step_ns))
 
 
@@ -184,13 +225,15 @@ class _SegmentLinker:
 
         The fixes next to a discontinuity are the likeliest outliers, so it must also show without them.
         """
-        time_continues = self.times_ns[after[0]] - self.times_ns[before[-1]] > -_MAX_TRIMMED_FIXES * self.step_ns
-        trials = []
+        time_continues = not goes_back(int(self.times_ns[after[0]] - self.times_ns[before[-1]]), self.step_ns)
+        trials: list[_Link | None] = []
         for trim in range(min(_MAX_TRIMMED_FIXES, max(len(before), len(after)) - 2) + 1):
-            link = self._link_ends(before[: max(len(before) - trim, 2)], after[min(trim, len(after) - 2) :])
+            link = self.link_ends(before[: max(len(before) - trim, 2)], after[min(trim, len(after) - 2) :])
             if link is not None and link.size_ns == 0 and time_continues:
                 return link
-            trials.append(link)
+            # Without the fixes that they share, two logs that overlap by a few epochs would seem to be one.
+            overlaps = not time_continues and trials[:1] == [None] and link is not None and link.size_ns == 0
+            trials.append(None if overlaps else link)
         links = sorted(link for link in trials if link is not None)
         return links[len(links) // 2] if len(links) > len(trials) / 2 else None
 
@@ -204,28 +247,57 @@ class _SegmentLinker:
                 return count
         return 0
 
-    def _link_ends(self, before: Ints, after: Ints) -> _Link | None:
+    def link_ends(self, before: Ints, after: Ints) -> _Link | None:
+        """Return the same as `link`, by the last fix of one segment and the first of the other alone."""
         gap_ns = int(self.times_ns[after[0]] - self.times_ns[before[-1]])
         gap_s = gap_ns / SECOND_NS
         state = self._end_state(before[::-1])
         if state is None:
-            return None if gap_ns < -_MAX_REPEATED_EPOCHS * self.step_ns else _Link()
+            return None if gap_ns < -MAX_REPEATED_EPOCHS * self.step_ns else _Link()
+        if gap_s <= -MAX_GAP_IN_RUN_S and self._was_there_then(int(after[0]), int(before[-1])):
+            return None
         # Either the tags are about right, or they alone have jumped and next to no time has passed.
-        guesses_s = (gap_s, 0.0) if abs(gap_s) < _MAX_PROPAGATION_S else (0.0,)
-        is_near_miss = False
-        for guess_s in guesses_s:
-            after_s, miss_m, tolerance_m, speed_m_s = self._closest_approach(state, self.position_m[after[0]], guess_s)
-            along_m = abs(gap_s - after_s) * speed_m_s
-            if miss_m < tolerance_m:
-                if after_s < -(_MAX_REPEATED_EPOCHS * self.step_ns / SECOND_NS + tolerance_m / speed_m_s):
-                    return None
-                size_ns = gap_ns - round(after_s * SECOND_NS) if along_m > tolerance_m else 0
-                return _Link(size_ns, tolerance_m / speed_m_s / _TOLERANCE_SIGMAS)
-            if gap_ns > 0 and np.hypot(miss_m, along_m) < _MIN_NEW_RUN_MISS_M + _MIN_NEW_RUN_TOLERANCES * tolerance_m:
-                is_near_miss = True
-        if is_near_miss or (gap_s >= _MAX_PROPAGATION_S and self._same_orbit(before, after)):
-            return _Link()
+        approaches = []
+        for guess_s in (gap_s, 0.0) if abs(gap_s) < MAX_GAP_IN_RUN_S else (0.0,):
+            approaches.append(approach := self._closest_approach(state, self.position_m[after[0]], guess_s))
+            # An equatorial orbit passes the same place on every revolution, so a large step needs both guesses.
+            if approach.meets and abs(gap_s - approach.after_s) <= MAX_LEAP_SECONDS + approach.tolerance_s:
+                return self._link_of(approach, gap_ns)
+        if meetings := [approach for approach in approaches if approach.meets]:
+            links = (self._link_of(approach, gap_ns) for approach in reversed(meetings))
+            return next((link for link in links if link is not None), None)
+        return self._link_despite_miss(approaches, gap_ns) or (
+            _Link() if gap_s >= MAX_GAP_IN_RUN_S and self._same_orbit(before, after) else None
+        )
+
+    def _link_of(self, approach: _Approach, gap_ns: int) -> _Link | None:
+        """Return the step of the tags for a fix that lies on the orbit, or None if it lies back along it."""
+        tolerance_s = approach.tolerance_s
+        if approach.after_s < -(MAX_REPEATED_EPOCHS * self.step_ns / SECOND_NS + tolerance_s):
+            return None
+        if approach.speed_m_s < MIN_ORBIT_SPEED_M_S and 0 < gap_ns < ROLLOVER_NS // 2:
+            return _Link()  # over one place on the ground, an outage looks like a step
+        size_ns = gap_ns - round(approach.after_s * SECOND_NS)
+        return _Link(size_ns if abs(size_ns) > tolerance_s * SECOND_NS else 0, tolerance_s / _TOLERANCE_SIGMAS)
+
+    def _link_despite_miss(self, approaches: list[_Approach], gap_ns: int) -> _Link | None:
+        """Return the link to a fix that is off the orbit by no more than a manoeuvre or a poor solution explains."""
+        for after_s, miss_m, tolerance_m, speed_m_s in approaches:
+            size_s = gap_ns / SECOND_NS - after_s
+            max_miss_m = _MIN_NEW_RUN_MISS_M + _MIN_NEW_RUN_TOLERANCES * tolerance_m
+            if gap_ns > 0 and np.hypot(miss_m, size_s * speed_m_s) < max_miss_m:
+                return _Link()
+            if 0 < -size_s <= MAX_LEAP_SECONDS and miss_m < min(max_miss_m, after_s * speed_m_s):
+                return _Link(round(size_s * SECOND_NS), miss_m / speed_m_s)
         return None
+
+    def _was_there_then(self, fix: int, last: int) -> bool:
+        """Return whether a fix up to `last` has about the time and the position of this one."""
+        apart_s = np.abs(self.times_ns[: last + 1] - self.times_ns[fix]) / SECOND_NS
+        nearest = int(apart_s.argmin())
+        reach_m = _MAX_ORBIT_SPEED_M_S * apart_s[nearest] + _REPLAY_MARGIN_M
+        is_near = norm(self.position_m[nearest] - self.position_m[fix]) < reach_m
+        return bool(is_near and apart_s[nearest] < _MAX_REPLAY_LEAD_S)
 
     def _end_state(self, segment: Ints) -> _EndState | None:
         """Return the state at the segment's first entry, or None if it is underground or its neighbours too far."""
@@ -253,7 +325,7 @@ class _SegmentLinker:
             after_s += further_s
             speed_m_s = max(float(norm(velocity_m_s[0])), 1.0)
             further_s = float((target_m - position_m[0]) @ velocity_m_s[0]) / speed_m_s**2
-            if not _APPROACH_TOLERANCE_S < abs(further_s) < _MAX_PROPAGATION_S:
+            if not _APPROACH_TOLERANCE_S < abs(further_s) < MAX_GAP_IN_RUN_S:
                 break
         from_noise_m = _TOLERANCE_SIGMAS * self.noise_m * (1 + _ALONG_TRACK_GROWTH * abs(after_s) / baseline_s)
         tolerance_m = _MIN_JUMP_M / 2 + from_noise_m + _UNMODELLED_M_S * abs(after_s)
@@ -273,25 +345,3 @@ class _SegmentLinker:
         one, other = elements
         same_size = abs(other.a_m / one.a_m - 1)[0] < _MAX_SIZE_CHANGE_SHARE
         return bool(same_size and abs(other.i_rad - one.i_rad)[0] < _MAX_INCLINATION_CHANGE_RAD)
-
-
-def _from_tags_alone(rows: Ints, times_ns: Times, step_ns: int) -> Discontinuities:
-    """Find where time goes back by half a step or more, or leaps by hours: with no orbit, nothing else can tell."""
-    max_gap_ns = _MAX_PROPAGATION_S * SECOND_NS
-    places = np.flatnonzero(time_breaks(times_ns, -step_ns // 2 + 1, max_gap_ns + _MIN_GAP_STEPS * step_ns))
-    found = Discontinuities(unexamined=max(len(places) - _MAX_DISCONTINUITIES, 0))
-    excess_ns = np.diff(times_ns) - step_ns
-    run_start_ns = int(times_ns[0])
-    for place in places[:_MAX_DISCONTINUITIES]:
-        row, jump_ns = int(rows[place + 1]), int(excess_ns[place])
-        if abs(excess_ns[max(place - 1, 0) : place + 2].sum()) < abs(jump_ns) / 2:  # one stray tag: time comes back
-            continue
-        rollover_ns = round(jump_ns / ROLLOVER_NS) * ROLLOVER_NS
-        if rollover_ns and abs(jump_ns - rollover_ns) < max_gap_ns:
-            found.steps.append(TagStep(row, rollover_ns, 0.0))
-        elif 0 < -jump_ns <= MAX_LEAP_SECONDS * SECOND_NS and times_ns[place + 1] > run_start_ns:
-            found.steps.append(TagStep(row, jump_ns, 0.0))
-        else:
-            found.run_starts.append(row)
-            run_start_ns = int(times_ns[place + 1])
-    return found
