@@ -86,17 +86,20 @@ def _stop_at_limit(context: Context) -> Finding | None:
         remedy=_EXPORT_REMEDY,
         details={"last_utc": format_time(last_ns), "height_ellipsoid_m": height_m[-1], "speed_m_s": speed_m_s},
     )
-    rivals = _rivals_of_stop(context, reception, is_exact)
-    return as_possible(finding, rivals) if rivals else finding
+    return _against_rivals(finding, context, reception, is_exact)
 
 
-def _rivals_of_stop(context: Context, reception: Reception, is_exact: bool) -> list[Rival]:
-    """Return what else may have stopped the fixes. `is_exact` says that they stop within an epoch of the limit."""
-    if clock_losses(context, [gap for gap in find_fix_gaps(context) if not gap.recovered]):
-        return [_RESET]
+def _against_rivals(finding: Finding, context: Context, reception: Reception, is_exact: bool) -> Finding | None:
+    """Return the finding with the confidence that it has earned, or None if a reset stopped the fixes.
+
+    `is_exact` says that they stop within an epoch of the limit.
+    """
+    for loss in clock_losses(context, [gap for gap in find_fix_gaps(context) if not gap.recovered]):
+        is_cause = not loss.rivals and loss.first_row == loss.gap.rows.start
+        return None if is_cause else as_possible(finding, [_RESET])
     if reception.had_enough or (is_exact and reception.tracking is Tracking.UNKNOWN):
-        return []
-    return [_NO_SIGNAL, _DYNAMICS]
+        return finding
+    return as_possible(finding, [_NO_SIGNAL, _DYNAMICS])
 
 
 def _is_next_epoch(limit: float, earlier: float, last: float, epochs: int) -> bool:

@@ -23,7 +23,7 @@ _MIN_SATELLITES_FOR_3D = 4
 
 _REMEDY_BY_TRACKING = {
     Tracking.UNKNOWN: "The receiver lost its solution. Check signal level, satellites in view and the simulator's "
-    "streaming. A log with each satellite's C/N0 would tell these apart.",
+    "streaming.",
     Tracking.GOOD: "The signal was there, so look to the receiver: its elevation and DOP masks, its dynamics mode, "
     "and whether it had ephemerides for those satellites.",
     Tracking.INTERRUPTED: "The satellites were lost for only a part of the outage. Look for a break in the "
@@ -209,11 +209,12 @@ def _finding(outage: _Outage, series: Series | None) -> Finding:
 
 def _as_periodic(finding: Finding, series: Series, keeps_remedy: bool) -> Finding:
     period_s, count = round(series.period_s, 3), len(series.members)
+    jitter = seconds(max(series.jitter_s, 1e-3))
     odds = f"{number(100 * series.chance)} %" if series.chance >= 1e-5 else "0.001 %"
     return replace(
         finding,
         message=f"{finding.message} It is periodic: one of {count} that begin every {number(period_s)} s.",
-        evidence=f"{finding.evidence} The intervals keep to that within {seconds(round(series.jitter_s, 3))}. "
+        evidence=f"{finding.evidence} The intervals keep to that within {jitter}. "
         f"Outages at random would do so with a chance of at most {odds}.",
         remedy=f"{finding.remedy} {_PERIODIC_REMEDY}" if keeps_remedy else _PERIODIC_REMEDY,
         details=finding.details | {"explanation": "periodic", "period_s": period_s},

@@ -9,6 +9,7 @@ from tracks.fixes import Fixes
 
 _MIN_GOOD_DB_HZ = 30.0  # about what it takes to read the navigation message
 _MIN_SATELLITES = 4
+_MIN_LISTS_DUE = 2  # one may have been lost on the line
 
 
 class Tracking(Enum):
@@ -54,16 +55,24 @@ class TrackedSatellites:
 
     def __init__(self, fixes: Fixes) -> None:
         self._epochs = self._heard = self._good = np.empty(0, np.int64)
+        self._spacing = len(fixes) + 1
         if (sky := fixes.sky) is None or not (is_heard := sky.cn0_db_hz > 0).any():
             return
         in_view = is_heard | ~np.isnan(sky.elevation_deg) | ~sky.used
         self._epochs = np.flatnonzero(np.bincount(sky.epoch[in_view]))
         self._heard = np.bincount(sky.epoch[is_heard], minlength=len(fixes))[self._epochs]
         self._good = np.bincount(sky.epoch[sky.cn0_db_hz >= _MIN_GOOD_DB_HZ], minlength=len(fixes))[self._epochs]
+        if len(self._epochs) > 1:
+            self._spacing = int(np.median(np.diff(self._epochs)))
 
     def during(self, rows: slice) -> Reception:
         """Return the reception in these rows of the fixes."""
         first, stop = self._epochs.searchsorted([rows.start, rows.stop])
+        # A list of no satellites leaves no trace in the sky, so it shows as a list that was due and did not come.
+        due = (rows.stop - rows.start) // self._spacing
+        if first and due >= _MIN_LISTS_DUE and 2 * (stop - first) < due:
+            none = f"It listed no satellites for most of that time, and {self._heard[first - 1]} before."
+            return Reception(Tracking.LOST, none)
         if first == stop:
             return _UNKNOWN
         heard, good = self._heard[first:stop], self._good[first:stop]

@@ -117,13 +117,18 @@ def test_a_2d_spell_is_named(count, advice):
         (sky(45), "enough for a fix", False),
         (sky(22), "none of them at 30", True),
         (sky(""), "fell from 4 to 0", True),
-        (gsa(1), "does not say", True),
+        (sentence("GPGSV,1,1,00"), "listed no satellites", True),
     ],
 )
 def test_the_remedy_follows_the_satellites(meanwhile, evidence, blames_level):
     (outage,) = found(decode(fixed(0, 20, more=sky(45)), void(20, 10, more=meanwhile), fixed(30, 5)), "outage")
     assert evidence in outage.evidence
     assert ("signal level" in outage.remedy) == blames_level
+
+
+def test_the_satellites_used_say_nothing_of_those_tracked():
+    (outage,) = found(decode(fixed(0, 20, more=gsa()), void(20, 10, more=gsa(1)), fixed(30, 5)), "outage")
+    assert "does not say" in outage.evidence
 
 
 def test_only_a_log_says_anything_of_the_link():
@@ -218,6 +223,15 @@ def test_an_export_limit_is_a_fact_if_the_signal_lasts_or_the_stop_is_exact(last
         view = Sky(seconds.repeat(5), ones, ones, 45.0 * ones, 0.0 * ones, cn0_db_hz * ones, ones > 0)
         fixes = replace(fixes, sky=view)
     assert [finding.confidence for finding in found(fixes, "export_limit")] == [confidence]
+
+
+def test_a_reset_at_the_height_of_a_limit_is_no_export_limit():
+    climb = b"".join(epoch(*stamp, altitude=f"{17_000 + 50 * k}") for k, stamp in enumerate(stamps(0, 20, NOON)))
+    start_ns = parse_time("2022-01-01T12:00:00Z")
+    for clock, kinds in ((NOON, {"export_limit"}), (DEFAULT_DATE, {"outage", "receiver_reset"})):
+        fixes, signal = decode(climb, void(20, 30, clock)), Signal(start_ns, start_ns + 50 * SECOND_NS)
+        named = {finding.kind for finding in diagnose(fixes, None, no_fit, (), signal).findings}
+        assert named - {"quantisation"} == kinds
 
 
 def test_no_fix_at_all_is_only_possibly_an_export_limit(recording, diagnosed):
