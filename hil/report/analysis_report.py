@@ -13,6 +13,7 @@ from hil.report.fit_section import fit_sections
 from hil.report.key_numbers import key_numbers
 from hil.report.pair_report import pair_report
 from hil.report.reception_section import reception_sections
+from hil.report.velocity_section import velocity_sections
 from hil.result_types.analysis_types import AnalysisResult
 from hil.results import Result
 
@@ -34,7 +35,7 @@ def analysis_report(analysis: Analysis) -> Report:
 
 
 def _receiver_report(receiver: ReceiverAnalysis, result: Result) -> Report:
-    sections = finding_sections(receiver.diagnosis)
+    sections = finding_sections(receiver.diagnosis) + velocity_sections(receiver.diagnosis.velocity_budget)
     if receiver.series and (error := receiver.measured.get("error")):
         sections += error_sections(receiver.series, error)
     sections += reception_sections(receiver.fixes, receiver.truth)
