@@ -8,7 +8,7 @@ import numpy as np
 from estimation.fit.partials import STATE, Dynamics
 from estimation.fit.settings import FitSettings
 from estimation.fit.weighting import scatter_3d_m
-from tracks.arrays import Bools, Floats, Ints, Times, norm, rms
+from tracks.arrays import Bools, Floats, Ints, Times, norm, rms, rotate
 from tracks.earth.frames import rsw_axes
 from tracks.track import Track
 
@@ -126,6 +126,12 @@ class OrbitFit:
     def state_covariance(self) -> Floats:
         """The covariance of the GCRF position and velocity at the epoch."""
         return self.covariances[0, STATE, STATE]
+
+    def positions_gcrf_m(self, entries: Ints, residual_rsw_m: Floats) -> Floats:
+        """Return the positions that would leave these residuals, at the times of these entries."""
+        times_ns = self.times_ns[entries]
+        axes = rsw_axes(*self.dynamics.reference.at(times_ns))  # those of the residuals, a little off the track's
+        return self.track.at(times_ns)[0] + rotate(axes.transpose(0, 2, 1), residual_rsw_m)
 
 
 def sigmas_rsw_m(track: Track, position_covariances: Floats) -> Floats:

@@ -11,8 +11,8 @@ from sgp4.exporter import export_tle
 from estimation.fit.orbit_fit import OrbitFit
 from estimation.fit.prediction import setup_at_end
 from tracks import elements
-from tracks.arrays import Floats, Times, norm, rms, rotate
-from tracks.earth.frames import convert_positions, convert_states, rsw_axes
+from tracks.arrays import Floats, Times, norm, rms
+from tracks.earth.frames import convert_positions, convert_states
 from tracks.engines.propagation import propagate_orbit
 from tracks.engines.sgp4_engine import sgp4_dates
 from tracks.problems import NoResult
@@ -27,7 +27,7 @@ _SGP4_EPOCH_MJD = 33_281
 _YEAR_2057_NS = (72_364 - GPS_EPOCH_MJD) * DAY_NS
 _EXACT_EPOCH_NS = 108 * SECOND_NS  # 0.00125 days, which a TLE prints without rounding
 _DIFFERENCE_STEPS = np.array([10.0, 1e-6, 1e-6, 1e-6, 1e-6, 1e-6, 1e-6])
-_BSTAR_SIGMA, _SGP4_ERROR_M = 1e-2, 1e3
+_BSTAR_SIGMA, _SGP4_ERROR_M, _FIX_ERROR_M = 1e-2, 1e3, 1.0
 _MAX_STEP_HALVINGS = 5
 _MAX_RMS_RATIO = 0.9999  # a step that lowers the RMS by less ends the iteration
 _MAX_ITERATIONS = 20
@@ -53,14 +53,7 @@ def fit_element_set(fit: OrbitFit) -> FittedTle:
         track = join_tracks([track, propagate_orbit(setup_at_end(fit), track.start_ns + DAY_NS)])
     times_ns = track.start_ns + np.arange(_SAMPLES) * ((track.end_ns - track.start_ns) // (_SAMPLES - 1))
     position_m, velocity_m_s = convert_states(times_ns, *track.at(times_ns), "gcrf", "teme")
-    day, of_day_ns = (int(part) for part in to_day(track.start_ns, "utc"))
-    of_day_ns -= of_day_ns % _EXACT_EPOCH_NS
-    epoch_days = day + GPS_EPOCH_MJD - _SGP4_EPOCH_MJD + of_day_ns / DAY_NS
-    osculating = elements.state_to_keplerian(position_m[0], velocity_m_s[0])
-    if osculating.e >= 1:
-        raise NoResult("a TLE cannot describe an orbit that is not closed")
-    mean = np.r_[elements.keplerian_to_non_singular(osculating), 0.0]
-    mean[5] -= elements.mean_motion_rad_s(mean[0]) * (track.start_ns - from_day(day, of_day_ns, "utc")) / SECOND_NS
+    mean, epoch_days = _first_guess(track.start_ns, position_m[0], velocity_m_s[0])
     for count in (_SAMPLES // 64, _SAMPLES // 8, _SAMPLES):
         mean = _refine(mean, epoch_days, times_ns[:count], position_m[:count])
     lines = export_tle(_element_set(mean, epoch_days))
@@ -70,13 +63,26 @@ def fit_element_set(fit: OrbitFit) -> FittedTle:
     return FittedTle(lines, miss_m, int(times_ns[0]), int(times_ns[-1]))
 
 
+def nearest_sgp4_gcrf_m(fit: OrbitFit, times_ns: Times, position_gcrf_m: Floats) -> Floats | None:
+    """Return the positions of the element set that best fits these, which lie near the fit; None if SGP4 fails."""
+    first_ns = times_ns[:1]
+    position_m, velocity_m_s = convert_states(first_ns, *fit.track.at(first_ns), "gcrf", "teme")
+    try:
+        mean, epoch_days = _first_guess(int(first_ns[0]), position_m[0], velocity_m_s[0])
+    except NoResult:
+        return None
+    position_teme_m = convert_positions(times_ns, position_gcrf_m, "gcrf", "teme")
+    mean = _refine(mean, epoch_days, times_ns, position_teme_m, _FIX_ERROR_M)
+    nearest_m = _positions_teme_m(_element_set(mean, epoch_days), times_ns)
+    return convert_positions(times_ns, nearest_m, "teme", "gcrf") if np.isfinite(nearest_m).all() else None
+
+
 def distances_m(fit: OrbitFit, element_sets: Sequence[Satrec]) -> Floats:
     """Return the RMS distance of each set from the fixes that the fit kept; NaN where SGP4 fails."""
     rows = fit.kept_in_order[:: math.ceil(len(fit.kept_in_order) / _MAX_RANKED_FIXES)]
     times_ns = fit.times_ns[rows]
-    state = fit.track.at(times_ns)
-    fixes_m = state[0] + rotate(rsw_axes(*state).transpose(0, 2, 1), fit.residual_rsw_m[rows])
-    fixes_m, dates = convert_positions(times_ns, fixes_m, "gcrf", "teme"), julian_date(times_ns, "utc")
+    fixes_m = convert_positions(times_ns, fit.positions_gcrf_m(rows, fit.residual_rsw_m[rows]), "gcrf", "teme")
+    dates = julian_date(times_ns, "utc")
     found = []
     for start in range(0, len(element_sets), _SETS_AT_ONCE):
         errors, position_km, _ = SatrecArray(list(element_sets[start : start + _SETS_AT_ONCE])).sgp4(*dates)
@@ -85,12 +91,27 @@ def distances_m(fit: OrbitFit, element_sets: Sequence[Satrec]) -> Floats:
     return np.concatenate(found)
 
 
-def _refine(mean: Floats, epoch_days: float, times_ns: Times, position_teme_m: Floats) -> Floats:
+def _first_guess(time_ns: int, position_teme_m: Floats, velocity_teme_m_s: Floats) -> tuple[Floats, float]:
+    """Return the osculating elements as mean ones, and their epoch in SGP4's days."""
+    day, of_day_ns = (int(part) for part in to_day(time_ns, "utc"))
+    of_day_ns -= of_day_ns % _EXACT_EPOCH_NS
+    epoch_days = day + GPS_EPOCH_MJD - _SGP4_EPOCH_MJD + of_day_ns / DAY_NS
+    osculating = elements.state_to_keplerian(position_teme_m, velocity_teme_m_s)
+    if osculating.e >= 1:
+        raise NoResult("a TLE cannot describe an orbit that is not closed")
+    mean = np.r_[elements.keplerian_to_non_singular(osculating), 0.0]
+    mean[5] -= elements.mean_motion_rad_s(mean[0]) * (time_ns - from_day(day, of_day_ns, "utc")) / SECOND_NS
+    return mean, epoch_days
+
+
+def _refine(
+    mean: Floats, epoch_days: float, times_ns: Times, position_teme_m: Floats, error_m: float = _SGP4_ERROR_M
+) -> Floats:
     """Take Gauss-Newton steps, halved where they do harm. A loose prior keeps B* near 0 where there is no air."""
 
     def misses(trial: Floats) -> Floats:
         miss_m = _positions_teme_m(_element_set(trial, epoch_days), times_ns) - position_teme_m
-        return np.r_[miss_m.ravel(), trial[6] / _BSTAR_SIGMA * _SGP4_ERROR_M]
+        return np.r_[miss_m.ravel(), trial[6] / _BSTAR_SIGMA * error_m]
 
     current = misses(mean)
     for _ in range(_MAX_ITERATIONS):

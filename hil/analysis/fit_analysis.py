@@ -1,5 +1,6 @@
 """All that follows from an orbit fit: its errors against a truth, a prediction, a filter run and element sets."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -14,7 +15,8 @@ from estimation.statistics import describe_vectors
 from hil.analysis.estimate_errors import errors_of_gcrf, errors_of_itrf
 from hil.analysis.filter_result import FilterErrors, filter_errors, filter_part, filter_warnings
 from hil.analysis.fit_options import FitOptions
-from hil.analysis.fit_result import fit_part, fit_warnings
+from hil.analysis.fit_result import fit_part, fit_warnings, reasons_to_distrust
+from hil.result_types.finding_types import FindingRow
 from hil.result_types.fit_types import FitParts, FittedElementSet, PredictionPart, RankedElementSet
 from hil.results import plain
 from tracks.arrays import Floats
@@ -49,11 +51,15 @@ class FitAnalysis:
     against_truth: TruthErrors | None
     prediction: Prediction | None
     filtered: FilterErrors | None
+    reasons_to_distrust: list[str]
+    """Those of the warnings that concern the fit as a whole."""
 
 
-def analyse_fit(fit: OrbitFit, fixes: Fixes, truth: Track | None, options: FitOptions) -> FitAnalysis:
+def analyse_fit(
+    fit: OrbitFit, fixes: Fixes, truth: Track | None, options: FitOptions, findings: Sequence[FindingRow] = ()
+) -> FitAnalysis:
     """Describe the fit to these fixes, compare it with the truth, and derive from it what the options ask for."""
-    part, warnings = fit_part(fit), fit_warnings(fit)
+    part, warnings = fit_part(fit), fit_warnings(fit, findings)
     parts: FitParts = {"fit": part}
     prediction, filtered = None, None
     against_truth = _truth_errors(fit, fixes, truth) if truth else None
@@ -75,7 +81,8 @@ def analyse_fit(fit: OrbitFit, fixes: Fixes, truth: Track | None, options: FitOp
             warnings.append(f"No TLE was fitted: {problem}.")
     if options.rank_tles:
         parts["tle_ranking"] = _rank_element_sets(fit, options.rank_tles)
-    return FitAnalysis(fit, options, plain(parts), warnings, against_truth, prediction, filtered)
+    reasons = reasons_to_distrust(fit, findings)
+    return FitAnalysis(fit, options, plain(parts), warnings, against_truth, prediction, filtered, reasons)
 
 
 def _truth_errors(fit: OrbitFit, fixes: Fixes, truth: Track) -> TruthErrors | None:

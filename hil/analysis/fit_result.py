@@ -1,6 +1,7 @@
 """The result's `fit` part, and the warnings that go with it."""
 
-from typing import cast
+from collections.abc import Sequence
+from typing import Any, cast
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from estimation.error_types import Metres, Speeds
 from estimation.fit.diagnostics import autocorrelation, correlation_times_s, normality_p, once_per_orbit
 from estimation.fit.orbit_fit import OrbitFit
 from estimation.statistics import describe
+from hil.result_types.finding_types import FindingRow
 from hil.result_types.fit_types import (
     AxisResiduals,
     CoefficientName,
@@ -114,10 +116,29 @@ def _optional_estimates(fit: OrbitFit) -> OptionalEstimates:
     return parts
 
 
-def reasons_to_distrust(fit: OrbitFit) -> list[str]:
+def low_degree_behind(fit_rms_m: float, findings: Sequence[FindingRow]) -> dict[str, Any] | None:
+    """Return the details of the established `gravity_model` that accounts for a fit's residuals, if there is one.
+
+    It is sought with the other causes corrected, so it does not account for a fit that one of those still spoils.
+    """
+    for finding in findings:
+        if finding["kind"] == "gravity_model" and finding["confidence"] == "established":
+            details = finding["details"]
+            if abs(fit_rms_m - details["fit_rms_m"]) <= details["residual_rms_m"]:
+                return details
+    return None
+
+
+def reasons_to_distrust(fit: OrbitFit, findings: Sequence[FindingRow] = ()) -> list[str]:
     """Return the reasons why the fit as a whole must not be trusted. A good fit has none."""
     reasons = []
-    if not fit.follows_orbit:
+    if not fit.follows_orbit and (gravity := low_degree_behind(fit.rms_3d_m, findings)):
+        reasons.append(
+            f"These fixes follow an orbit with {gravity['field']}, and not the fit's degree {gravity['fit_degree']}, "
+            f"which leaves {format_value(fit.rms_3d_m, 'm')} RMS. Do not use the fitted state. "
+            f"Fit them with {gravity['fit_with']}."
+        )
+    elif not fit.follows_orbit:
         reasons.append(
             f"These fixes do not follow an orbit: the best fit leaves {format_value(fit.rms_3d_m, 'm')} RMS, while "
             f"their own scatter is {format_value(fit.scatter_3d_m, 'm')}. Do not use the fitted state. {_remedy(fit)}"
@@ -137,9 +158,9 @@ def _remedy(fit: OrbitFit) -> str:
     )
 
 
-def fit_warnings(fit: OrbitFit) -> list[str]:
+def fit_warnings(fit: OrbitFit, findings: Sequence[FindingRow] = ()) -> list[str]:
     """Return all warnings about a fit: first the reasons to distrust it, then those about fixes and coefficients."""
-    warnings, rejected = reasons_to_distrust(fit), _rejected_by_cause(fit)
+    warnings, rejected = reasons_to_distrust(fit, findings), _rejected_by_cause(fit)
     if rejected["another_orbit"]:
         warnings.append(
             f"{rejected['another_orbit']} fixes, beyond a gap or a restart, are on another orbit and were not fitted. "

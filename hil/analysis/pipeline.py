@@ -136,7 +136,8 @@ def analyse(
 
     diagnosis = diagnose(fixes, truth, fit_orbit, request.correct, signal)
     fit = fit_orbit(diagnosis.fixes)
-    orbit = analyse_fit(fit, diagnosis.fixes, diagnosis.truth, request.fit_options) if fit else None
+    found = finding_parts(diagnosis)
+    orbit = analyse_fit(fit, diagnosis.fixes, diagnosis.truth, request.fit_options, found["findings"]) if fit else None
     errors = position_errors(fixes, truth) if truth else None
     series = error_series(fixes, errors) if errors else None
     measured = _measured_parts(fixes, truth, signal, series, diagnosis)
@@ -160,7 +161,7 @@ def analyse(
     result = new_result(
         source=fixes.source,
         **measured,
-        **finding_parts(diagnosis),
+        **found,
         **(orbit.parts if orbit else {}),
         warnings=list(dict.fromkeys(warnings)),
     )

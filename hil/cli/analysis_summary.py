@@ -49,7 +49,7 @@ def _receiver_lines(result: "AnalysisResult") -> Iterator[str]:
     if corrected := result.get("error_corrected"):
         yield from _error_lines("Corrected", corrected)
     if fit := result.get("fit"):
-        yield from _fit_lines(fit)
+        yield from _fit_lines(fit, result.get("findings", []))
     if prediction := result.get("prediction"):
         yield _prediction_line(prediction)
     if filtered := result.get("filter"):
@@ -79,7 +79,7 @@ def _error_lines(title: str, error: "PositionErrors") -> Iterator[str]:
         yield f"  {name.replace('_', ' '):12} mean {axis['mean_m']:+.3f} m, RMS {axis['rms_m']:.3f} m"
 
 
-def _fit_lines(fit: "FitPart") -> Iterator[str]:
+def _fit_lines(fit: "FitPart", findings: list["FindingRow"]) -> Iterator[str]:
     outcome = "converged" if fit["converged"] else "DID NOT CONVERGE"
     iterations = "1 iteration" if fit["iterations"] == 1 else f"{fit['iterations']} iterations"
     yield (
@@ -87,7 +87,7 @@ def _fit_lines(fit: "FitPart") -> Iterator[str]:
         f"{outcome} in {iterations}"
     )
     if not fit["follows_orbit"]:
-        yield f"  THESE FIXES DO NOT FOLLOW AN ORBIT: their scatter is only {format_value(fit['scatter_3d_m'], 'm')}"
+        yield _misfit_line(fit, findings)
     for name, value in fit["parameters"].items():
         if value is None:
             yield f"  {name.capitalize()} is not observable from these fixes"
@@ -100,6 +100,14 @@ def _fit_lines(fit: "FitPart") -> Iterator[str]:
         yield f"  against the truth, the fitted orbit is {orbit_m:.3f} m RMS off and the fixes {fixes_m:.3f} m"
     if "tle" in fit:
         yield from (f"  {line}" for line in fit["tle"]["lines"])
+
+
+def _misfit_line(fit: "FitPart", findings: list["FindingRow"]) -> str:
+    from hil.analysis.fit_result import low_degree_behind
+
+    if gravity := low_degree_behind(fit["rms_3d_m"], findings):
+        return f"  these fixes follow an orbit with {gravity['field']}: fit them with {gravity['fit_with']}"
+    return f"  THESE FIXES DO NOT FOLLOW AN ORBIT: their scatter is only {format_value(fit['scatter_3d_m'], 'm')}"
 
 
 def _prediction_line(prediction: "PredictionPart") -> str:

@@ -18,7 +18,9 @@ def causes(fixes, truth):
 
 def test_the_untouched_log_has_only_its_own_short_outages(leo):
     fixes, truth = read_fixes(leo / "gnss-sdr_leo.nmea"), read_track(leo / "truth.csv")
-    diagnosis = diagnose(fixes, truth, lambda _: pytest.fail("a valid truth needs no fit"))
+    asked = []
+    diagnosis = diagnose(fixes, truth, asked.append)
+    assert all(each is fixes for each in asked), "a valid truth asks for no fit but the log's own"
     assert [(finding.kind, finding.value) for finding in diagnosis.findings] == [("outage", 2)] * 5
     assert diagnosis.fixes is fixes
     assert diagnosis.truth is truth

@@ -1,0 +1,148 @@
+"""The gravity field of low degree that fixes follow, where the field of their fit leaves far more."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from estimation.fit.force_response import STATE_TERMS, TRACK_TERMS
+from estimation.fit.gravity_trials import FULL_FIELD, MAX_LOW_DEGREE, Field, GravityTrials, Ranking
+from estimation.fit.orbit_fit import OrbitFit
+from estimation.fit.weighting import within_threshold
+from tracks.arrays import Bools, Floats, Ints, norm, rms
+
+_MIN_EFFECT_M = 0.5  # small forces that no model here has, such as ocean tides, move an orbit by less
+_MIN_RMS_RATIO = 1.5  # far more: over half of the mean square is then the model's
+_MIN_MARGIN, _MIN_DECISIVE_MARGIN = 16.0, 25.0  # four and five sigma
+_OUTLIER_THRESHOLD, _MIN_OUTLIER_M = 4.0, 0.5
+
+
+class TruthOffsets(NamedTuple):
+    """Fix minus truth along R, S and W, at these rows of the fixes, which rise."""
+
+    rows: Ints
+    rsw_m: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class LowDegreeOutcome:
+    """The simplest field that fits as well as any, and what it leaves."""
+
+    field: Field
+    rows: Ints
+    """The rows of the fixes, in rising time. The next two have one entry for each."""
+    residual_rsw_m: Floats
+    """Fix minus the orbit in that field, with drag and the other small forces adjusted."""
+    kept: Bools
+    fit_rms_m: float
+    """What the fit's own field leaves of the fixes kept. This and the next three are 3D RMS values."""
+    unadjusted_rms_m: float
+    """What the low degree leaves with the fit's other forces as they are."""
+    effect_m: float
+    """The distance between the best orbits in the two fields."""
+    slow_rms_m: float
+    """What the low degree leaves of the normal points of the evidence, without any steady radial bias."""
+    from_truth: bool
+    """The evidence is the truth, which has no noise, and not the fixes."""
+    decisive: bool
+    """The evidence rejects both the fit's field and the full one at five sigma."""
+    equal_fields: tuple[Field, ...]
+    """The others that fit as well."""
+    like_element_set: bool
+    """An element set, propagated by SGP4, fits as well."""
+
+    @property
+    def degree(self) -> int:
+        """The degree of the field. 0 is a point mass."""
+        return self.field.degree
+
+    @property
+    def rms_3d_m(self) -> float:
+        """The 3D RMS of the residuals of the fixes kept."""
+        return rms(norm(self.residual_rsw_m[self.kept]))
+
+    @property
+    def other_forces_differ(self) -> bool:
+        """Whether the field alone leaves far more than it does with drag and the other small forces adjusted."""
+        return self.unadjusted_rms_m > _MIN_RMS_RATIO * self.rms_3d_m
+
+
+def low_degree_outcome(
+    fit: OrbitFit, rows: Ints | None = None, truth: TruthOffsets | None = None
+) -> LowDegreeOutcome | None:
+    """Return the field up to degree 20 that the fixes follow far better than the fit's, or None if there is none.
+
+    Only these `rows` of the fixes count, if any are given. A fit that is at the noise costs next to nothing.
+    """
+    if not fit.rms_3d_m > max(_MIN_EFFECT_M, _MIN_RMS_RATIO * fit.scatter_3d_m):
+        return None
+    usable = ~fit.frozen & ~fit.on_other_orbit & (True if rows is None else np.isin(fit.rows, rows))
+    entries = np.flatnonzero(usable)[np.argsort(fit.times_ns[usable], kind="stable")]
+    trials = GravityTrials(fit)
+    of_fixes, kept = _rank_inliers(trials, entries)
+    if of_fixes is None:
+        return None
+    evidence = (truth and _rank_truth(trials, entries[kept], truth, of_fixes)) or of_fixes
+    field, *equal_fields = evidence.best_fields
+    best, high = evidence.trials[field], [evidence.trials[each] for each in (trials.own_field, FULL_FIELD)]
+    margin = min(each.misfit for each in high) - best.misfit
+    if field.degree > MAX_LOW_DEGREE or margin < _MIN_MARGIN:
+        return None
+    if min(each.rms_m for each in high) < _MIN_RMS_RATIO * best.rms_m:
+        return None
+    element_set = evidence.element_set_trial() if field.order == 0 and field.degree else None
+    if element_set and best.is_worse_than(element_set):
+        return None
+    unadjusted_m, in_own_field_m = (
+        of_fixes.residuals_rsw_m(each, entries[kept], STATE_TERMS) for each in (field, trials.own_field)
+    )
+    outcome = LowDegreeOutcome(
+        field=field,
+        rows=fit.rows[entries],
+        residual_rsw_m=of_fixes.residuals_rsw_m(field, entries, TRACK_TERMS),
+        kept=kept,
+        fit_rms_m=rms(norm(fit.residual_rsw_m[entries[kept]])),
+        unadjusted_rms_m=rms(norm(unadjusted_m)),
+        effect_m=rms(norm(in_own_field_m - unadjusted_m)),
+        slow_rms_m=best.rms_m,
+        from_truth=evidence is not of_fixes,
+        decisive=margin >= _MIN_DECISIVE_MARGIN,
+        equal_fields=tuple(equal_fields),
+        like_element_set=element_set is not None and not element_set.is_worse_than(best),
+    )
+    left_m = outcome.rms_3d_m
+    matters = outcome.fit_rms_m >= _MIN_RMS_RATIO * left_m and outcome.effect_m >= max(_MIN_EFFECT_M, left_m)
+    return outcome if matters else None
+
+
+def _rank_inliers(trials: GravityTrials, entries: Ints) -> tuple[Ranking | None, Bools]:
+    """Rank the fields, and choose the inliers anew: in a wrong field the fit keeps bad fixes and rejects good ones."""
+    fit = trials.fit
+    kept = fit.kept[entries]
+    first = trials.rank(entries[kept], fit.residual_rsw_m[entries[kept]])
+    if first is None or first.best_fields[0] == trials.own_field:
+        return first, kept
+    lengths_m = norm(first.residuals_rsw_m(first.best_fields[0], entries, TRACK_TERMS))
+    inliers = within_threshold(lengths_m, kept, _OUTLIER_THRESHOLD, _MIN_OUTLIER_M)
+    if np.array_equal(inliers, kept):
+        return first, kept
+    return trials.rank(entries[inliers], fit.residual_rsw_m[entries[inliers]]), inliers
+
+
+def _rank_truth(trials: GravityTrials, entries: Ints, truth: TruthOffsets, of_fixes: Ranking) -> Ranking | None:
+    """Rank the fields on the truth, if the fixes keep far closer to it than to the fit and do not contradict it.
+
+    It is taken as the fixes less their errors, which puts it in their time scale and frame.
+    """
+    fit = trials.fit
+    entries = entries[np.isin(fit.rows[entries], truth.rows)]
+    if not len(entries):
+        return None
+    residual_m, error_m = fit.residual_rsw_m[entries], truth.rsw_m[np.searchsorted(truth.rows, fit.rows[entries])]
+    if _MIN_RMS_RATIO * rms(error_m) > rms(residual_m):
+        return None
+    if (of_truth := trials.rank(entries, residual_m - error_m)) is None:
+        return None
+    claimed, best = (of_fixes.trials[each.best_fields[0]] for each in (of_truth, of_fixes))
+    contradicted = claimed.misfit > best.misfit + _MIN_DECISIVE_MARGIN and claimed.rms_m > _MIN_RMS_RATIO * best.rms_m
+    return None if contradicted else of_truth
