@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from estimation.findings.error_stretches import MIN_FIXES, ErrorSeries, Stretch, tame_entries
+from estimation.findings.error_stretches import MIN_FIXES, MIN_PEAK_OVER_SCATTER, ErrorSeries, Stretch, tame_entries
 from tracks.arrays import Floats, Ints, norm, rms, rotate, rotate_about_pole
 from tracks.constants import EARTH_SPIN_RAD_S
 
@@ -15,6 +15,7 @@ _MIN_FALL_PER_THIRD, _MIN_FALL = 1.2, 2.0  # of a decay: from each third to the 
 _MAX_END_OVER_PEAK = 0.45  # a decay from the least peak that is reported meets the noise here
 _MAX_SHARE_BEFORE_PEAK = 0.25
 _MIN_STEADY_SHARE = 0.75  # of the early error of a decay, which keeps its direction
+_MAX_RATE_OVER_MEAN, _MAX_DROP_SHARE = 4.0, 0.15  # a faster fall, by this share of the peak, is a step and no decay
 _MAX_TAIL_SHARE = 0.6  # of a decay's visible length, for the part that is lost in the noise
 _MIN_JUMP_SHARE = 0.4  # of a stretch's median error, for an edge to be sudden
 _MIN_JUMP_OVER_TREND = 3.0
@@ -86,7 +87,7 @@ def find_decay(series: ErrorSeries, stretch: Stretch) -> Decay | None:
     # The noise of a logarithm is inversely as the size, hence the weights.
     deviation_m = np.maximum(deviation_m, series.scatter_m)
     log_start, rate_per_s = _line(elapsed_s, np.log(deviation_m), deviation_m**2)
-    if rate_per_s >= 0:
+    if rate_per_s >= 0 or _falls_in_steps(series, entries, rate_per_s):
         return None
     in_noise_s = min((np.log(series.scatter_m) - log_start) / rate_per_s, (1 + _MAX_TAIL_SHARE) * elapsed_s[-1])
     stop = int(np.searchsorted(series.elapsed_s, series.elapsed_s[entries[0]] + in_noise_s, "right"))
@@ -112,6 +113,15 @@ def is_noisy(series: ErrorSeries, stretch: Stretch) -> bool:
     """Return whether the error leaves its own trend from fix to fix, by a good part of its size."""
     kinks_m = norm(np.diff(series.residuals.local_m[stretch.entries], 2, axis=0))
     return bool(np.median(kinks_m) > _MIN_NOISY_KINK_SHARE * np.median(series.deviation_m[stretch.entries]))
+
+
+def _falls_in_steps(series: ErrorSeries, entries: Ints, rate_per_s: float) -> bool:
+    """Return whether the error ever drops far faster than it decays, as a range bias does when satellites change."""
+    entries = np.r_[entries, min(entries[-1] + 1, len(series.size_m) - 1)]
+    deviation_m, steps_s = series.deviation_m[entries], np.diff(series.elapsed_s[entries])
+    least_m = deviation_m[:-1] * np.exp(_MAX_RATE_OVER_MEAN * rate_per_s * steps_s)
+    max_drop_m = max(_MAX_DROP_SHARE * deviation_m[:-1].max(), MIN_PEAK_OVER_SCATTER * series.scatter_m)
+    return bool(np.any(least_m - deviation_m[1:] > max_drop_m))
 
 
 def _median_error_m(series: ErrorSeries, first: int) -> Floats:

@@ -45,11 +45,8 @@ def detect_episodes(context: Context) -> list[Cause]:
     if context.residuals is None or not context.step_ns or why_no_episode_test(context):
         return []
     series = error_series(context.residuals, context.step_ns)
-    stretches = large_stretches(series)
-    if not stretches:
-        return []
     search = _Search(context, series, Reception(context.fixes, series))
-    episodes = _worth_reporting(series, search.episodes(stretches))
+    episodes = _worth_reporting(series, search.episodes(large_stretches(series)))
     if not episodes:
         return []
     episodes.sort(key=lambda episode: -_sum_of_squares_m2(series, episode))

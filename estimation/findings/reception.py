@@ -25,7 +25,8 @@ _MIN_CN0_FALL_DB = 4.0  # a change of satellites moves the mean by a decibel or 
 _MIN_DOP_RISE = 2.5  # over the usual DOP; a full sky varies by less
 _DOP_RISE_OF_FEWEST = 10.0  # assumed of four satellites where the log gives no DOP
 _MAX_ERROR_OVER_DOP = 3.0  # the satellites that are left may also be the weak ones
-_MIN_SPELL_OVER_SCATTER = 3.0
+_MIN_SPELL_RISE = 2.0  # of the RMS DOP; four satellites can be well placed
+_MIN_SPELL_OVER_REST, _MIN_SUDDEN_SPELL_OVER_REST = 3.0, 1.7  # in RMS; less is no large error
 _MAX_LOW_ORBIT_HEIGHT_M = 2000e3  # above it, the satellites overhead thin out
 _MAX_OPEN_SKY_DOP = 3.0
 _MIN_SUDDEN_LOSS, _MAX_SUDDEN_LOSS_S = 3, 10.0  # satellites set one by one
@@ -82,28 +83,41 @@ class Reception:
         The DOP and the count bound a spell, since its errors may be small at times. `taken` entries are left out.
         """
         spells = stretches_of(self._series, (self._fewest | (self._dop_rise >= _MIN_DOP_RISE)) & ~taken)
-        return [each for each in spells if each.fixes >= MIN_FIXES and self._matters(each) and self._is_fault(each)]
+        return [each for each in spells if each.fixes >= MIN_FIXES and self._is_fault(each) and self._explains(each)]
 
-    def _matters(self, spell: Stretch) -> bool:
-        series = self._series
-        if not series.stands_out(spell):
-            return False
-        entries = tame_entries(series, spell)
-        deviation_m, rise = series.deviation_m[entries], self._dop_rise[entries]
-        return (
-            rms(deviation_m) > _MIN_SPELL_OVER_SCATTER * series.scatter_m
-            and rms(deviation_m / rise) < _MAX_ERROR_OVER_DOP * series.scatter_m
-        )
+    def _explains(self, spell: Stretch) -> bool:
+        """Return whether the DOP has risen in the spell, and the errors by no more than it makes them."""
+        entries = tame_entries(self._series, spell)
+        deviation_m, rise = self._series.deviation_m[entries], self._dop_rise[entries]
+        return rms(rise) >= _MIN_SPELL_RISE and rms(deviation_m / rise) < _MAX_ERROR_OVER_DOP * self._series.scatter_m
+
+    def _rise_of_errors(self, spell: Stretch) -> float:
+        """Return the spell's RMS over that of the rest, for the deviation or the whole error, whichever is less."""
+        series, entries = self._series, tame_entries(self._series, spell)
+        return min(rms(series.deviation_m[entries]) / series.scatter_m, rms(series.size_m[entries]) / series.rest_m)
 
     def _is_fault(self, spell: Stretch) -> bool:
-        """Return whether the sky had more to offer. At a high apogee or behind a mask, poor geometry is normal."""
+        """Return whether the errors are large and the sky had more to offer.
+
+        At a high apogee or behind a mask, poor geometry is normal. A sudden loss of satellites is normal nowhere, so
+        lesser errors count after one.
+        """
+        series = self._series
+        if self._is_sudden(spell):
+            is_large = lasting_peak(series.deviation_m[spell.entries]) > MIN_PEAK_M
+            return is_large and self._rise_of_errors(spell) > _MIN_SUDDEN_SPELL_OVER_REST
+        if self.is_high(spell) or self._usual_dop > _MAX_OPEN_SKY_DOP:
+            return False
+        return series.stands_out(spell) and self._rise_of_errors(spell) > _MIN_SPELL_OVER_REST
+
+    def _is_sudden(self, spell: Stretch) -> bool:
         for inside, outside in ((spell.first, spell.first - 1), (spell.stop - 1, spell.stop)):
             if 0 <= outside < len(self._satellites):
                 between_s = abs(self._series.elapsed_s[outside] - self._series.elapsed_s[inside])
                 lost = self._satellites[outside] - self._satellites[inside]
                 if lost >= _MIN_SUDDEN_LOSS and between_s <= _MAX_SUDDEN_LOSS_S:
                     return True
-        return not self.is_high(spell) and not self._usual_dop > _MAX_OPEN_SKY_DOP
+        return False
 
     def _column(self, values: Floats | None) -> Floats:
         """Return a column for each residual. Receivers print zero for a DOP or a count that they do not know."""

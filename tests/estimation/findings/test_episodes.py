@@ -16,6 +16,7 @@ from estimation.fit.settings import FitSettings
 from hil.inputs import read_fixes, read_track
 from tests.support.clean_runs import START_NS, fixes_along, orbit, random_run, with_slow_noise
 from tests.support.faults import no_fit
+from tests.support.virtual_bench import make_nodes, played_fixes
 from tracks.fixes import Fixes
 from tracks.track import Track
 
@@ -135,6 +136,8 @@ def test_only_the_evidence_names_a_mechanism():
     assert run.lost(940, 60).raised(50 * run.during(1000, 100)).named() == [(None, about(100))]
     fading_m = np.random.default_rng(0).normal(0, 100, len(run.t)) * (run.t >= 1000) * np.exp(-abs(run.t - 1000) / 20)
     assert {name for name, _ in run.lost(940, 60).raised(fading_m).named()} == {None}
+    stairs_m = 30 * sum(run.during(1000, length_s) for length_s in (100, 200, 300))
+    assert run.lost(940, 60).raised(stairs_m).named() == [(None, about(300))]
     assert run.decaying(0, 200, 20).named() == [("reconvergence", about(100))]
 
 
@@ -236,6 +239,20 @@ def test_clean_runs_and_slow_noise_make_no_episode():
         fixes, truth = random_run(seed)
         assert Run(fixes.used(), truth).named() == [], seed
         assert Run(with_slow_noise(fixes.used(), seed, 3.0, 60), truth).named() == [], seed
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("faults", "expected"),
+    [
+        ({"coasting": {"start": "5min", "duration": "10s"}}, ("coasting", 10)),
+        ({"outage": {"start": "5min", "duration": "30s"}, "reconvergence": 200}, ("reconvergence", 175)),
+        ({"poor_geometry": {"start": "5min", "duration": "3min"}}, ("poor_geometry", 180)),
+    ],
+)
+def test_faults_of_the_virtual_bench(faults, expected):
+    nodes = make_nodes("15min")
+    assert Run(played_fixes(nodes, faults=faults).used(), nodes).named() == [(expected[0], about(expected[1]))]
 
 
 def test_a_short_run_is_not_examined():
