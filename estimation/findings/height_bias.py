@@ -1,20 +1,25 @@
-"""Errors of height: the geoid applied wrongly, and a steady radial bias."""
+"""Errors of height: the geoid applied wrongly, and a radial bias, which may be an ionosphere."""
+
+from dataclasses import dataclass
 
 import numpy as np
 
+from estimation.errors import in_orbit
 from estimation.findings.causes import Cause, Finding, correct_fixes, up_axis
 from estimation.findings.context import Context
+from estimation.findings.ionosphere import Ionosphere, fit_ionosphere
 from estimation.findings.joint_estimate import JointEstimate, JointModel, Linearisation
 from estimation.findings.model_selection import PENALTY, Hypothesis
 from estimation.findings.residuals import Detrender, FixResiduals, clipped
 from estimation.findings.wording import metres
 from tracks.arrays import Floats, Ints, rms, rotate
-from tracks.earth.geodetic import itrf_to_geodetic
+from tracks.earth.geodetic import enu_axes, itrf_to_geodetic
 from tracks.earth.geoid import geoid_height_m
 from tracks.fixes import Fixes
 from tracks.times import seconds_since
 
 _BIAS, _EGM96, _LOGGED = "height_bias_m", "egm96_multiple", "logged_separation_multiple"
+_IONOSPHERE = "ionosphere_multiple"
 _SOURCES = {_EGM96: "the geoid", _LOGGED: "the separation logged"}
 _MISTAKES = {
     1: "added once too often: an ellipsoidal height was taken for an altitude above sea level",
@@ -23,12 +28,34 @@ _MISTAKES = {
     -2: "applied with the wrong sign",
 }
 """By the multiple of the geoid in the error."""
+_IONOSPHERE_WORDS = {
+    (True, True): (
+        "the signal carries the ionosphere of a receiver on the ground, and this one does not correct it",
+        "Turn off the simulator's ionosphere, or use a model for orbit: Klobuchar's holds on the ground only.",
+    ),
+    (True, False): (
+        "the signal carries an ionosphere that the receiver does not correct",
+        "Turn on the receiver's correction and let it read the model's coefficients, or play no ionosphere.",
+    ),
+    (False, True): (
+        "the receiver corrects for the ionosphere of a place on the ground, which the signal does not carry",
+        "Turn off the receiver's ionospheric correction: Klobuchar's model does not hold in orbit.",
+    ),
+    (False, False): (
+        "the receiver corrects for an ionosphere that the signal does not carry",
+        "Play the ionosphere that the navigation message describes, or turn off the receiver's correction.",
+    ),
+}
+"""What happened and the remedy, by whether the fixes are too high and whether they are in orbit."""
 
 _MIN_GEOID_M = 2.0
 _GEOID_MULTIPLE_SIGMA = 0.05  # as a share of its size
 _WRONG_SIGN_PENALTY = PENALTY + 5  # in a tie, adding or omitting it wins
 _BIAS_PENALTY = PENALTY + 2  # in a tie, a geoid that was added or omitted wins
+_IONOSPHERE_PENALTY = _BIAS_PENALTY + 2  # in a tie, the plain bias wins
 _MIN_BIAS_M = 0.05
+_MIN_IONOSPHERE_M = 1.0  # the night's delay alone makes about 3 m
+_MIN_MENTIONED_M = 1.0
 _MAX_ONE_SECOND_CHORD_M = 1.2
 
 # With no truth, only the geoid's short wavelengths show.
@@ -37,6 +64,13 @@ _MIN_BLOCKS = 8
 _MIN_SHORT_WAVE_M = 0.1
 _MIN_SIGMAS = 8.0
 _MAX_MULTIPLE_ERROR = 0.2
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _IonosphereHypothesis(Hypothesis):
+    """That the radial bias is a multiple of this ionosphere's effect."""
+
+    ionosphere: Ionosphere
 
 
 def detect_geoid_in_fit(context: Context) -> list[Cause]:
@@ -91,11 +125,25 @@ def _linearise(fixes: Fixes, sample: FixResiduals, _: Floats) -> Linearisation:
     up = rotate(sample.to_local, up_axis(sample.position_m))
     partials = {_BIAS: up[..., None]}
     hypotheses = [Hypothesis("radial_bias", _BIAS, penalty=_BIAS_PENALTY, min_effect_m=_MIN_BIAS_M, listed_first=True)]
-    if rms(np.vecdot(sample.local_m, up)) > _MIN_GEOID_M:
+    geoids_m, height_error_m = [], np.vecdot(sample.local_m, up)
+    if rms(height_error_m) > _MIN_GEOID_M:
         for source, height_m in _geoid_heights_m(fixes, sample.rows).items():
             if height_m.any():
+                geoids_m.append(height_m)
                 partials[source] = (up * height_m[:, None])[..., None]
                 hypotheses += [_geoid_hypothesis(source, multiple) for multiple in _MISTAKES]
+    if abs(np.median(height_error_m)) >= _MIN_IONOSPHERE_M and (fit := fit_ionosphere(fixes, sample, geoids_m)):
+        partials[_IONOSPHERE] = fit.error_m[..., None]
+        hypotheses.append(
+            _IonosphereHypothesis(
+                "radial_bias",
+                _IONOSPHERE,
+                penalty=_IONOSPHERE_PENALTY,
+                min_effect_m=_MIN_BIAS_M,
+                listed_first=True,
+                ionosphere=fit.ionosphere,
+            )
+        )
     return Linearisation(partials, hypotheses)
 
 
@@ -115,8 +163,10 @@ def _causes(fixes: Fixes, estimate: JointEstimate) -> list[Cause]:
     if geoid := estimate.chosen("geoid_height"):
         source = geoid.parameter
         causes.append(_geoid_cause(fixes, estimate.sample.rows, source, estimate.value(source), estimate.sigma(source)))
-    if estimate.chosen("radial_bias"):
-        causes.append(_bias_cause(estimate.value(_BIAS), estimate.sigma(_BIAS)))
+    if isinstance(bias := estimate.chosen("radial_bias"), _IonosphereHypothesis):
+        causes.append(_ionosphere_cause(fixes, estimate, bias.ionosphere))
+    elif bias:
+        causes.append(_bias_cause(estimate.value(_BIAS), estimate.sigma(_BIAS), in_orbit(estimate.sample.position_m)))
     return causes
 
 
@@ -140,17 +190,22 @@ def _geoid_cause(fixes: Fixes, rows: Ints, source: str, scale: float, sigma: flo
     return Cause((finding,), height_bias_m=scale * heights_m)
 
 
-def _bias_cause(bias_m: float, sigma_m: float) -> Cause:
+def _bias_cause(bias_m: float, sigma_m: float, is_in_orbit: bool) -> Cause:
+    if bias_m > 0:
+        atmosphere = "the simulator plays a delay in the atmosphere that the receiver does not correct"
+    else:
+        atmosphere = "the receiver corrects for a delay in the atmosphere that was not played"
     remedy = (
-        "Usually simulator and receiver model the atmosphere differently: one applies a delay that the other does "
-        "not. Give both the same ionosphere and troposphere; in orbit there is no troposphere."
+        f"A mean height does not show its own source. It may be that {atmosphere}: give both the same ionosphere and "
+        f"troposphere{', and in orbit no troposphere' if is_in_orbit else ''}. An error of scale in the track, or an "
+        "antenna offset, would look the same."
     )
-    if -_MAX_ONE_SECOND_CHORD_M < bias_m < 0:
+    if is_in_orbit and -_MAX_ONE_SECOND_CHORD_M < bias_m < 0:
         remedy += " Linear interpolation between nodes 1 s apart also gives up to 1 m, downwards."
     finding = Finding(
         "radial_bias",
         bias_m,
-        f"The fixes are {metres(abs(bias_m))} too {'high' if bias_m > 0 else 'low'} on average.",
+        f"{_too_high_or_low(bias_m)}.",
         uncertainty=sigma_m,
         evidence="The mean height error is more than the geoid or slowly varying noise can explain.",
         remedy=remedy,
@@ -158,9 +213,43 @@ def _bias_cause(bias_m: float, sigma_m: float) -> Cause:
     return Cause((finding,), height_bias_m=bias_m)
 
 
+def _ionosphere_cause(fixes: Fixes, estimate: JointEstimate, ionosphere: Ionosphere) -> Cause:
+    valid, sample, multiple = np.flatnonzero(fixes.valid), estimate.sample, estimate.value(_IONOSPHERE)
+    error_enu_m = np.zeros((len(fixes), 3))
+    error_enu_m[valid] = ionosphere.error_enu_m(fixes, valid, fixes.times_ns[valid] - estimate.time_offset_ns)
+    mean_m = float(error_enu_m[sample.rows, 2].mean())
+    error_enu_m *= multiple
+    horizontal_itrf_m = np.zeros_like(error_enu_m)
+    horizontal_itrf_m[valid] = rotate(
+        enu_axes(fixes.position_itrf_m[valid])[:, :2].swapaxes(1, 2), error_enu_m[valid, :2]
+    )
+    least_m, most_m = sorted(abs(multiple * each) for each in ionosphere.vertical_m)
+    evidence = (
+        "The error varies with the satellites in use, their elevations and the local time as Klobuchar's model does "
+        f"through the log's own sky, with a vertical delay of {least_m:.1f} to {most_m:.1f} m."
+    )
+    if abs(beside_m := multiple * ionosphere.height_m) >= _MIN_MENTIONED_M:
+        evidence += f" The mean includes a steady {beside_m:+.1f} m that the model does not account for."
+    story, remedy = _IONOSPHERE_WORDS[mean_m > 0, in_orbit(sample.position_m)]
+    finding = Finding(
+        "radial_bias",
+        multiple * mean_m,
+        f"{_too_high_or_low(multiple * mean_m)}: {story}.",
+        uncertainty=estimate.sigma(_IONOSPHERE) * abs(mean_m),
+        evidence=evidence,
+        remedy=remedy,
+        details={"explanation": "ionosphere"},
+    )
+    return Cause((finding,), height_bias_m=error_enu_m[:, 2], position_error_itrf_m=horizontal_itrf_m)
+
+
+def _too_high_or_low(bias_m: float) -> str:
+    return f"The fixes are {metres(abs(bias_m))} too {'high' if bias_m > 0 else 'low'} on average"
+
+
 HEIGHT_MODEL = JointModel(
     order=30,
-    parameters={_BIAS: 1, _EGM96: 1, _LOGGED: 1},
+    parameters={_BIAS: 1, _EGM96: 1, _LOGGED: 1, _IONOSPHERE: 1},
     linearise=_linearise,
     causes=_causes,
     descriptions={"geoid_height": "the geoid", "radial_bias": "a radial bias"},
