@@ -21,12 +21,13 @@ SIGMA_PER_MEDIAN = 1.4826
 """The standard deviation of a normal distribution over its median absolute value."""
 MIN_SIGMA_M = 1e-3
 """No position is taken to be better than this."""
+UNMEASURED_NOISE_M = 5.0
+"""Assumed of a receiver with too few fixes to measure its noise."""
 MIN_BATCHES = 8
 """With fewer batches, their variance is too uncertain to scale a covariance by."""
 _FITTED_PER_AXIS = 2  # the degrees of freedom that a fit is taken to have used
 
 _BOUND_BATCH_COUNTS = (5, 10, 20, 40)
-_UNMEASURED_NOISE_M = 5.0  # assumed of a receiver with too few fixes to measure its noise
 _STEADY_BIAS_PER_NOISE = 0.08  # a bias of this share of the noise is allowed for, however long the run
 _SLOW_SHARE_OF_VARIANCE = 1 / 4  # at least this much of the scatter is taken to be slow
 _SLOW_VARIANCE_PER_BATCH_VARIANCE = 9  # a slow error may be three times the wander that a short run shows of it
@@ -46,7 +47,7 @@ def variance_bound_m2(residuals_m: Floats, unseen_share: float) -> Floats:
     noise_m, variance_m2 = rms(norm(residuals_m)), np.mean(residuals_m**2, axis=0)
     fewest = _BOUND_BATCH_COUNTS[0]
     if len(residuals_m) < 2 * fewest:
-        return np.full(3, max(noise_m, _UNMEASURED_NOISE_M) ** 2)
+        return np.full(3, max(noise_m, UNMEASURED_NOISE_M) ** 2)
     counts = [count for count in _BOUND_BATCH_COUNTS if count <= len(residuals_m)]
     batch_m2 = {count: _mean_square_of_batch_means(residuals_m, count) for count in counts}
     correlated_m2 = [batch_m2[count] / (count - _FITTED_PER_AXIS) for count in counts]

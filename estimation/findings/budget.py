@@ -36,7 +36,7 @@ class Outliers(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Budget:
-    """The 3D RMS error as logged, by cause, and with every cause corrected. None where nothing overlaps."""
+    """The 3D RMS error as logged, by cause, and with every established cause corrected. None where nothing overlaps."""
 
     reference: Literal["truth", "fit"]
     total_m: float | None
@@ -50,6 +50,8 @@ class Budget:
     logged_error_m: Floats
     corrected_error_m: Floats | None
     unexplained_error_m: Floats
+    uncorrected_m: float
+    """The RMS of the causes that are explained but cannot be corrected, and so are still in those lengths."""
 
     @property
     def outliers(self) -> Outliers:
@@ -57,7 +59,7 @@ class Budget:
         known_m = self.unexplained_error_m[np.isfinite(self.unexplained_error_m)]
         median_m = np.median(known_m) if len(known_m) else 0.0
         is_outlier = known_m > _OUTLIER_OVER_MEDIAN * max(median_m, _MIN_MEDIAN_M)
-        return Outliers(int(is_outlier.sum()), _rms(known_m[~is_outlier]))
+        return Outliers(int(is_outlier.sum()), _quadrature_difference(_rms(known_m[~is_outlier]), self.uncorrected_m))
 
 
 def error_budget(
@@ -69,8 +71,10 @@ def error_budget(
 ) -> Budget:
     """Correct the causes in turn and measure the error. Causes that overlap need not add up, even in squares.
 
-    `asked` are those that the user has corrected. A cause with no correction counts with the size that it states.
+    `causes` are the established ones, and `asked` those that the user has corrected. A cause with no correction counts
+    with the size that it states, and one that affects only velocities does not count.
     """
+    causes = [cause for cause in causes if not cause.affects_only_velocity]
     correctable = [cause for cause in causes if cause.correctable]
     lengths_m: dict[tuple[Cause, ...], Floats] = {}
 
@@ -85,7 +89,7 @@ def error_budget(
         return lengths_m[tuple(removed)]
 
     clean_m = errors_without_m(correctable)
-    total_m, unexplained_m = _rms(lengths_without_m([])), _rms(norm(clean_m))
+    total_m, uncorrected_m = _rms(lengths_without_m([])), 0.0
     shares = []
     for cause in causes:
         if cause.correctable:
@@ -97,17 +101,18 @@ def error_budget(
             shares.append(Share(cause, explains_m, _rms(lengths_without_m([cause]))))
         elif explains_m := cause.findings[0].explains_m:
             shares.append(Share(cause, explains_m, _quadrature_difference(total_m, explains_m)))
-            unexplained_m = _quadrature_difference(unexplained_m, explains_m)
+            uncorrected_m = float(np.hypot(uncorrected_m, explains_m))
     return Budget(
         reference=reference,
         total_m=total_m,
         shares=tuple(sorted(shares, key=lambda share: -np.inf if share.explains_m is None else -share.explains_m)),
-        unexplained_m=unexplained_m,
+        unexplained_m=_quadrature_difference(_rms(norm(clean_m)), uncorrected_m),
         corrected_m=_rms(lengths_without_m(asked)) if asked else None,
         times_ns=correct_times(fixes, correctable).times_ns[fixes.valid],
         logged_error_m=lengths_without_m([]),
         corrected_error_m=lengths_without_m(asked) if asked else None,
         unexplained_error_m=norm(clean_m),
+        uncorrected_m=uncorrected_m,
     )
 
 

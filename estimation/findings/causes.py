@@ -61,13 +61,17 @@ class Cause:
     position_error_itrf_m: Floats | None = None
     """For a cause that is known fix by fix. It is zero where the cause has no effect, as is the next."""
     velocity_error_itrf_m_s: Floats | None = None
+    followed_orbit_itrf: Track | None = None
+    """For a truth that is another orbit: the one that the fixes follow, which stands in for it in the budget."""
     keeps_orbit: bool = False
     """With it the positions still follow an orbit, as after a steady time offset, so a fit need not correct it."""
+    only_rows: Bools | None = None
+    """The rows that `correct_position` applies to, if not all. `confined_to` sets it."""
 
     @property
     def established(self) -> bool:
         """Whether it is stated as fact, and so counts as explained in the budget."""
-        return self.findings[0].confidence == "established"
+        return any(finding.confidence == "established" for finding in self.findings)
 
     @property
     def kind(self) -> str:
@@ -78,7 +82,29 @@ class Cause:
     def correctable(self) -> bool:
         """Whether it carries any correction."""
         parts = self.excluded, self.time_offset_ns, self.height_bias_m, self.correct_position, self.correct_truth
-        return any(part is not None for part in (*parts, self.position_error_itrf_m, self.velocity_error_itrf_m_s))
+        by_fix = self.position_error_itrf_m, self.velocity_error_itrf_m_s
+        return any(part is not None for part in (*parts, *by_fix, self.followed_orbit_itrf))
+
+    @property
+    def affects_only_velocity(self) -> bool:
+        """Whether it corrects velocities and nothing else."""
+        return self.correctable and not replace(self, velocity_error_itrf_m_s=None).correctable
+
+    def confined_to(self, rows: Bools) -> "Cause":
+        """Return the cause with its corrections of the fixes applying to these rows alone."""
+
+        def confined(values: Any, mask: Bools = rows) -> Any:
+            return None if values is None else values * mask
+
+        return replace(
+            self,
+            excluded=confined(self.excluded),
+            time_offset_ns=confined(self.time_offset_ns),
+            height_bias_m=confined(self.height_bias_m),
+            position_error_itrf_m=confined(self.position_error_itrf_m, rows[:, None]),
+            velocity_error_itrf_m_s=confined(self.velocity_error_itrf_m_s, rows[:, None]),
+            only_rows=rows,
+        )
 
     def is_any(self, kinds: Collection[str]) -> bool:
         """Return whether any of its findings is of one of these kinds."""
@@ -96,7 +122,7 @@ def correct_fixes(fixes: Fixes, causes: Sequence[Cause]) -> Fixes:
     fixes = correct_times(fixes, causes)
     for cause in causes:
         if cause.correct_position is not None:
-            fixes = _with_corrected_positions(fixes, cause.correct_position)
+            fixes = _with_corrected_positions(fixes, cause.correct_position, cause.only_rows)
         if cause.height_bias_m is not None:
             bias_m = np.where(fixes.valid, cause.height_bias_m, 0.0)[:, None]
             fixes = replace(fixes, position_itrf_m=fixes.position_itrf_m - bias_m * up_axis(fixes.position_itrf_m))
@@ -120,6 +146,8 @@ def correct_truth(truth: Track, causes: Sequence[Cause]) -> Track:
     for cause in causes:
         if cause.correct_truth is not None:
             truth = correct_track(truth, cause.correct_truth)
+        if cause.followed_orbit_itrf is not None:
+            return cause.followed_orbit_itrf
     return truth
 
 
@@ -137,8 +165,8 @@ def up_axis(position_itrf_m: Floats) -> Floats:
     return enu_axes(position_itrf_m)[:, 2]
 
 
-def _with_corrected_positions(fixes: Fixes, correction: PositionCorrection) -> Fixes:
-    rows = fixes.valid
+def _with_corrected_positions(fixes: Fixes, correction: PositionCorrection, only_rows: Bools | None) -> Fixes:
+    rows = fixes.valid if only_rows is None else fixes.valid & only_rows
     times_ns, position_m, velocity_m_s = fixes.times_ns[rows], fixes.position_itrf_m.copy(), fixes.velocity_itrf_m_s
     if velocity_m_s is not None:
         velocity_m_s = velocity_m_s.copy()

@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from estimation.findings.causes import Cause, Finding
+from estimation.findings.wording import uncapitalised
 
 
 class Rival(NamedTuple):
@@ -43,9 +44,9 @@ def as_possible(finding: Finding, rivals: Sequence[Rival], doubt: str = "") -> F
     return replace(
         finding,
         confidence="possible",
-        message=f"Possibly {_uncapitalised(finding.message)} These data cannot tell it from {listed}.",
+        message=f"Possibly {uncapitalised(finding.message)} These data cannot tell it from {listed}.",
         evidence=f"{finding.evidence} {doubt}".strip(),
-        remedy=f"Confirm it first. {advice} If it holds: {_uncapitalised(finding.remedy)}",
+        remedy=f"Confirm it first. {advice} If it holds: {uncapitalised(finding.remedy)}",
         details=finding.details | {"cannot_tell_from": [rival.name for rival in rivals]},
     )
 
@@ -55,9 +56,3 @@ def doubted(cause: Cause, rivals: Sequence[Rival], doubt: str = "") -> Cause:
     if not rivals:
         return cause
     return replace(cause, findings=tuple(as_possible(finding, rivals, doubt) for finding in cause.findings))
-
-
-def _uncapitalised(sentence: str) -> str:
-    """Lower the first letter, unless it begins an abbreviation or a satellite's name."""
-    is_word = sentence[1:2].islower() or sentence[1:2] == " "
-    return sentence[0].lower() + sentence[1:] if is_word else sentence

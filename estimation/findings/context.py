@@ -1,6 +1,6 @@
 """What every detector is given, and the two things that the table of kinds does with it: detect, and check."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 from estimation.findings.causes import Cause, correct_fixes, correct_truth
@@ -86,6 +86,7 @@ class Context:
     coordinates: CoordinateCheck | None = None
     """Whether the fixes follow gravity. None if there is too little of an orbit to tell."""
     discontinuities: Discontinuities = field(default_factory=Discontinuities)
+    unexamined_runs: int = 0
 
     comparison: ReferenceComparison | None = None
     """Known from the stage PATTERNS on, if there is a reference."""
@@ -96,6 +97,11 @@ class Context:
     def large_steps(self) -> list[TagStep]:
         """The large steps of the tags within the run examined, roughly sized."""
         return [step for step in self.discontinuities.steps if self.rows[0] < step.row <= self.rows[-1]]
+
+    @property
+    def established(self) -> tuple[Cause, ...]:
+        """The causes found so far that are stated as fact."""
+        return tuple(cause for cause in self.causes if cause.established)
 
     @property
     def residuals(self) -> FixResiduals | None:
@@ -120,7 +126,9 @@ class Context:
     @property
     def why_no_truth(self) -> str:
         """The reason to give where the fixes match no truth."""
-        return "there is no truth" if self.truth_itrf is None else "the fixes do not match the truth"
+        if self.truth_itrf is None:
+            return "there is no truth"
+        return "the truth is another orbit" if self.has_found("truth_mismatch") else "the fixes do not match the truth"
 
     @property
     def why_too_slow(self) -> str:
@@ -146,20 +154,22 @@ class Context:
         """Return the context with these further causes, and without the rows that they exclude."""
         return replace(self, causes=(*self.causes, *causes), rows=not_excluded(self.rows, causes))
 
-    def lacks(self, requirement: Requirement, correct: Collection[str]) -> str | None:
-        """Return why the data do not meet a requirement, or None if they do. `correct` has the kinds to correct."""
+    def lacks(self, requirement: Requirement) -> str | None:
+        """Return why the data do not meet a requirement, or None if they do."""
         match requirement:
             case Requirement.FIX if not len(self.rows):
                 return "the log has no valid fix"
             case Requirement.RATE if not self.step_ns:
                 return "the log has too few epochs to tell its rate"
-            case Requirement.ONE_RUN if self.discontinuities.run_starts and "several_runs" not in correct:
-                return "the log holds several runs, and it was sought in only one"
+            case Requirement.ONE_RUN if self.unexamined_runs:
+                return f"it was not sought in {self.unexamined_runs} of the log's runs"
             case Requirement.FEW_DISCONTINUITIES if self.discontinuities.unexamined:
                 return "the log has too many discontinuities"
             case Requirement.ORBIT if not self.in_orbit:
                 return "the fixes are not in orbit"
-            case Requirement.TRUTH if not self.matches_truth:
+            case Requirement.TRUTH if not self.matches_truth or self.has_found("truth_mismatch"):
+                return self.why_no_truth
+            case Requirement.NEAR_TRUTH if not (self.matches_truth or self.time_resolution_s):
                 return self.why_no_truth
             case Requirement.TRUTH_TIMES if self.signal.aligned:
                 return "the truth was aligned to the log"
@@ -185,7 +195,7 @@ def run_stage(stage: Stage, context: Context) -> tuple[Context, list[Cause]]:
     return context, list(context.causes[known:])
 
 
-def unexamined_kinds(context: Context, correct: Collection[str]) -> dict[str, str]:
+def unexamined_kinds(context: Context) -> dict[str, str]:
     """Return the kinds that the data could not have shown, each with the reason.
 
     A kind that was found was examined, however little there was to go on.
@@ -196,7 +206,7 @@ def unexamined_kinds(context: Context, correct: Collection[str]) -> dict[str, st
         if name in found:
             continue
         for need in kind.needs:
-            reason = context.lacks(need, correct) if isinstance(need, Requirement) else kind.load(need)(context)
+            reason = context.lacks(need) if isinstance(need, Requirement) else kind.load(need)(context)
             if reason:
                 reasons[name] = reason
                 break

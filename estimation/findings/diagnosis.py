@@ -13,11 +13,16 @@ from estimation.findings.context import Context, not_excluded, run_stage, unexam
 from estimation.findings.coordinate_errors import check_log_coordinates
 from estimation.findings.corrected_fits import CorrectedFits, Fitter
 from estimation.findings.discontinuities import discontinuity_notes, find_discontinuities
+from estimation.findings.fit_comparison import compare_with_fit
 from estimation.findings.kinds import KINDS, Stage, check_kinds
-from estimation.findings.reference_comparison import compare_with_fit, compare_with_truth
 from estimation.findings.residuals import typical_speed_m_s
+from estimation.findings.several_runs import join_runs, other_runs
+from estimation.findings.truth_comparison import compare_with_truth
 from estimation.findings.velocity_budget import VelocityBudget, velocity_budget
+from estimation.findings.wording import metres
 from estimation.signal_span import Signal, SignalEnd, after_silence, untested_end
+from tracks.arrays import Floats, Ints, norm
+from tracks.constants import EARTH_SPIN_RAD_S
 from tracks.fixes import Fixes
 from tracks.track import Track
 
@@ -26,6 +31,7 @@ _NO_MATCH = (
     "Check that it is the track that was played, and its frame and units."
 )
 _MAX_RESOLUTION_OF_TESTED_TAGS_S = 1.0
+_STAGES_OF_WHOLE_LOG = (Stage.FIXES, Stage.RUNS, Stage.AVAILABILITY)
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,24 +60,27 @@ def diagnose(
 ) -> Diagnosis:
     """Seek every kind of finding, and correct the kinds in `correct`.
 
-    The fixes are compared with the truth or, if they match none, with the orbit from `fitter`, called only then.
+    Each run of the log is compared with the truth or, if it matches none, with the orbit from `fitter`.
     """
     check_kinds(correct)
     truth_itrf = None if truth is None else truth.in_frame("itrf")
-    context, _ = run_stage(Stage.LOG, survey_log(fixes, truth_itrf, signal, fitter))
-    if len(context.rows):
-        context = compare_with_truth(context) or compare_with_fit(context)
-        context, _ = run_stage(Stage.RESIDUALS, context)
+    survey, others = survey_log(fixes, truth_itrf, signal, fitter), {}
+    if "several_runs" not in correct:
+        others = {number: _examine_run(run) for number, run in other_runs(survey).items()}
+        survey = replace(survey, unexamined_runs=len(survey.discontinuities.run_starts) - len(others))
+    context = join_runs(_examine_run(survey), others, of_log=len(survey.causes))
     end = after_silence(fixes, context.step_ns, context.signal, _signal_end(context))
     context, _ = run_stage(Stage.AVAILABILITY, replace(context, signal_end=end))
 
-    asked = [cause for cause in context.causes if cause.correctable and cause.is_any(correct)]
+    correctable = [kind for kind in correct if not KINDS[kind].uncorrectable]
+    asked = [cause for cause in context.causes if cause.correctable and cause.is_any(correctable)]
     budget = _budget(context, asked)
     findings = _findings(context.causes, budget, asked)
     corrected = context.fits.corrected(asked)
     notes = discontinuity_notes(context.discontinuities) + _mismatch_notes(context)
     notes += _correction_notes(correct, context, corrected)
-    unexamined = unexamined_kinds(context, correct)
+    unexamined = _unexamined_kinds(context, others)
+    notes += _untested_time_notes(context, unexamined)
     return Diagnosis(
         findings,
         budget,
@@ -96,23 +105,57 @@ def survey_log(
     )
     context, of_fixes = run_stage(Stage.FIXES, context)
     rows = not_excluded(valid_rows, of_fixes)
-    times_ns, position_m = fixes.times_ns[rows], fixes.position_itrf_m[rows]
+    context, position_m = _measured(replace(context, usable_rows=rows), rows)
     if len(rows) < 2 or step_ns is None:
-        return replace(context, usable_rows=rows, rows=rows, in_orbit=in_orbit(position_m))
+        return context
+    discontinuities = find_discontinuities(rows, fixes.times_ns[rows], position_m, context.coordinates, step_ns)
+    context = replace(context, discontinuities=discontinuities)
+    context, of_runs = run_stage(Stage.RUNS, context)
+    return replace(context, rows=not_excluded(rows, of_runs), causes=(*of_runs, *of_fixes))
+
+
+def _examine_run(context: Context) -> Context:
+    """Run the stages from LOG to RESIDUALS on one run."""
+    if context.discontinuities.run_starts:  # the runs need not be of one orbit, or all in orbit
+        context = _measured(context, context.rows)[0]
+    context, _ = run_stage(Stage.LOG, context)
+    if not len(context.rows):
+        return context
+    return run_stage(Stage.RESIDUALS, compare_with_truth(context) or compare_with_fit(context))[0]
+
+
+def _measured(context: Context, rows: Ints) -> tuple[Context, Floats]:
+    """Return the context with what these rows show by themselves, and their positions free of any misreading."""
+    times_ns, position_m = context.fixes.times_ns[rows], context.fixes.position_itrf_m[rows]
+    if len(rows) < 2 or context.step_ns is None:
+        return replace(context, rows=rows, in_orbit=in_orbit(position_m), coordinates=None), position_m
     coordinates = check_log_coordinates(times_ns, position_m)
     if coordinates and coordinates.misreading:
         position_m = coordinates.misreading.correct(position_m)
-    context = replace(
-        context,
-        usable_rows=rows,
-        rows=rows,
-        in_orbit=in_orbit(position_m),
-        speed_m_s=typical_speed_m_s(times_ns, position_m),
-        coordinates=coordinates,
-        discontinuities=find_discontinuities(rows, times_ns, position_m, coordinates, step_ns),
-    )
-    context, of_runs = run_stage(Stage.RUNS, context)
-    return replace(context, rows=not_excluded(rows, of_runs), causes=(*of_runs, *of_fixes))
+    speed_m_s = typical_speed_m_s(times_ns, position_m)
+    context = replace(context, rows=rows, in_orbit=in_orbit(position_m), speed_m_s=speed_m_s, coordinates=coordinates)
+    return context, position_m
+
+
+def _unexamined_kinds(joined: Context, others: dict[int, Context]) -> dict[str, str]:
+    """Return the kinds that were found in no run and could not have shown in one, each with the reason."""
+    reasons = unexamined_kinds(joined)
+    for number, run in others.items():
+        for kind, reason in unexamined_kinds(run).items():
+            if KINDS[kind].stage not in _STAGES_OF_WHOLE_LOG and not joined.has_found(kind):
+                reasons.setdefault(kind, f"in run {number}, {reason}")
+    return reasons
+
+
+def _untested_time_notes(context: Context, unexamined: dict[str, str]) -> list[str]:
+    """Warn where an orbit keeps pace with the Earth, since errors in ITRF then hide a wrong time."""
+    if unexamined.get("leap_seconds") != context.why_too_slow or not context.in_orbit:
+        return []
+    speed_m_s = EARTH_SPIN_RAD_S * float(np.median(norm(context.fixes.position_itrf_m[context.rows, :2])))
+    return [
+        f"Time was not tested: {context.why_too_slow}. Each second that the tags may be out is "
+        f"{metres(speed_m_s)} in inertial space, which the errors given here do not show."
+    ]
 
 
 def _time_offset_ns(causes: Sequence[Cause], row: int) -> int:
@@ -143,9 +186,9 @@ def _budget(context: Context, asked: Sequence[Cause]) -> Budget | None:
     if not len(context.rows):
         return None
     if context.truth_itrf is not None:
-        return error_budget(context.fixes, context.truth_itrf, "truth", context.causes, asked)
+        return error_budget(context.fixes, context.truth_itrf, "truth", context.established, asked)
     if context.comparison is not None:
-        return error_budget(context.fixes, context.comparison.reference_itrf, "fit", context.causes, asked)
+        return error_budget(context.fixes, context.comparison.reference_itrf, "fit", context.established, asked)
     return None
 
 
@@ -164,6 +207,8 @@ def _findings(causes: Sequence[Cause], budget: Budget | None, asked: Sequence[Ca
 def _mismatch_notes(context: Context) -> list[str]:
     if context.truth_itrf is None or context.matches_truth or not len(context.rows):
         return []
+    if context.has_found("truth_mismatch") and context.time_resolution_s:
+        return []
     if context.in_orbit or context.truth_itrf.covers(context.fixes.times_ns[context.rows]).any():
         return [_NO_MATCH]
     return []
@@ -176,6 +221,8 @@ def _correction_notes(kinds: Collection[str], context: Context, corrected: Fixes
             notes.append(f"{kind} cannot be corrected: {reason}.")
         elif not context.has_found(kind):
             notes.append(f"{kind} was not found, so nothing was corrected for it.")
+        elif not any(cause.is_any((kind,)) for cause in context.established):
+            notes.append(f"{kind} was corrected as asked, though it is only a possible cause.")
     if context.fixes.speed_horizontal_m_s is not None and corrected.speed_horizontal_m_s is None:
         notes.append("The corrected fixes have no speed or course: these cannot be moved with the positions.")
     return notes

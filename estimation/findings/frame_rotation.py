@@ -142,5 +142,5 @@ ROTATION_MODEL = JointModel(
     linearise=_linearise,
     causes=_causes,
     descriptions={"frame_rotation": "a rotation of the frame"},
-    how_to_separate="A whole revolution of an inclined orbit separates them.",
+    how_to_separate="A whole revolution of an inclined orbit would show a rotation.",
 )

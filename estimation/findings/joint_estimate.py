@@ -4,7 +4,7 @@ Each `JointModel` in the table of kinds brings named parameters, their partial d
 wording. The time offset and the rotation are not linear, so the estimate is iterated about their last values.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -14,19 +14,19 @@ import numpy as np
 from estimation.errors import in_orbit
 from estimation.findings.causes import Cause, PositionCorrection
 from estimation.findings.coarse_search import MIN_SPEED_FOR_TIMING_M_S, CoarseMatch
+from estimation.findings.confidence import Rival
 from estimation.findings.discontinuities import MAX_LEAP_SECONDS
 from estimation.findings.kinds import KINDS
 from estimation.findings.model_selection import DETECTION_SIGMAS, Hypothesis, ModelSelection, select_model
 from estimation.findings.residuals import FixResiduals, residuals_at
 from tracks.arrays import Floats, Ints, Times, norm, rms
 from tracks.fixes import Fixes
-from tracks.times import ROLLOVER_NS, SECOND_NS
+from tracks.times import ROLLOVER_NS, SECOND_NS, seconds_since, to_ns
 from tracks.track import Track
 
-TIME_OFFSET, ROTATION = "time_offset_s", "rotation_itrf_rad"
-"""The two parameters that are iterated: tag minus true time, less its whole part, and a rotation vector."""
-MAX_UNEXPLAINED_OF_EXACT_TRUTH_M = 150.0
-"""With more than this unexplained, the truth's own along-track error may pass for any time offset."""
+TIME_OFFSET, DRIFT, ROTATION = "time_offset_s", "time_drift", "rotation_itrf_rad"
+"""What is iterated: tag minus true time in mid-run, less its whole part; its rate; and a rotation vector."""
+_MAX_UNEXPLAINED_OF_EXACT_TRUTH_M = 150.0  # with more, the truth's own along-track error may pass for any time offset
 _MAX_ITERATIONS = 8
 _CONVERGED_M = 1.0
 _MAX_FRACTION_S = 0.1  # an offset this near a whole second is whole seconds and a small offset besides
@@ -55,6 +55,14 @@ class JointEstimate:
     """The residuals that it was estimated from."""
     match: CoarseMatch
     """Where it started."""
+    design: Floats
+    """The derivatives of the sample's residuals by the parameters."""
+    left_m: Floats
+    """What the causes chosen leave of the sample's residuals."""
+    middle_ns: int
+    """The tag in mid-run, at which the time offset holds."""
+    truth_sigma_m: float
+    """How far the truth is known to be from the orbit that was played."""
 
     def values(self, parameter: str) -> Floats:
         """Return the components of a parameter."""
@@ -80,9 +88,44 @@ class JointEstimate:
         """Return the hypothesis of this kind that was chosen, if any was."""
         return self.selection.best.hypotheses.get(kind)
 
+    def partials(self, parameter: str) -> Floats:
+        """Return the derivatives of the sample's residuals by a parameter, n × 3 × its size."""
+        return self.design[..., self.columns[parameter]]
+
+    def effect_m(self, kind: str) -> float:
+        """Return the RMS error that the cause of this kind makes, or 0 if none was chosen."""
+        chosen = self.chosen(kind)
+        return rms(norm(self.partials(chosen.parameter) @ self.values(chosen.parameter))) if chosen else 0.0
+
+    def without(self, kinds: Collection[str]) -> "JointEstimate":
+        """Return the estimate as if the causes of these kinds had not been chosen, and the others were the same."""
+        best, parameters = self.selection.best, self.selection.best.parameters.copy()
+        for kind in best.hypotheses.keys() & kinds:
+            parameters[self.columns[best.hypotheses[kind].parameter]] = 0.0
+        kept = {kind: each for kind, each in best.hypotheses.items() if kind not in kinds}
+        selection = replace(self.selection, best=replace(best, hypotheses=kept, parameters=parameters))
+        return replace(self, selection=selection)
+
+    def drift_ns(self, fixes: Fixes) -> Times:
+        """Return how much of each row's time offset has built up since mid-run."""
+        since_s = seconds_since(np.where(fixes.valid, fixes.times_ns, self.middle_ns), self.middle_ns)
+        span_s = np.ptp(self.sample.times_ns) / SECOND_NS  # tags beyond a rollover are not on this line
+        return to_ns(self.value(DRIFT) * since_s.clip(-span_s, span_s))
+
+    def at_every_fix(self, fixes: Fixes) -> FixResiduals:
+        """Return the truth's state and axes at the true time of each valid fix that it covers."""
+        rows = np.flatnonzero(fixes.valid)
+        times_ns = (fixes.times_ns - self.drift_ns(fixes))[rows] - self.time_offset_ns
+        return residuals_at(rows, times_ns, fixes.position_itrf_m[rows], self.sample.reference_itrf)
+
+    @property
+    def whole_seconds(self) -> int:
+        """The whole part of the time offset, less any rollovers."""
+        return (self.whole_offset_ns - round(self.whole_offset_ns / ROLLOVER_NS) * ROLLOVER_NS) // SECOND_NS
+
     @property
     def time_offset_ns(self) -> int:
-        """Tag minus true time, in all."""
+        """Tag minus true time in mid-run, in all."""
         return self.whole_offset_ns + round(self.value(TIME_OFFSET) * SECOND_NS)
 
     @property
@@ -96,7 +139,7 @@ class JointModel:
     """What one or more kinds of finding add to the joint estimate."""
 
     order: int
-    """Corrections are applied in rising order: time, then the frame, then height."""
+    """Corrections are applied in rising order: time, then the frame, then the offsets."""
     parameters: dict[str, int]
     """The name of each, and how many components it has."""
     linearise: Callable[[Fixes, FixResiduals, Floats], Linearisation]
@@ -108,51 +151,56 @@ class JointModel:
     """What would tell its kinds from those that compete with them."""
 
 
-def estimate_jointly(fixes: Fixes, rows: Ints, truth_itrf: Track, match: CoarseMatch) -> JointEstimate | None:
+def estimate_jointly(
+    fixes: Fixes, rows: Ints, truth_itrf: Track, match: CoarseMatch, truth_sigma_m: float = 0.0
+) -> JointEstimate | None:
     """Refine a coarse match from these rows, by Gauss-Newton iteration. Return None if the truth covers none.
 
-    A coordinate error of the truth must already be corrected in it.
+    A coordinate error of the truth must already be corrected in it. Where the truth is known to be `truth_sigma_m`
+    out, only causes well beyond that are chosen.
     """
-    models = _joint_models()
+    if not len(rows):
+        return None
+    models = joint_models()
     columns = _columns(models)
-    iterated = np.r_[columns[TIME_OFFSET], columns[ROTATION]]
+    iterated = np.r_[columns[TIME_OFFSET], columns[DRIFT], columns[ROTATION]]
     correction = match.coordinate_error.correct if match.coordinate_error and not match.in_truth else None
-    model_sigma_m = _FRAME_BIAS_SIGMA_M if match.coordinate_error else 0.0
-    offset_ns, rotation_rad = match.time_offset_ns, np.array([0.0, 0.0, match.rotation_rad])
-    estimate, sigma_s = None, 0.0
+    model_sigma_m = float(np.hypot(_FRAME_BIAS_SIGMA_M if match.coordinate_error else 0.0, truth_sigma_m))
+    offset_ns, drift, rotation_rad = match.time_offset_ns, 0.0, np.array([0.0, 0.0, match.rotation_rad])
+    estimate, sigma_s, middle_ns = None, 0.0, middle_tag_ns(fixes, rows)
     for _ in range(_MAX_ITERATIONS):
-        times_ns = fixes.times_ns[rows] - offset_ns
+        times_ns = fixes.times_ns[rows] - offset_ns - to_ns(drift * seconds_since(fixes.times_ns[rows], middle_ns))
         position_m = correct_rotation(correction, rotation_rad, times_ns, fixes.position_itrf_m[rows])
         sample = residuals_at(rows, times_ns, position_m, truth_itrf)
         if not len(sample.rows):
             break
+        moved_ns = middle_tag_ns(fixes, sample.rows) - middle_ns  # as the truth comes to cover other fixes
+        middle_ns, offset_ns = middle_ns + moved_ns, offset_ns + round(drift * moved_ns)
         whole_ns = _whole_part_ns(offset_ns, sigma_s)
         design, hypotheses = _design(models, columns, fixes, sample, rotation_rad)
         applied = np.zeros(design.shape[2])
-        applied[iterated] = np.r_[(offset_ns - whole_ns) / SECOND_NS, rotation_rad]
+        applied[iterated] = np.r_[(offset_ns - whole_ns) / SECOND_NS, drift, rotation_rad]
         error_m = sample.local_m + design @ applied
-        selection = select_model(design, error_m, columns, hypotheses, _unseen_share(sample), model_sigma_m)
-        estimate = JointEstimate(whole_ns, selection, columns, sample, match)
-        if selection.unexplained_m > MAX_UNEXPLAINED_OF_EXACT_TRUTH_M:
-            sigma_s = np.inf
-        else:
-            sigma_s = estimate.sigma_alone(TIME_OFFSET) if shows_time(sample) else 0.0
+        selection = select_model(design, error_m, columns, hypotheses, unseen_share(sample), model_sigma_m)
+        left_m = error_m - design @ selection.best.parameters
+        estimate = JointEstimate(whole_ns, selection, columns, sample, match, design, left_m, middle_ns, truth_sigma_m)
+        sigma_s = _time_sigma_s(estimate)
         change_m = rms(norm(design[..., iterated] @ (selection.best.parameters - applied)[iterated]))
-        offset_ns, rotation_rad = estimate.time_offset_ns, estimate.values(ROTATION)
+        offset_ns, drift, rotation_rad = estimate.time_offset_ns, estimate.value(DRIFT), estimate.values(ROTATION)
         if change_m < _CONVERGED_M and _whole_part_ns(offset_ns, sigma_s) == whole_ns:
             break
     return estimate
 
 
-def joint_causes(fixes: Fixes, estimate: JointEstimate) -> list[Cause]:
-    """Return the causes that were chosen, in the order of their corrections, each with what competes with it."""
-    models = _joint_models()
-    descriptions = {kind: words for model in models for kind, words in model.descriptions.items()}
-    return [
-        _with_competitors(cause, estimate.selection, descriptions, model.how_to_separate)
-        for model in models
-        for cause in model.causes(fixes, estimate)
-    ]
+def middle_tag_ns(fixes: Fixes, rows: Ints) -> int:
+    """Return the tag in mid-run, from which a drift is counted."""
+    return int(fixes.times_ns[rows[len(rows) // 2]])
+
+
+def named_rivals(kinds: Iterable[str]) -> list[Rival]:
+    """Return these kinds of the joint estimate as rivals."""
+    models = {kind: model for model in joint_models() for kind in model.descriptions}
+    return [Rival(kind, models[kind].descriptions[kind], models[kind].how_to_separate) for kind in kinds]
 
 
 def correct_rotation(
@@ -169,7 +217,8 @@ def shows_time(sample: FixResiduals) -> bool:
     return rms(norm(sample.velocity_m_s)) > MIN_SPEED_FOR_TIMING_M_S
 
 
-def _joint_models() -> list[JointModel]:
+def joint_models() -> list[JointModel]:
+    """Return the models of the table of kinds, in the order of their corrections."""
     models = dict.fromkeys(kind.load(kind.joint_model) for kind in KINDS.values() if kind.joint_model)
     return sorted(models, key=lambda model: model.order)
 
@@ -196,11 +245,18 @@ def _design(
     return design, hypotheses
 
 
-def _unseen_share(sample: FixResiduals) -> float:
+def unseen_share(sample: FixResiduals) -> float:
     """Return the share of a slow error's variance that stays constant over this run, and so looks like a cause."""
     span_s = float(np.ptp(sample.times_ns)) / SECOND_NS
     correlation_s = _ORBIT_CORRELATION_S if in_orbit(sample.position_m) else _GROUND_CORRELATION_S
     return np.exp(-span_s / correlation_s)
+
+
+def _time_sigma_s(estimate: JointEstimate) -> float:
+    """Return how well the time offset is known, for the question whether it is of whole seconds."""
+    if estimate.selection.unexplained_m > _MAX_UNEXPLAINED_OF_EXACT_TRUTH_M and not estimate.truth_sigma_m:
+        return np.inf
+    return estimate.sigma_alone(TIME_OFFSET) if shows_time(estimate.sample) else 0.0
 
 
 def _whole_part_ns(offset_ns: int, sigma_s: float) -> int:
@@ -210,23 +266,3 @@ def _whole_part_ns(offset_ns: int, sigma_s: float) -> int:
     if is_whole or abs(rest_s) > MAX_LEAP_SECONDS:
         return rollover_ns + round(rest_s) * SECOND_NS
     return rollover_ns
-
-
-def _with_competitors(
-    cause: Cause, selection: ModelSelection, descriptions: dict[str, str], how_to_separate: str
-) -> Cause:
-    def described(kinds: list[str]) -> str:
-        return " with ".join(descriptions[kind] for kind in kinds)
-
-    finding = cause.findings[0]
-    if competitors := selection.competitors.get(cause.kind):
-        finding = replace(
-            finding,
-            message=f"{finding.message} These data cannot tell it from {described(competitors)}.",
-            evidence=f"{finding.evidence} {how_to_separate}",
-            details=finding.details | {"cannot_tell_from": competitors},
-        )
-    elif unlikely := selection.unlikely_competitors.get(cause.kind):
-        doubt = f"The data would also allow {described(unlikely)}, but only by coincidence."
-        finding = replace(finding, evidence=f"{finding.evidence} {doubt}")
-    return replace(cause, findings=(finding, *cause.findings[1:]))

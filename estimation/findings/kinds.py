@@ -57,6 +57,8 @@ class Requirement(Enum):
     ORBIT = auto()
     TRUTH = auto()
     """A truth that the fixes match."""
+    NEAR_TRUTH = auto()
+    """The same, or one that is another orbit close by."""
     TRUTH_TIMES = auto()
     """A truth whose times were not taken from the log."""
     RESIDUALS = auto()
@@ -97,7 +99,7 @@ class FindingKind:
 
 
 _MATCHED = (Requirement.FIX, Requirement.TRUTH, Requirement.ONE_RUN)
-_DATED = (*_MATCHED, Requirement.TRUTH_TIMES)
+_DATED = (Requirement.FIX, Requirement.NEAR_TRUTH, Requirement.ONE_RUN, Requirement.TRUTH_TIMES)
 _IN_ORBIT = (Requirement.FIX, Requirement.RATE, Requirement.ORBIT, Requirement.RESIDUALS, Requirement.ONE_RUN)
 _NEVER_FILLED = "missing fixes are never filled in"
 
@@ -194,10 +196,33 @@ KINDS = {
     ),
     "several_runs": FindingKind(
         "runs",
-        "estimation.findings.discontinuities",
+        "estimation.findings.several_runs",
         Stage.RUNS,
         needs=(Requirement.FIX, Requirement.RATE, Requirement.FEW_DISCONTINUITIES),
         detector="detect_several_runs",
+    ),
+    # The comparison itself finds a truth that is close by, since that changes what the fixes are compared with.
+    "truth_mismatch": FindingKind(
+        "m",
+        "estimation.findings.truth_mismatch",
+        Stage.RESIDUALS,
+        needs=(*_MATCHED, Requirement.ORBIT),
+        detector="detect_distant_truth",
+        uncorrectable="only the track that was played can serve as the truth",
+    ),
+    "filter_lag": FindingKind(
+        "m",
+        "estimation.findings.filter_lag",
+        Stage.JOINT,
+        needs=(*_MATCHED, "why_no_acceleration"),
+        joint_model="FILTER_LAG_MODEL",
+    ),
+    "lever_arm": FindingKind(
+        "m",
+        "estimation.findings.lever_arm",
+        Stage.JOINT,
+        needs=(*_MATCHED, Requirement.ORBIT),
+        joint_model="LEVER_ARM_MODEL",
     ),
     "gravity_model": FindingKind(
         "degree",

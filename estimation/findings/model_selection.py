@@ -8,19 +8,20 @@ Best-subset selection is described at https://r4ds.github.io/bookclub-islr/best-
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from itertools import product
+from itertools import combinations, product
 
 import numpy as np
 
-from estimation.correlated_noise import MIN_SIGMA_M, variance_bound_m2
-from tracks.arrays import Bools, Floats, norm, rms
+from estimation.correlated_noise import variance_bound_m2
+from estimation.findings.residuals import inliers_of
+from tracks.arrays import Bools, Floats, Ints, norm, rms, rotate
 
 DETECTION_SIGMAS = 5.0
 """How significant a cause must be."""
 PENALTY = DETECTION_SIGMAS**2
 """The chi-square that a cause of one parameter must remove to be chosen."""
 _MAX_AMBIGUOUS_CHI_SQUARE = 3.0**2  # the data cannot separate two models that are within three sigma
-_OUTLIER_OVER_MEDIAN = 8  # far beyond any noise, so only wild fixes are left out
+_MAX_EXTRA_SCORE = 50.0  # a model that needs two causes more than the best is no competitor
 _MAX_OUTLIER_ITERATIONS = 5
 _MIN_SINGULAR_VALUE = 1e-9  # as a share of the largest: below it, a combination of parameters is unobservable
 _MIN_SCALE = 1e-30  # keeps the column of a parameter that has no effect from dividing by zero
@@ -44,6 +45,14 @@ class Hypothesis:
     """For a cause of known size: the a priori sigma of that multiple about 1."""
     listed_first: bool = False
     """Its kind comes before the others in a list of competing kinds."""
+    max_effect_m: float = np.inf
+    """The RMS effect above which it is impossible."""
+    positive: bool = False
+    """Only a positive multiple of its direction is possible."""
+    prior_sigma: float | None = None
+    """For a cause of limited size: the a priori sigma of each component about 0."""
+    always_competes: bool = False
+    """It is so common that its penalty does not rule it out, where it fits as well as the best model."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,19 +113,21 @@ def select_model(
         return ModelSelection(null_model, {}, {}, sigma_alone, unexplained_m)
 
     mean_square_effect = np.einsum("nai,naj->ij", design, design) / len(design)
-    bases = {each: _basis(each, columns[each.parameter], size) for each in hypotheses}
-    kinds = dict.fromkeys(each.kind for each in sorted(hypotheses, key=lambda each: not each.listed_first))
-    options = ([None, *(each for each in hypotheses if each.kind == kind)] for kind in kinds)
+    fitter = _Fitter(hypotheses, columns, root, target, mean_square_effect)
     models = [null_model]
-    for combination in product(*options):
-        chosen = {each: bases[each] for each in combination if each}
-        if chosen and (model := _fit(chosen, root, target, mean_square_effect)):
-            models.append(model)
+    # Combinations are tried by the number of their causes, until the penalties alone rule out any more.
+    for count in range(1, len(fitter.by_kind) + 1):
+        max_score = min(model.score for model in models) + _MAX_EXTRA_SCORE
+        models += fitter.fit_combinations(count, max_score)
     models.sort(key=lambda model: model.score)
     best = models[0]
-    as_likely = [model for model in models if model.score - best.score < _MAX_AMBIGUOUS_CHI_SQUARE]
     as_close = [model for model in models if model.chi_square - best.chi_square < _MAX_AMBIGUOUS_CHI_SQUARE]
-    return ModelSelection(best, _competitors(best, as_likely), _competitors(best, as_close), sigma_alone, unexplained_m)
+    as_likely = [model for model in models if model.score - best.score < _MAX_AMBIGUOUS_CHI_SQUARE]
+    competitors = _competitors(best, as_likely)
+    common = [model for model in as_close if any(each.always_competes for each in _new_in(model, best))]
+    for kind, instead in _competitors(best, common).items():
+        competitors[kind] = list(dict.fromkeys([*competitors.get(kind, ()), *instead]))
+    return ModelSelection(best, competitors, _competitors(best, as_close), sigma_alone, unexplained_m)
 
 
 def _basis(hypothesis: Hypothesis, columns: slice, size: int) -> Floats:
@@ -132,9 +143,13 @@ def _competitors(best: FittedModel, close: list[FittedModel]) -> dict[str, list[
         other = next((model for model in close if kind not in model.hypotheses), None)
         if other is None:
             continue
-        if instead := [new for new, each in other.hypotheses.items() if each is not best.hypotheses.get(new)]:
-            competitors[kind] = instead
+        if instead := _new_in(other, best):
+            competitors[kind] = [each.kind for each in instead]
     return competitors
+
+
+def _new_in(model: FittedModel, best: FittedModel) -> list[Hypothesis]:
+    return [each for kind, each in model.hypotheses.items() if each is not best.hypotheses.get(kind)]
 
 
 def _inliers(design: Floats, error_m: Floats) -> tuple[Bools, Floats]:
@@ -143,27 +158,75 @@ def _inliers(design: Floats, error_m: Floats) -> tuple[Bools, Floats]:
     for _ in range(_MAX_OUTLIER_ITERATIONS):
         equations = design[inliers].reshape(-1, design.shape[2])
         left_m = error_m - design @ np.linalg.lstsq(equations, error_m[inliers].ravel(), rcond=_MIN_SINGULAR_VALUE)[0]
-        before, inliers = inliers, norm(left_m) <= _OUTLIER_OVER_MEDIAN * np.median(norm(left_m)) + MIN_SIGMA_M
+        before, inliers = inliers, inliers_of(norm(left_m))
         if np.array_equal(before, inliers):
             break
     return inliers, left_m[inliers]
 
 
-def _fit(
-    bases: dict[Hypothesis, Floats], root: Floats, target: Floats, mean_square_effect: Floats
-) -> FittedModel | None:
-    """Fit one combination of hypotheses. Return None if any of them comes out too small to report."""
-    hypotheses, basis = list(bases), np.hstack(list(bases.values()))
-    owner = np.repeat(np.arange(len(bases)), [each.shape[1] for each in bases.values()])
-    prior = np.array([1 / (hypotheses[index].multiple_sigma or np.inf) for index in owner])
-    system, observed = np.vstack([root @ basis, np.diag(prior)]), np.r_[target, prior]
-    scale = 1 / np.maximum(norm(system.T), _MIN_SCALE)
-    inverse = scale[:, None] * np.linalg.pinv(system * scale, rcond=_MIN_SINGULAR_VALUE)
-    values = inverse @ observed
-    for index, hypothesis in enumerate(hypotheses):
-        own = basis @ (values * (owner == index))
-        if own @ mean_square_effect @ own < hypothesis.min_effect_m**2:
-            return None
-    chi_square = float(np.sum((observed - system @ values) ** 2))
-    covariance = basis @ inverse @ (basis @ inverse).T
-    return FittedModel({each.kind: each for each in hypotheses}, basis @ values, covariance, chi_square)
+class _Fitter:
+    """Fits many combinations of hypotheses at once, to the k equations `root` x = `target`."""
+
+    def __init__(
+        self,
+        hypotheses: Sequence[Hypothesis],
+        columns: Mapping[str, slice],
+        root: Floats,
+        target: Floats,
+        mean_square_effect: Floats,
+    ) -> None:
+        self.root, self.target, self.mean_square_effect = root, target, mean_square_effect
+        self.bases = {each: _basis(each, columns[each.parameter], root.shape[1]) for each in hypotheses}
+        self.by_kind: dict[str, list[Hypothesis]] = {}
+        for each in sorted(hypotheses, key=lambda each: not each.listed_first):
+            self.by_kind.setdefault(each.kind, []).append(each)
+
+    def fit_combinations(self, count: int, max_score: float) -> list[FittedModel]:
+        """Return the possible models of `count` causes that score under `max_score`, and near the best of them."""
+        by_widths: dict[tuple[int, ...], list[tuple[Hypothesis, ...]]] = {}
+        for options in combinations(self.by_kind.values(), count):
+            for chosen in product(*options):
+                if sum(each.penalty for each in chosen) < max_score:
+                    by_widths.setdefault(tuple(self.bases[each].shape[1] for each in chosen), []).append(chosen)
+        models: list[FittedModel] = []
+        for widths, alike in by_widths.items():
+            models += self._fit(alike, np.repeat(np.arange(count), widths), max_score)
+        return models
+
+    def _fit(self, alike: list[tuple[Hypothesis, ...]], owner: Ints, max_score: float) -> list[FittedModel]:
+        """Fit combinations whose unknowns belong to their hypotheses in the same way, as `owner` gives it."""
+        basis = np.array([np.concatenate([self.bases[each] for each in chosen], axis=1) for chosen in alike])
+        priors = np.array([[_prior(each) for each in chosen] for chosen in alike])[:, owner]
+        weight, expected = priors[..., 0], priors[..., 1]
+        system = np.concatenate([self.root @ basis, weight[:, None] * np.eye(len(owner))], axis=1)
+        observed = np.concatenate([np.tile(self.target, (len(alike), 1)), weight * expected], axis=1)
+        scale = 1 / np.maximum(norm(system.transpose(0, 2, 1)), _MIN_SCALE)
+        inverse = scale[..., None] * np.linalg.pinv(system * scale[:, None], rcond=_MIN_SINGULAR_VALUE)
+        values = rotate(inverse, observed)
+        chi_squares = np.sum((observed - rotate(system, values)) ** 2, axis=1)
+        scores = chi_squares + [sum(each.penalty for each in chosen) for chosen in alike]
+        models = []
+        for index in np.argsort(scores):
+            if not scores[index] < max_score:
+                break
+            own_values = (values[index, owner == place] for place in range(len(alike[index])))
+            if all(map(self._is_possible, alike[index], own_values)):
+                root_covariance, chosen = basis[index] @ inverse[index], {each.kind: each for each in alike[index]}
+                covariance = root_covariance @ root_covariance.T
+                models.append(FittedModel(chosen, basis[index] @ values[index], covariance, float(chi_squares[index])))
+                max_score = min(max_score, scores[index] + _MAX_EXTRA_SCORE)
+        return models
+
+    def _is_possible(self, hypothesis: Hypothesis, values: Floats) -> bool:
+        """Return whether a hypothesis has come out with a possible sign and size, and large enough to report."""
+        parameters = self.bases[hypothesis] @ values
+        effect_m2 = parameters @ self.mean_square_effect @ parameters
+        is_right_size = hypothesis.min_effect_m**2 <= effect_m2 <= hypothesis.max_effect_m**2
+        return bool(is_right_size and (values[0] > 0 or not hypothesis.positive))
+
+
+def _prior(hypothesis: Hypothesis) -> tuple[float, float]:
+    """Return the weight and the value of the a priori equation for each of a hypothesis's unknowns."""
+    if hypothesis.multiple_sigma:
+        return 1 / hypothesis.multiple_sigma, 1.0
+    return 1 / (hypothesis.prior_sigma or np.inf), 0.0

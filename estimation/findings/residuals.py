@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from estimation.correlated_noise import SIGMA_PER_MEDIAN
+from estimation.correlated_noise import MIN_SIGMA_M, SIGMA_PER_MEDIAN
 from estimation.errors import in_orbit
-from tracks.arrays import Floats, Ints, Times, norm, rotate
+from tracks.arrays import Bools, Floats, Ints, Times, norm, rotate
 from tracks.fixes import Fixes
 from tracks.position_offsets import position_offsets
 from tracks.times import SECOND_NS
@@ -15,6 +15,7 @@ from tracks.track import Track
 SAMPLE_SIZE = 3000
 """Fixes enough for any slow cause: beyond this, correlated noise averages no further."""
 _CLIP_QUANTILE, _CLIP_FACTOR = 0.9, 3  # about five sigma of normal noise
+_OUTLIER_OVER_MEDIAN = 8  # far beyond any noise, so only wild fixes are left out
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,10 +32,19 @@ class FixResiduals:
     """The matrices from ITRF to the axes of `local_m`."""
     local_m: Floats
     """Radial, along-track and cross-track in orbit; east, north and up elsewhere."""
+    reference_itrf: Track
 
     def select(self, entries: Ints) -> "FixResiduals":
         """Return only these entries."""
-        return FixResiduals(*(column[entries] for column in vars(self).values()))
+        return FixResiduals(
+            self.rows[entries],
+            self.times_ns[entries],
+            self.position_m[entries],
+            self.velocity_m_s[entries],
+            self.to_local[entries],
+            self.local_m[entries],
+            self.reference_itrf,
+        )
 
 
 def residuals_at(rows: Ints, times_ns: Times, position_m: Floats, reference_itrf: Track) -> FixResiduals:
@@ -43,7 +53,9 @@ def residuals_at(rows: Ints, times_ns: Times, position_m: Floats, reference_itrf
     to_local = offsets.to_local("approximate_rsw" if in_orbit(offsets.reference_m) else "enu")
     velocity_m_s = np.nan_to_num(offsets.reference_m_s)  # a lone sample has none
     local_m = rotate(to_local, offsets.offset_m)
-    return FixResiduals(rows[offsets.covered], offsets.times_ns, offsets.reference_m, velocity_m_s, to_local, local_m)
+    return FixResiduals(
+        rows[offsets.covered], offsets.times_ns, offsets.reference_m, velocity_m_s, to_local, local_m, reference_itrf
+    )
 
 
 def residuals_of(fixes: Fixes, rows: Ints, reference_itrf: Track) -> FixResiduals:
@@ -62,6 +74,11 @@ def subsample(rows: Ints, max_count: int) -> Ints:
 def median_length(vectors: Floats) -> float:
     """Return the median of the vectors' lengths."""
     return float(np.median(norm(vectors)))
+
+
+def inliers_of(lengths_m: Floats) -> Bools:
+    """Return which of these errors are not wild beside the others."""
+    return lengths_m <= _OUTLIER_OVER_MEDIAN * np.median(lengths_m) + MIN_SIGMA_M
 
 
 def typical_speed_m_s(times_ns: Times, position_m: Floats) -> float:

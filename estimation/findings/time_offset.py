@@ -1,6 +1,6 @@
 """An offset of the time tags from the truth: week rollovers, whole seconds, the rest, and a steady drift."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -8,20 +8,22 @@ from estimation.findings.causes import Cause, Finding
 from estimation.findings.context import Context, TagStep
 from estimation.findings.discontinuities import MAX_LEAP_SECONDS
 from estimation.findings.joint_estimate import (
-    MAX_UNEXPLAINED_OF_EXACT_TRUTH_M,
+    DRIFT,
     TIME_OFFSET,
     JointEstimate,
     JointModel,
     Linearisation,
+    middle_tag_ns,
     shows_time,
 )
-from estimation.findings.model_selection import Hypothesis
-from estimation.findings.residuals import FixResiduals, clipped
+from estimation.findings.model_selection import PENALTY, Hypothesis
+from estimation.findings.residuals import FixResiduals
+from estimation.findings.time_mechanisms import with_ignored_time_column, with_truncation
 from estimation.findings.time_steps import MIN_ORBIT_SPEED_M_S, is_leap_update
 from estimation.findings.wording import metres, number, seconds
-from tracks.arrays import Floats, Times, norm, rms, rotate
+from tracks.arrays import Floats, norm, rms, rotate
 from tracks.fixes import Fixes
-from tracks.times import DAY_NS, ROLLOVER_NS, SECOND_NS, WEEK_NS, format_time, gps_minus_utc_ns, seconds_since, to_ns
+from tracks.times import DAY_NS, ROLLOVER_NS, SECOND_NS, WEEK_NS, format_time, gps_minus_utc_ns, seconds_since
 
 TAI_MINUS_GPS_S, TT_MINUS_GPS_S = 19, 51.184
 _TT_MINUS_TAI_S = 32.184
@@ -31,21 +33,14 @@ _MAX_TT_MISMATCH_S = 0.005  # TDB is within 2 ms of TT
 _MAX_CALENDAR_MISMATCH_S = 0.1
 _TIME_ZONE_STEP_S, _MAX_TIME_ZONE_STEPS = 1800, 28
 
-_MIN_DRIFT_FIXES = 30
-_MIN_DRIFT_EFFECT_M = 10.0
-_MIN_DRIFT_OVER_SCATTER = 4.0  # an approximate truth also wanders along the track
+_DRIFT_PENALTY = PENALTY + 5  # in a tie, the causes that are steady win
+_MIN_DRIFT_EFFECT_M = 0.1
 
 _CHECK_SCALES = "Check the time scale of the truth (--start, --time-scale) and of the simulator's start."
-_DRIFT_REMEDY = "The receiver's tags follow a free-running clock, or the track is played at the wrong rate."
-
-
-@dataclass(frozen=True, eq=False)
-class ClockDrift:
-    """A time offset that grows steadily, as between two clocks with no common reference."""
-
-    rate: float
-    offset_ns: Times
-    """For each row of the fixes; zero in mid-run."""
+_DRIFT_REMEDY = (
+    "Check that the simulator plays the track at the rate of its time column, and that the receiver tags each fix "
+    "with the time of its solution, not that of a free-running clock."
+)
 
 
 def why_no_fine_timing(context: Context) -> str | None:
@@ -56,41 +51,6 @@ def why_no_fine_timing(context: Context) -> str | None:
 def why_no_whole_seconds(context: Context) -> str | None:
     """Return why an offset of a second would not have shown, if it would not."""
     return _why_unresolved(context, 1.0)
-
-
-def find_drift(fixes: Fixes, residuals: FixResiduals) -> ClockDrift | None:
-    """Fit a drift of the tags to the residuals, and return it if it far exceeds the rest of the along-track error."""
-    if len(residuals.rows) < _MIN_DRIFT_FIXES or rms(norm(residuals.local_m)) < _MIN_DRIFT_EFFECT_M:
-        return None
-    middle_ns = int(np.median(fixes.times_ns[residuals.rows]))
-    elapsed_s = seconds_since(fixes.times_ns[residuals.rows], middle_ns)
-    partials_m = -np.einsum("nij,nj->ni", residuals.to_local, residuals.velocity_m_s) * elapsed_s[:, None]
-    partials_m -= partials_m.mean(axis=0)
-    error_m = np.transpose([clipped(axis_m) for axis_m in residuals.local_m.T])
-    rate = float(np.sum(partials_m * error_m) / max(np.sum(partials_m**2), 1.0))
-    scatter_m = float(np.std((error_m - rate * partials_m)[:, 1]))
-    if rms(norm(rate * partials_m)) < max(_MIN_DRIFT_EFFECT_M, _MIN_DRIFT_OVER_SCATTER * scatter_m):
-        return None
-    since_s = seconds_since(np.where(fixes.valid, fixes.times_ns, middle_ns), middle_ns)
-    span_s = np.ptp(elapsed_s)  # tags beyond a rollover, or in another run, are not on this line
-    return ClockDrift(rate, to_ns(rate * since_s.clip(-span_s, span_s)))
-
-
-def with_drift(causes: list[Cause], drift: ClockDrift) -> list[Cause]:
-    """Return the causes with the drift made part of the time offset, whose value is then that in mid-run."""
-    no_offset = Cause((Finding("time_offset", 0.0, "The time tags agree with the truth."),), time_offset_ns=0)
-    constant = next((cause for cause in causes if cause.kind == "time_offset"), no_offset)
-    finding = constant.findings[0]
-    finding = replace(
-        finding,
-        message=f"{finding.message} That is in mid-run: they {'gain' if drift.rate > 0 else 'lose'} "
-        f"{number(abs(drift.rate) * 1e6)} µs every second, or else the truth's orbital period is slightly off.",
-        evidence=f"{finding.evidence} The error along the track changes steadily with time.".strip(),
-        remedy=f"{_DRIFT_REMEDY} {finding.remedy}".strip(),
-        details=finding.details | {"drift_ppm": drift.rate * 1e6},
-    )
-    drifting = Cause((finding,), time_offset_ns=drift.offset_ns + np.asarray(constant.time_offset_ns))
-    return [drifting, *(cause for cause in causes if cause is not constant)]
 
 
 def with_leap_count_update(of_steps: Cause, step: TagStep, after: JointEstimate, context: Context) -> Cause:
@@ -113,14 +73,18 @@ def _why_unresolved(context: Context, offset_s: float) -> str | None:
     return f"an offset of up to {seconds(resolution_s)} could hide in these errors"
 
 
-def _linearise(_fixes: Fixes, sample: FixResiduals, _rotation_rad: Floats) -> Linearisation:
+def _linearise(fixes: Fixes, sample: FixResiduals, _rotation_rad: Floats) -> Linearisation:
     if not shows_time(sample):
         return Linearisation({}, [])
-    partials_m_s = -rotate(sample.to_local, sample.velocity_m_s)
-    return Linearisation({TIME_OFFSET: partials_m_s[..., None]}, [Hypothesis("time_offset", TIME_OFFSET)])
+    partials_m_s = -rotate(sample.to_local, sample.velocity_m_s)[..., None]
+    elapsed_s = seconds_since(fixes.times_ns[sample.rows], middle_tag_ns(fixes, sample.rows))
+    return Linearisation(
+        {TIME_OFFSET: partials_m_s, DRIFT: partials_m_s * elapsed_s[:, None, None]},
+        [Hypothesis("time_offset", TIME_OFFSET), Hypothesis(DRIFT, DRIFT, "", _DRIFT_PENALTY, _MIN_DRIFT_EFFECT_M)],
+    )
 
 
-def _causes(_: Fixes, estimate: JointEstimate) -> list[Cause]:
+def _causes(fixes: Fixes, estimate: JointEstimate) -> list[Cause]:
     rollover_ns, whole_s = _rollover_ns(estimate), _whole_seconds(estimate)
     rest_ns = estimate.time_offset_ns - rollover_ns - whole_s * SECOND_NS
     speed_m_s, leap_count = rms(norm(estimate.sample.velocity_m_s)), _leap_count(estimate)
@@ -131,16 +95,27 @@ def _causes(_: Fixes, estimate: JointEstimate) -> list[Cause]:
     if whole_s:
         finding = _leap_finding(whole_s, leap_count, sigma_s, speed_m_s)
         causes.append(Cause((finding,), time_offset_ns=whole_s * SECOND_NS, keeps_orbit=True))
-    if rest_ns:
-        finding = _offset_finding(rest_ns / SECOND_NS, leap_count, sigma_s, speed_m_s)
-        if (unexplained_m := estimate.selection.unexplained_m) > MAX_UNEXPLAINED_OF_EXACT_TRUTH_M:
-            doubt = (
-                f"As {metres(unexplained_m)} remain, the truth may be only approximate, as an element set is, "
-                "and its own along-track error would look the same."
-            )
-            finding = replace(finding, message=f"{finding.message} {doubt}")
-        causes.append(Cause((finding,), time_offset_ns=rest_ns, keeps_orbit=True))
+    finding = _offset_finding(rest_ns / SECOND_NS, leap_count, sigma_s, speed_m_s)
+    if estimate.chosen(DRIFT):
+        causes.append(Cause((_with_drift(finding, estimate),), time_offset_ns=rest_ns + estimate.drift_ns(fixes)))
+    elif rest_ns:
+        causes.append(Cause((with_truncation(finding, fixes, estimate),), time_offset_ns=rest_ns, keeps_orbit=True))
     return causes
+
+
+def _with_drift(finding: Finding, estimate: JointEstimate) -> Finding:
+    """Return the finding of an offset in mid-run with the rate at which it grows."""
+    drift_ppm = estimate.value(DRIFT) * 1e6
+    steady = finding.message if finding.value else "The time tags agree with the truth."
+    finding = replace(
+        finding,
+        message=f"{steady} That is in mid-run: they {'gain' if drift_ppm > 0 else 'lose'} "
+        f"{number(abs(drift_ppm))} µs every second.",
+        evidence="The error lies along the Earth-fixed velocity, and changes steadily with time.",
+        remedy=_DRIFT_REMEDY,
+        details={"drift_ppm": drift_ppm, "drift_sigma_ppm": estimate.sigma(DRIFT) * 1e6},
+    )
+    return with_ignored_time_column(finding, estimate)
 
 
 def _whole_seconds(estimate: JointEstimate) -> int:
@@ -270,9 +245,9 @@ def _along_track_evidence(offset_s: float, speed_m_s: float) -> str:
 
 TIME_MODEL = JointModel(
     order=10,
-    parameters={TIME_OFFSET: 1},
+    parameters={TIME_OFFSET: 1, DRIFT: 1},
     linearise=_linearise,
     causes=_causes,
-    descriptions={"time_offset": "a time offset"},
-    how_to_separate="A whole revolution of an inclined orbit separates them.",
+    descriptions={"time_offset": "a time offset", DRIFT: "a drift of the time tags"},
+    how_to_separate="A whole revolution of an inclined orbit would show an error of time.",
 )

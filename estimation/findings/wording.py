@@ -1,4 +1,4 @@
-"""Sizes as a finding's sentences give them."""
+"""The sizes in a finding's sentences, and the joining of those."""
 
 
 def number(value: float) -> str:
@@ -23,3 +23,9 @@ def seconds(length_s: float) -> str:
 def angle(angle_arcsec: float) -> str:
     """Format an angle in arcseconds or degrees."""
     return f"{number(angle_arcsec / 3600)}°" if abs(angle_arcsec) >= 3600 else f"{number(angle_arcsec)} arcsec"
+
+
+def uncapitalised(sentence: str) -> str:
+    """Lower the first letter, unless it begins an abbreviation or a satellite's name."""
+    is_word = sentence[1:2].islower() or sentence[1:2] == " "
+    return sentence[0].lower() + sentence[1:] if is_word else sentence

@@ -1,0 +1,42 @@
+"""Compare fixes that match no truth with an orbit fitted to them."""
+
+from dataclasses import replace
+
+from estimation.findings.causes import Cause, correct_fixes
+from estimation.findings.context import Context, ReferenceComparison, run_stage
+from estimation.findings.kinds import Stage
+from estimation.findings.residuals import residuals_of
+from estimation.findings.time_steps import find_steps, step_causes
+
+
+def compare_with_fit(context: Context) -> Context:
+    """Return the context with the causes that a fit's residuals reveal, and the orbit fitted without them."""
+    first = _compare(context)
+    if first.comparison is None:
+        return first
+    _, episodes = run_stage(Stage.EPISODES, first)
+    return _compare(context.setting_aside(episodes)) if episodes else first
+
+
+def _compare(context: Context) -> Context:
+    result = _fitted_without(context, step_causes(context, context.large_steps))
+    if result.comparison is None or context.step_ns is None:
+        return result
+    without_patterns, patterns = run_stage(Stage.PATTERNS, result)
+    steps, sawtooth_s = find_steps(without_patterns, context.fixes)
+    _, of_fit = run_stage(Stage.FIT, without_patterns)
+    if steps != context.large_steps or patterns or of_fit:
+        result = _fitted_without(context, step_causes(context, steps) + patterns + of_fit)
+    if result.comparison is None:
+        return result
+    return replace(result, comparison=replace(result.comparison, sawtooth_s=sawtooth_s))
+
+
+def _fitted_without(context: Context, causes: list[Cause]) -> Context:
+    context = replace(context, causes=(*context.causes, *causes))
+    if (fit := context.orbit_fit()) is None:
+        return context
+    fixes, orbit = correct_fixes(context.fixes, context.established), fit.track.in_frame("itrf")
+    residuals = residuals_of(fixes, context.rows, orbit)
+    comparison = ReferenceComparison(fixes, orbit, residuals, is_truth=False)
+    return replace(context, comparison=comparison) if len(residuals.rows) else context

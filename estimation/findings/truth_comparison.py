@@ -1,0 +1,150 @@
+"""Compare the fixes with the truth: find the steady causes, the steps and the patterns, with episodes set aside."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from estimation.findings.causes import Cause, correct_fixes, correct_track, correct_truth
+from estimation.findings.coarse_search import find_coarse_match
+from estimation.findings.context import Context, ReferenceComparison, TagStep, run_stage
+from estimation.findings.coordinate_errors import FRAME_ERRORS, SPHERICAL_ERRORS
+from estimation.findings.joint_estimate import ROTATION, TIME_OFFSET, JointEstimate, estimate_jointly, named_rivals
+from estimation.findings.kinds import Stage
+from estimation.findings.residuals import SAMPLE_SIZE, residuals_of, subsample
+from estimation.findings.steady_causes import SteadyCauses, steady_causes
+from estimation.findings.time_offset import with_leap_count_update
+from estimation.findings.time_steps import find_steps, step_causes
+from estimation.findings.truth_mismatch import followed_orbit, mismatch_cause
+from tracks.fixes import Fixes
+from tracks.times import SECOND_NS
+
+_SAME_TIME_SIGMAS = 5
+
+
+class _Outcome(NamedTuple):
+    """The context with all that one comparison has found, and the steady causes among that."""
+
+    context: Context
+    steady: SteadyCauses
+
+
+def compare_with_truth(context: Context) -> Context | None:
+    """Return the context with the causes that the truth reveals, or None if the fixes match no truth."""
+    first = _compare_with_either_orbit(context)
+    if first is None:
+        return None
+    _, episodes = run_stage(Stage.EPISODES, _with_established_only(first))
+    return (_compare_with_either_orbit(context.setting_aside(episodes)) if episodes else None) or first
+
+
+def _with_established_only(context: Context) -> Context:
+    """Return the context without its possible causes, whose error is then back in the residuals."""
+    if context.comparison is None or len(context.established) == len(context.causes):
+        return context
+    fixes = correct_fixes(context.fixes, context.established)
+    residuals = residuals_of(fixes, context.rows, context.comparison.reference_itrf)
+    comparison = replace(context.comparison, fixes=fixes, residuals=residuals)
+    return replace(context, causes=context.established, comparison=comparison)
+
+
+def _compare_with_either_orbit(context: Context) -> Context | None:
+    """Compare with the truth as if it were exact and, if that leaves room for doubt, as if it were another orbit."""
+    exact = _compare(context)
+    if exact is None or not (context.in_orbit and exact.steady.may_be_another_orbit):
+        return exact.context if exact else None
+    approximate = _compare(context, truth_sigma_m=exact.steady.beyond_time_and_rotation_m)
+    return (_with_another_orbit(approximate.context, exact.steady) if approximate else None) or exact.context
+
+
+def _with_another_orbit(context: Context, of_exact_truth: SteadyCauses) -> Context | None:
+    """Return the context with the cause `truth_mismatch`, if that explains the error better than an exact truth."""
+    against_truth = _with_established_only(context).comparison
+    if against_truth is None or context.residuals is None:
+        return None
+    orbit = followed_orbit(context, against_truth.residuals, context.residuals)
+    cause = mismatch_cause(orbit, named_rivals(of_exact_truth.rivals_of_another_orbit)) if orbit else None
+    if orbit is None or cause is None:
+        return None
+    context = replace(context, causes=(*context.causes, cause))
+    if not cause.established:
+        return None if of_exact_truth.any_established else context
+    residuals = residuals_of(against_truth.fixes, context.rows, orbit.track_itrf)
+    comparison = replace(against_truth, reference_itrf=orbit.track_itrf, residuals=residuals, is_truth=False)
+    return replace(context, comparison=comparison)
+
+
+def _compare(context: Context, truth_sigma_m: float = 0.0) -> _Outcome | None:
+    """Estimate the steady causes, and seek steps and patterns in what they leave.
+
+    If there are any, the steady causes are estimated again without them.
+    """
+    if context.truth_itrf is None:
+        return None
+    fixes, truth_itrf = correct_fixes(context.fixes, context.causes), correct_truth(context.truth_itrf, context.causes)
+    step_free = correct_fixes(fixes, step_causes(context, context.large_steps, reference_segment=0))
+    rows = subsample(context.rows, SAMPLE_SIZE)
+    candidates = (*FRAME_ERRORS, *SPHERICAL_ERRORS) if context.in_orbit else SPHERICAL_ERRORS
+    match = find_coarse_match(step_free.times_ns[rows], step_free.position_itrf_m[rows], truth_itrf, candidates)
+    if match is None:
+        return None
+    if match.coordinate_error and match.in_truth:
+        truth_itrf = correct_track(truth_itrf, match.coordinate_error.correct)
+    covered = truth_itrf.covers(step_free.times_ns[context.rows] - match.time_offset_ns)
+    rows = subsample(context.rows[covered], SAMPLE_SIZE)
+    estimate = estimate_jointly(step_free, rows, truth_itrf, match, truth_sigma_m)
+    if estimate is None:
+        return None
+
+    def having_found(causes: Sequence[Cause], corrected: Fixes, estimate: JointEstimate) -> Context:
+        residuals, resolution_s = residuals_of(corrected, context.rows, truth_itrf), estimate.time_resolution_s
+        comparison = ReferenceComparison(corrected, truth_itrf, residuals, True, time_resolution_s=resolution_s)
+        return replace(context, causes=(*context.causes, *causes), comparison=comparison)
+
+    steady = steady_causes(step_free, estimate)
+    first = having_found(steady.causes, correct_fixes(step_free, steady.causes), estimate)
+    patterns: list[Cause] = []
+    if context.in_orbit:
+        first, patterns = run_stage(Stage.PATTERNS, first)
+    steps, sawtooth_s = find_steps(first, fixes)
+    if not steps and not patterns:
+        return _Outcome(_with_sawtooth(first, sawtooth_s), steady)
+
+    match = replace(match, time_offset_ns=estimate.time_offset_ns, rotation_rad=float(estimate.values(ROTATION)[2]))
+
+    def estimate_for(segment: int) -> JointEstimate | None:
+        offset_ns = match.time_offset_ns + sum(step.size_ns for step in steps[:segment])
+        step_free = correct_fixes(fixes, step_causes(context, steps, segment))
+        start = replace(match, time_offset_ns=offset_ns)
+        pattern_free = _without_patterns(step_free, patterns, offset_ns)
+        return estimate_jointly(pattern_free, rows, truth_itrf, start, truth_sigma_m)
+
+    estimate = estimate_for(0) or estimate
+    segment = _best_timed_segment(steps, estimate)
+    if segment:
+        estimate = estimate_for(segment) or estimate
+    of_steps = step_causes(context, steps, segment)
+    if segment:
+        of_steps = [with_leap_count_update(of_steps[0], steps[segment - 1], estimate, context)]
+    steady = steady_causes(correct_fixes(fixes, of_steps), estimate)
+    causes = [*of_steps, *steady.causes, *patterns]
+    return _Outcome(_with_sawtooth(having_found(causes, correct_fixes(fixes, causes), estimate), sawtooth_s), steady)
+
+
+def _with_sawtooth(context: Context, sawtooth_s: float) -> Context:
+    return replace(context, comparison=context.comparison and replace(context.comparison, sawtooth_s=sawtooth_s))
+
+
+def _without_patterns(fixes: Fixes, patterns: Sequence[Cause], time_offset_ns: int) -> Fixes:
+    """Correct the patterns at true times, which the tags do not give yet, and leave the tags as they are."""
+    at_true_times = replace(fixes, times_ns=np.where(fixes.valid, fixes.times_ns - time_offset_ns, fixes.times_ns))
+    return replace(correct_fixes(at_true_times, patterns), times_ns=fixes.times_ns)
+
+
+def _best_timed_segment(steps: Sequence[TagStep], of_first: JointEstimate) -> int:
+    """Return the segment between steps whose tags are nearest to true time; among equals, the earliest."""
+    offsets_s = (of_first.time_offset_ns + np.cumsum([0, *(step.size_ns for step in steps)])) / SECOND_NS
+    sigma_s = max([of_first.sigma_alone(TIME_OFFSET), *(step.sigma_s for step in steps if not step.in_tags)])
+    ranks = [(abs(round(each_s)), abs(each_s - round(each_s)) > _SAME_TIME_SIGMAS * sigma_s) for each_s in offsets_s]
+    return ranks.index(min(ranks))
