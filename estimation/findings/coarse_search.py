@@ -8,6 +8,7 @@ import numpy as np
 
 from estimation.errors import in_orbit
 from estimation.findings.coordinate_errors import CoordinateError
+from estimation.findings.model_selection import MAX_CAUSE_OVER_ERROR
 from estimation.findings.residuals import median_length, subsample, typical_speed_m_s
 from tracks.arrays import Floats, Times, norm
 from tracks.constants import ARCSEC_RAD
@@ -72,10 +73,10 @@ def find_coarse_match(
     The candidate coordinate errors are tried, on either side, only if time and rotation alone give no good match.
     """
     covered = subsample(np.flatnonzero(truth_itrf.covers(times_ns)), _SAMPLE_SIZE)
-    if len(covered):
-        miss_m = median_length(position_m[covered] - truth_itrf.at(times_ns[covered])[0])
-        if miss_m < _MAX_MISS_WITHOUT_SEARCH_M:
-            return CoarseMatch(miss_m=miss_m)
+    miss_m = median_length(position_m[covered] - truth_itrf.at(times_ns[covered])[0]) if len(covered) else np.inf
+    if miss_m < _MAX_MISS_WITHOUT_SEARCH_M:
+        return CoarseMatch(miss_m=miss_m)
+    max_rotation_rad = MAX_CAUSE_OVER_ERROR * miss_m / max(median_length(position_m[:, :2]), _MISS_FLOOR_M)
     moving = typical_speed_m_s(truth_itrf.times_ns, truth_itrf.position_m) > MIN_SPEED_FOR_TIMING_M_S
     rotation_options = (False, True) if in_orbit(position_m) else (False,)
     matches: list[CoarseMatch] = []
@@ -83,7 +84,8 @@ def find_coarse_match(
     def finds_good_match(starts: Iterable[CoarseMatch]) -> bool:
         for start in starts:
             for with_rotation in rotation_options:
-                if match := _refine(times_ns, position_m, truth_itrf, start, moving, with_rotation):
+                match = _refine(times_ns, position_m, truth_itrf, start, moving, with_rotation)
+                if match and abs(match.rotation_rad) <= max_rotation_rad:
                     matches.append(match)
         matches.sort(key=lambda match: match.cost)
         return bool(matches) and matches[0].miss_m < _GOOD_MISS_M

@@ -25,6 +25,8 @@ class TagStep:
     sigma_s: float
     in_tags: bool = False
     """The spacing of the tags shows the same jump, and gives its exact size."""
+    is_only_of_time: bool = True
+    """False where the tags do not show it, and a jump of the position could look the same."""
 
 
 @dataclass

@@ -15,7 +15,7 @@ from tracks.fixes import Fixes
 
 _ARM = "lever_arm_rsw_m"
 _MAX_ARM_M = 3.0  # on a small satellite
-_ARM_TOLERANCE = 1.05  # one of just that length may be measured a little longer
+_ARM_TOLERANCE = 1.03  # one of just that length may be measured a little longer
 _MIN_ARM_M = 0.01
 # Along the other two axes, a time offset or a radial bias is the simpler cause, and has the lever arm as a rival.
 _CROSS_TRACK_PENALTY = PENALTY + 2

@@ -21,6 +21,8 @@ DETECTION_SIGMAS = 5.0
 PENALTY = DETECTION_SIGMAS**2
 """The chi-square that a cause of one parameter must remove to be chosen."""
 _MAX_AMBIGUOUS_CHI_SQUARE = 3.0**2  # the data cannot separate two models that are within three sigma
+MAX_CAUSE_OVER_ERROR = 4.0
+"""A cause this much larger than the whole error is cancelled by another, and the pair explains nothing."""
 _MAX_EXTRA_SCORE = 50.0  # a model that needs two causes more than the best is no competitor
 _MAX_OUTLIER_ITERATIONS = 5
 _MIN_SINGULAR_VALUE = 1e-9  # as a share of the largest: below it, a combination of parameters is unobservable
@@ -113,7 +115,7 @@ def select_model(
         return ModelSelection(null_model, {}, {}, sigma_alone, unexplained_m)
 
     mean_square_effect = np.einsum("nai,naj->ij", design, design) / len(design)
-    fitter = _Fitter(hypotheses, columns, root, target, mean_square_effect)
+    fitter = _Fitter(hypotheses, columns, root, target, mean_square_effect, MAX_CAUSE_OVER_ERROR * rms(norm(error_m)))
     models = [null_model]
     # Combinations are tried by the number of their causes, until the penalties alone rule out any more.
     for count in range(1, len(fitter.by_kind) + 1):
@@ -124,7 +126,7 @@ def select_model(
     as_close = [model for model in models if model.chi_square - best.chi_square < _MAX_AMBIGUOUS_CHI_SQUARE]
     as_likely = [model for model in models if model.score - best.score < _MAX_AMBIGUOUS_CHI_SQUARE]
     competitors = _competitors(best, as_likely)
-    common = [model for model in as_close if any(each.always_competes for each in _new_in(model, best))]
+    common = [model for model in as_close if all(each.always_competes for each in _new_in(model, best))]
     for kind, instead in _competitors(best, common).items():
         competitors[kind] = list(dict.fromkeys([*competitors.get(kind, ()), *instead]))
     return ModelSelection(best, competitors, _competitors(best, as_close), sigma_alone, unexplained_m)
@@ -174,8 +176,10 @@ class _Fitter:
         root: Floats,
         target: Floats,
         mean_square_effect: Floats,
+        max_effect_m: float,
     ) -> None:
         self.root, self.target, self.mean_square_effect = root, target, mean_square_effect
+        self.max_effect_m = max_effect_m
         self.bases = {each: _basis(each, columns[each.parameter], root.shape[1]) for each in hypotheses}
         self.by_kind: dict[str, list[Hypothesis]] = {}
         for each in sorted(hypotheses, key=lambda each: not each.listed_first):
@@ -221,7 +225,7 @@ class _Fitter:
         """Return whether a hypothesis has come out with a possible sign and size, and large enough to report."""
         parameters = self.bases[hypothesis] @ values
         effect_m2 = parameters @ self.mean_square_effect @ parameters
-        is_right_size = hypothesis.min_effect_m**2 <= effect_m2 <= hypothesis.max_effect_m**2
+        is_right_size = hypothesis.min_effect_m**2 <= effect_m2 <= min(hypothesis.max_effect_m, self.max_effect_m) ** 2
         return bool(is_right_size and (values[0] > 0 or not hypothesis.positive))
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from estimation.findings.causes import Cause, Finding
 from estimation.findings.context import Context
 from estimation.findings.residuals import FixResiduals, median_length, robust_sigma, subsample
+from estimation.findings.time_mechanisms import full_time_remedy
 from estimation.findings.wording import metres, seconds
 from tracks.arrays import Floats, norm, rms
 from tracks.earth.geodetic import itrf_to_geodetic
@@ -34,7 +35,8 @@ _MIN_JITTER_RATIO = 0.5
 
 def detect_quantisation(context: Context) -> list[Cause]:
     """Report the rounding error, if it is a good part of what is left after all other causes."""
-    parts_m = _position_errors_m(context.fixes) | _time_errors_m(context)
+    of_time_m = _time_errors_m(context)
+    parts_m = _position_errors_m(context.fixes) | of_time_m
     size_m = float(np.hypot.reduce([0.0, *parts_m.values()]))
     if not _matters(size_m, context.residuals):
         return []
@@ -45,10 +47,18 @@ def detect_quantisation(context: Context) -> list[Cause]:
         size_m,
         f"Rounding to the digits printed adds {metres(size_m)} RMS: the log gives {largest}.",
         evidence=f"Rounding alone gives {listed}.",
-        remedy="Have the receiver print more decimals, or log a binary message with full precision.",
+        remedy=full_time_remedy(context.fixes) if largest in of_time_m else _position_remedy(context.fixes),
         explains_m=size_m,
     )
     return [Cause((finding,))]
+
+
+def _position_remedy(fixes: Fixes) -> str:
+    if not fixes.position_messages:
+        return "Write the table with every digit that the receiver gives."
+    if fixes.resolution.angle_deg is None:
+        return "Turn off any rounding in the receiver, or log a message with finer positions."
+    return "Have the receiver print more decimals, or log a binary message with full precision."
 
 
 def _matters(size_m: float, residuals: FixResiduals | None) -> bool:

@@ -1,4 +1,4 @@
-"""What can pass for a steady cause: a slow wander, a bias in a satellite's range, and another orbit.
+"""What can pass for a steady cause: a slow wander, a range bias, a shifted or scaled frame, and another orbit.
 
 None has a fixed form, so each is a mixture of Gaussian processes: covariances of the batch means, of any size.
 """
@@ -9,7 +9,7 @@ import numpy as np
 
 from estimation.errors import in_orbit
 from estimation.findings.batch_means import BatchMeans
-from estimation.findings.confidence import ANOTHER_ORBIT, RANGE_BIAS, SLOW_WANDER, Rival
+from estimation.findings.confidence import ANOTHER_ORBIT, DATUM_SHIFT, RANGE_BIAS, SCALE_ERROR, SLOW_WANDER, Rival
 from estimation.findings.residuals import FixResiduals
 from tracks.arrays import Floats, norm, rotate_about_pole
 from tracks.constants import EARTH_SPIN_RAD_S
@@ -21,6 +21,8 @@ _ORBIT_SKY_S, _GROUND_SKY_S = 600.0, 3000.0  # how long the satellites' geometry
 _VERTICAL_OVER_HORIZONTAL = 2.0  # as that geometry makes it
 # The shares of wanders that are on all the local axes, on one of them, on all the Earth's, and on one of those.
 _ALL_LOCAL_SHARE, _ONE_LOCAL_SHARE, _ALL_ITRF_SHARE, _ONE_ITRF_SHARE = 0.25, 0.15, 0.15, 0.05
+_FRAME_ERROR_SHARE = 0.25  # how often a frame is shifted or scaled, beside how often a receiver wanders
+_MIN_RADIUS_CHANGE_SHARE = 0.02  # at a steadier radius, one scale for all axes is a radial bias and no rival to it
 _MAX_USUAL_RECEIVER_ERROR_M, _MAX_USUAL_ORBIT_ERROR_M = 100.0, 10e3
 
 _PHASE, _SIZE, _SHAPE, _PLANE = [0], [1], [2, 3, 4], [5, 6, 7]
@@ -60,10 +62,27 @@ def receiver_rivals(batches: BatchMeans) -> list[RivalErrors]:
     shares = np.repeat([share / len(correlations) for _, share in directions], len(correlations))
     sky_s = (_ORBIT_SKY_S if orbiting else _GROUND_SKY_S,)
     range_bias = _covariances(by_geometry, _correlations(lags_s, sky_s, sky_s))
-    return [
+    rivals = [
         RivalErrors(RANGE_BIAS, range_bias, _equal_shares(range_bias), _MAX_USUAL_RECEIVER_ERROR_M),
         RivalErrors(SLOW_WANDER, wander, shares, _MAX_USUAL_RECEIVER_ERROR_M),
     ]
+    return rivals + _errors_of_frame(batches, itrf) if orbiting else rivals
+
+
+def _errors_of_frame(batches: BatchMeans, itrf_axes: Floats) -> list[RivalErrors]:
+    """Return a shift of the origin and an error of scale, each along one of the Earth's axes or along all."""
+    position_m = batches.of(batches.sample.position_m)
+    radius_m, steady = norm(position_m), np.ones((1, len(batches), len(batches)))
+    scaled_axes = itrf_axes * (position_m / radius_m.mean())[:, None]
+    rivals = []
+    for rival, axes in ((DATUM_SHIFT, itrf_axes), (SCALE_ERROR, scaled_axes)):
+        forms = [axes, *np.split(axes, 3, axis=2)]
+        if rival is SCALE_ERROR and np.ptp(radius_m) > _MIN_RADIUS_CHANGE_SHARE * radius_m.mean():
+            forms.append(axes.sum(axis=2, keepdims=True))
+        covariances = np.concatenate([_covariances(form, steady) for form in forms])
+        shares = _FRAME_ERROR_SHARE * _equal_shares(covariances)
+        rivals.append(RivalErrors(rival, covariances, shares, _MAX_USUAL_RECEIVER_ERROR_M))
+    return rivals
 
 
 def orbit_rival(batches: BatchMeans) -> RivalErrors:

@@ -11,7 +11,7 @@ import numpy as np
 from estimation.errors import in_orbit
 from estimation.findings.batch_means import BatchMeans
 from estimation.findings.causes import Cause
-from estimation.findings.confidence import ANOTHER_ORBIT, SLOW_WANDER, Rival, doubted
+from estimation.findings.confidence import ANOTHER_ORBIT, RANGE_BIAS, SLOW_WANDER, Rival, doubted
 from estimation.findings.joint_estimate import DRIFT, TIME_OFFSET, JointEstimate, joint_models, named_rivals
 from estimation.findings.model_selection import PENALTY, Hypothesis
 from estimation.findings.rival_errors import orbit_rival, receiver_rivals
@@ -19,16 +19,20 @@ from estimation.findings.rival_odds import MIN_LOG_ODDS, FittedCause, odds_of_ri
 from estimation.findings.wording import metres
 from tracks.arrays import norm, rms
 from tracks.fixes import Fixes
+from tracks.times import SECOND_NS
 
-MAX_LEFT_SHARE = 0.1
+MAX_LEFT_SHARE = 0.15
 """An error this much smaller than a cause casts no doubt on it, even if it is more than noise."""
 _MAX_LEFT_SHARE_TO_REPORT = 0.5
 _PARTS = 3
-_MAX_CHANGE_BETWEEN_PARTS, _PART_SIGMAS = 1 / 3, 3  # as a share of the cause's size, and of noise on top
+_MAX_CHANGE_BETWEEN_PARTS, _PART_SIGMAS = 0.4, 3  # as a share of the cause's size, and of noise on top
 _MIN_EFFECT_IN_PART = 1 / 3  # of that in the whole run; with less, a part says little of the size
 _LOG_PRIOR_PER_PENALTY, _MIN_LOG_PRIOR = -1 / 4, -5.0
 _MAX_TESTED_WHOLE_SECONDS_M = 1000.0  # no receiver wanders further, and then by just a second's travel
 _WHOLE_SECONDS_SIGMA = 0.01
+_PLAIN_OFFSETS = ("radial_bias", "lever_arm")
+_MIN_SPAN_OF_MANY_SKIES_S = 2400.0  # in low orbit, every satellite in view has set by then
+_MIN_LOG_ODDS_OF_LASTING_OFFSET = float(np.log(20))
 _TIME_AND_ROTATION = ("time_offset", "frame_rotation")
 _MAX_LEFT_BY_EXACT_TRUTH_M = 150.0
 _MIN_ERROR_OF_APPROXIMATE_TRUTH_M = 10.0  # less may be the receiver's
@@ -142,9 +146,12 @@ def _doubts_of(cause: FittedCause, log_odds: dict[Rival, float], estimate: Joint
     elif not _holds_across_parts(cause, left):
         failed_test = "But its size differs from one part of the run to another."
     rivals = named_rivals(estimate.selection.competitors.get(cause.kind, []))
+    if not failed_test and left.is_noise and _outlasts_the_sky(cause, left):
+        log_odds = _odds_of_lasting_offset(log_odds)
+        total_odds = float(np.logaddexp.reduce([-np.inf, *log_odds.values()]))
     if total_odds > -MIN_LOG_ODDS:
         likeliest_first = sorted(log_odds, key=lambda rival: -log_odds[rival])
-        rivals += [rival for rival in likeliest_first if log_odds[rival] > -MIN_LOG_ODDS - np.log(len(log_odds))]
+        rivals += [rival for rival in likeliest_first if log_odds[rival] > -MIN_LOG_ODDS - np.log(len(likeliest_first))]
     elif failed_test:
         rivals.append(SLOW_WANDER)
     explains_little = bool(failed_test) and left.slow_m > _MAX_LEFT_SHARE_TO_REPORT * size_m
@@ -159,6 +166,21 @@ def _is_truth_approximate(
     large = (cause for cause in causes if cause.size_m > _MIN_ERROR_OF_APPROXIMATE_TRUTH_M)
     is_likely = any(log_odds[cause.kind][ANOTHER_ORBIT] > 0 for cause in large)
     return is_likely or estimate.truth_sigma_m > 0 or left.slow_m > _MAX_LEFT_BY_EXACT_TRUTH_M
+
+
+def _outlasts_the_sky(cause: FittedCause, left: BatchMeans) -> bool:
+    """Return whether the cause is a plain offset, and has held in orbit through a complete change of satellites."""
+    sample = left.sample
+    is_long = np.ptp(sample.times_ns) / SECOND_NS >= _MIN_SPAN_OF_MANY_SKIES_S
+    return bool(cause.kind in _PLAIN_OFFSETS and is_long and in_orbit(sample.position_m))
+
+
+def _odds_of_lasting_offset(log_odds: dict[Rival, float]) -> dict[Rival, float]:
+    """Return the rivals that still count. An offset comes and goes a little with the sky, so a wander speaks for it."""
+    with_the_sky = (SLOW_WANDER, RANGE_BIAS)
+    support = float(np.logaddexp.reduce([0.0, *(log_odds[rival] for rival in with_the_sky)]))
+    others = {rival: each - support for rival, each in log_odds.items() if rival not in with_the_sky}
+    return {rival: each for rival, each in others.items() if each > -_MIN_LOG_ODDS_OF_LASTING_OFFSET}
 
 
 def _holds_across_parts(cause: FittedCause, left: BatchMeans) -> bool:

@@ -9,12 +9,13 @@ from dataclasses import replace
 import numpy as np
 
 from estimation.findings.causes import Cause, Finding
+from estimation.findings.confidence import RANGE_BIAS, as_possible
 from estimation.findings.context import Context, TagStep
 from estimation.findings.residuals import FixResiduals, robust_sigma, running_median
 from estimation.findings.wording import metres, seconds
-from tracks.arrays import Floats, Times
+from tracks.arrays import Floats, Times, norm, unit
 from tracks.fixes import Fixes
-from tracks.times import SECOND_NS, WEEK_NS, format_time
+from tracks.times import MILLISECOND_NS, SECOND_NS, WEEK_NS, format_time
 
 MIN_ORBIT_SPEED_M_S = 100.0
 """In an orbit slower than this over the ground, such as a geostationary one, positions say too little about time."""
@@ -35,6 +36,11 @@ _MIN_SHARE_OF_THRESHOLD = 0.9  # a jump that passed may shrink this much when it
 _LARGEST_ACROSS_QUANTILE, _MIN_HIDDEN_OVER_ACROSS = 0.999, 2
 _RADIAL_OVER_HORIZONTAL_NOISE = 2  # as the satellites' geometry makes it
 _SAME_SIZE_SIGMAS = 5
+
+# What tells a step that the tags do not show from a jump of the position.
+_MAX_ACROSS_SHARE = 0.005
+_MIN_SIGMAS_FOR_DIRECTION = 100.0
+_ROUND_SIZE_SIGMAS, _MAX_ROUND_SIZE_TOLERANCE_MS = 3, 0.15  # receivers step their clocks by whole milliseconds
 
 _MAX_CLOCK_JUMP_NS = 15_000_000  # a larger jump is never taken for part of a sawtooth
 _MAX_CLOCK_JUMP_SPREAD = 1 / 3  # as a share of the median jump
@@ -175,12 +181,25 @@ class _JumpScan:
         min_m = max(_MIN_SIGMAS * sigma_m, self.min_jump_m if step.in_tags else self.min_hidden_jump_m)
         if abs(step.size_ns / SECOND_NS * speed_m_s) < _MIN_SHARE_OF_THRESHOLD * min_m:
             return None
+        step = replace(step, is_only_of_time=step.in_tags or self._is_only_of_time(index, step, rough_ns, sigma_m))
         self.local_m[index:, 1] -= jump_m
         first, near = max(index - 2 * self.wide, 0), slice(max(index - self.wide, 0), index + self.wide)
         jumps_m = _jumps_m(self.local_m[first : index + 2 * self.wide], self.window)
         untried = self.along_m[near] != 0
         self.along_m[near] = jumps_m[near.start - first : near.stop - first, 1] * untried
         return step
+
+    def _is_only_of_time(self, index: int, step: TagStep, rough_ns: int, sigma_m: float) -> bool:
+        """Return whether a jump lies along the Earth-fixed velocity, and is too exactly so or too round for chance."""
+        velocity_m_s = self.residuals.to_local[index] @ self.residuals.velocity_m_s[index]
+        jump_m = self._jump_m(index) - velocity_m_s * (rough_ns / SECOND_NS)
+        size_m = float(norm(jump_m))
+        across_m = _across_m(jump_m - unit(velocity_m_s) * (unit(velocity_m_s) @ jump_m))
+        if across_m > _SAME_SIZE_SIGMAS * sigma_m + _MAX_ACROSS_SHARE * size_m:
+            return False
+        size_ms, tolerance_ms = step.size_ns / MILLISECOND_NS, _ROUND_SIZE_SIGMAS * step.sigma_s * 1e3
+        is_round = abs(size_ms - round(size_ms)) < tolerance_ms < _MAX_ROUND_SIZE_TOLERANCE_MS
+        return bool(is_round or size_m > _MIN_SIGMAS_FOR_DIRECTION * sigma_m)
 
     def _jump_m(self, index: int) -> Floats:
         if min(index, len(self.local_m) - index) < _MIN_WINDOW_FIXES:
@@ -242,7 +261,7 @@ def _finding(step: TagStep, fixes: Fixes, speed_m_s: float) -> Finding:
         evidence = f"{jump} The spacing of the time tags changes there by the same amount."
     else:
         evidence = f"{jump} The time tags stay evenly spaced, so the solution epoch shifted relative to its tag."
-    return Finding(
+    finding = Finding(
         "time_tag_step",
         size_s,
         f"The time tags jump {'forward' if size_s > 0 else 'back'} by {size} at fix {number}, {when}.",
@@ -251,3 +270,4 @@ def _finding(step: TagStep, fixes: Fixes, speed_m_s: float) -> Finding:
         remedy=remedy,
         details={"at_utc": when, "fix": number},
     )
+    return finding if step.is_only_of_time else as_possible(finding, [RANGE_BIAS])

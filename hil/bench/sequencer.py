@@ -14,7 +14,7 @@ from drivers.log_player import is_replay
 from drivers.receiver_interface import ANSWER_TIMEOUT_S, Refused, SetUpRecord
 from drivers.simulator_interface import MAX_UNHEARD_END_S, Operator, RunContext, SimulatorProgress
 from drivers.virtual.bench import VirtualBench
-from drivers.virtual.setting_notes import no_effect_notes
+from drivers.virtual.setting_notes import no_effect_notes, track_notes
 from hil.bench.equipment import is_faster_than_real_time, lock_devices
 from hil.bench.interrupts import Stopped, check_stop
 from hil.bench.live_state import LiveState
@@ -60,7 +60,10 @@ def play(run: SpacecraftRun, stop: threading.Event, watch: Watch | None, operato
     bench, manifest, length_ns = run.bench, run.manifest, run.nodes.end_ns - run.nodes.start_ns
     manifest.update(played_s=0.0)
     with Journal(manifest.folder) as journal:
-        for note in (*bench.notes(), *no_effect_notes(bench.simulator, bench.receiver, bench.faults, length_ns)):
+        notes = [*bench.notes(), *no_effect_notes(bench.simulator, bench.receiver, bench.faults, length_ns)]
+        if bench.simulator.is_virtual:
+            notes += track_notes(bench.faults, run.nodes)
+        for note in notes:
             journal.note("note", note, warning=True)
         try:
             with ExitStack() as stack:
