@@ -21,6 +21,8 @@ class Signal:
     """How long a recording, whose signal has no known end, went on after the receiver's last byte."""
     aligned: bool = False
     """The truth's times were taken from the log, so they cannot test its time tags."""
+    restarted_after_ns: tuple[int, ...] = ()
+    """The tag of the last fix before each restart that the host commanded."""
 
 
 @dataclass(frozen=True)

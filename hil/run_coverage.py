@@ -119,6 +119,8 @@ def _with_doubt(part: RunPart, doubt: Doubt, partial: bool) -> RunPart:
 def signal_of(run: RunFolder, part: RunPart | None, fixes: Fixes) -> Signal:
     """Return the span of the signal that the run is judged over, and the step at which fixes are due."""
     signal = Signal(run.scenario.start_ns, step_ns=_set_step_ns(run)) if run.scenario else Signal()
+    if signal.start_ns is not None:
+        signal = replace(signal, restarted_after_ns=_restarted_after_ns(run, signal.start_ns))
     if part is None:
         return replace(signal, silence_ns=_silence_ns(run, fixes))
     if signal.start_ns is None or (part["doubt"] == "log_cut" and part["partial"]):
@@ -126,6 +128,12 @@ def signal_of(run: RunFolder, part: RunPart | None, fixes: Fixes) -> Signal:
     if part["complete"] and not part["partial"]:
         return replace(signal, end_ns=signal.start_ns + round(part["planned_s"] * SECOND_NS))
     return replace(signal, end_ns=signal.start_ns + round(part["played_s"] * SECOND_NS) - _MAX_LATENCY_NS)
+
+
+def _restarted_after_ns(run: RunFolder, start_ns: int) -> tuple[int, ...]:
+    """Return the tag of the last fix before each hot restart among the run's events."""
+    elapsed_s = (event.details.get("last_fix_s") for event in run.events() if event.kind == "hot_restart")
+    return tuple(start_ns + round(each * SECOND_NS) for each in elapsed_s if isinstance(each, int | float))
 
 
 def _silence_ns(run: RunFolder, fixes: Fixes) -> int:

@@ -12,8 +12,7 @@ import numpy as np
 
 from estimation.continuity import time_breaks
 from estimation.errors import in_orbit
-from estimation.findings.causes import Cause, Finding
-from estimation.findings.context import Context, Discontinuities, TagStep
+from estimation.findings.context import Discontinuities, TagStep
 from estimation.findings.residuals import robust_sigma, running_median, typical_speed_m_s
 from estimation.findings.time_reversals import (
     MAX_DISCONTINUITIES,
@@ -24,16 +23,14 @@ from estimation.findings.time_reversals import (
     goes_back,
     lasting_reversals,
 )
-from estimation.findings.time_reversals import MAX_LEAP_SECONDS as MAX_LEAP_SECONDS
 from estimation.findings.time_steps import MIN_ORBIT_SPEED_M_S
 from tracks.arrays import Floats, Ints, Times, norm
 from tracks.constants import EARTH_RADIUS_M, EARTH_SPIN_RAD_S
 from tracks.coordinate_check import CoordinateCheck
 from tracks.elements import state_to_keplerian
 from tracks.engines.short_arc import circular_rate_rad_s, lambert_velocity_m_s, propagate_arcs, steps_for
-from tracks.times import ROLLOVER_NS, SECOND_NS, format_span, format_time
+from tracks.times import ROLLOVER_NS, SECOND_NS
 
-_MAX_LISTED_RUNS = 6
 _MIN_SEGMENT_FIXES = 3
 _MIN_RUN_FIXES = 10  # where only the position jumps
 _MAX_OUTLIER_SEGMENTS = 3
@@ -158,39 +155,6 @@ def discontinuity_notes(found: Discontinuities) -> list[str]:
         f"The log has {found.unexamined + MAX_DISCONTINUITIES} discontinuities. "
         f"Only {MAX_DISCONTINUITIES} were examined for new runs and large steps of the tags."
     ]
-
-
-def detect_several_runs(context: Context) -> list[Cause]:
-    """Report a log of several runs. The correction keeps that with the most fixes within the truth, or the longest."""
-    fixes, truth, run_starts = context.fixes, context.truth_itrf, context.discontinuities.run_starts
-    if not run_starts:
-        return []
-    rows = np.flatnonzero(fixes.valid)
-    runs = np.split(rows, np.searchsorted(rows, run_starts))
-    sizes = [(int(truth.covers(fixes.times_ns[run]).sum()) if truth else 0, len(run)) for run in runs]
-    main = sizes.index(max(sizes))
-    excluded = fixes.valid.copy()
-    excluded[runs[main]] = False
-    spans = [(int(fixes.times_ns[run[0]]), int(fixes.times_ns[run[-1]]), len(run)) for run in runs]
-    listed = [f"{format_span(first, last)}, {count} fixes" for first, last, count in spans[:_MAX_LISTED_RUNS]]
-    if len(runs) > _MAX_LISTED_RUNS:
-        listed.append("…")
-    finding = Finding(
-        "several_runs",
-        len(runs),
-        f"The log holds {len(runs)} runs. Causes of error were sought in run {main + 1} alone.",
-        evidence=f"Between them, time goes back or the position jumps: {'; '.join(listed)}.",
-        remedy="Start a new log for each run: a logger that appends joins them. "
-        f"--correct several_runs keeps run {main + 1}.",
-        details={
-            "examined": main + 1,
-            "runs": [
-                {"first_utc": format_time(first), "last_utc": format_time(last), "fixes": count}
-                for first, last, count in spans
-            ],
-        },
-    )
-    return [Cause((finding,), excluded=excluded)]
 
 
 def _candidates(times_ns: Times, position_m: Floats) -> Ints:

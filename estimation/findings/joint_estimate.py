@@ -15,10 +15,10 @@ from estimation.errors import in_orbit
 from estimation.findings.causes import Cause, PositionCorrection
 from estimation.findings.coarse_search import MIN_SPEED_FOR_TIMING_M_S, CoarseMatch
 from estimation.findings.confidence import Rival
-from estimation.findings.discontinuities import MAX_LEAP_SECONDS
 from estimation.findings.kinds import KINDS
 from estimation.findings.model_selection import DETECTION_SIGMAS, Hypothesis, ModelSelection, select_model
 from estimation.findings.residuals import FixResiduals, residuals_at
+from estimation.findings.time_reversals import MAX_LEAP_SECONDS
 from tracks.arrays import Floats, Ints, Times, norm, rms
 from tracks.fixes import Fixes
 from tracks.times import ROLLOVER_NS, SECOND_NS, seconds_since, to_ns

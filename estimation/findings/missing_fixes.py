@@ -13,7 +13,7 @@ from estimation.findings.export_limits import find_export_limit
 from estimation.findings.fix_gaps import FixGap, find_fix_gaps, is_receiver_output
 from estimation.findings.high_orbit_gaps import high_gap
 from estimation.findings.periodic_outages import Series, Spell, find_series
-from estimation.findings.receiver_resets import RESET_REMEDY, ClockLoss, clock_losses
+from estimation.findings.receiver_resets import RESET_REMEDY, ClockLoss, clock_losses, host_restarts
 from estimation.findings.signal_tracking import Reception, TrackedSatellites, Tracking
 from estimation.findings.wording import number, seconds
 from estimation.signal_span import SignalEnd
@@ -119,6 +119,8 @@ def _describe(
         counted = f"{gap.missed} epochs missed; the {holder} holds {gap.printed or 'none'} of them."
     else:
         counted = f"{gap.missed} epochs missed; the receiver printed {gap.printed} with no 3D fix."
+    if restarts := host_restarts(context, gap):
+        counted += f" Restarts that the host commanded meanwhile: {restarts}."
     had_signal = reception is not None and reception.had_signal
     if loss and not loss.rivals:
         return _after_reset(loss, counted, had_signal)

@@ -86,7 +86,7 @@ def why_resets_hidden(context: Context) -> str | None:
 
 
 def clock_losses(context: Context, gaps: list[FixGap]) -> list[ClockLoss]:
-    """Return the gaps in which the receiver lost the time."""
+    """Return the gaps in which the receiver lost the time, unless that may be the host's doing."""
     fixes, losses = context.fixes, []
     keeps_time = None
     for gap in gaps:
@@ -95,6 +95,9 @@ def clock_losses(context: Context, gaps: list[FixGap]) -> list[ClockLoss]:
         times_ns = fixes.times_ns[gap.rows]
         is_lost = _has_lost_time(context, gap)
         if not is_lost.any() or not (spells := _spells(is_lost)):
+            continue
+        # The host restarts a receiver only after an epoch with no fix, so a time lost by then is not its doing.
+        if spells[0].start and host_restarts(context, gap):
             continue
         wrong_ns = times_ns[is_lost & (times_ns != NO_TIME)]
         rivals = [] if gap.recovered or context.signal_end else [_AFTER_THE_RUN]
@@ -105,6 +108,12 @@ def clock_losses(context: Context, gaps: list[FixGap]) -> list[ClockLoss]:
         fell_to_ns = int(wrong_ns[0]) if len(wrong_ns) else None
         losses.append(ClockLoss(gap, count, gap.rows.start + spells[0].start, fell_to_ns, tuple(rivals)))
     return losses
+
+
+def host_restarts(context: Context, gap: FixGap) -> int:
+    """Count the restarts that the host commanded during a gap. They follow from it, and are no fault."""
+    last_ns, step_ns = int(context.fixes.times_ns[gap.rows.start - 1]), context.step_ns or SECOND_NS
+    return sum(2 * abs(after_ns - last_ns) < step_ns for after_ns in context.signal.restarted_after_ns)
 
 
 def _has_lost_time(context: Context, gap: FixGap) -> Bools:

@@ -21,8 +21,7 @@ from tracks.arrays import norm, rms
 from tracks.fixes import Fixes
 from tracks.times import SECOND_NS
 
-MAX_LEFT_SHARE = 0.15
-"""An error this much smaller than a cause casts no doubt on it, even if it is more than noise."""
+_MAX_LEFT_SHARE = 0.15  # an error this much smaller than a cause casts no doubt on it, even if it is more than noise
 _MAX_LEFT_SHARE_TO_REPORT = 0.5
 _PARTS = 3
 _MAX_CHANGE_BETWEEN_PARTS, _PART_SIGMAS = 0.4, 3  # as a share of the cause's size, and of noise on top
@@ -55,6 +54,8 @@ class SteadyCauses:
 
     causes: list[Cause]
     """In the order of their corrections."""
+    time_resolution_s: float | None
+    """The largest time offset that would go unreported. None where the truth moves too slowly to show any."""
     any_established: bool
     """Whether any of the joint estimate's own causes is: whole seconds and coordinate errors do not count."""
     may_be_another_orbit: bool
@@ -73,8 +74,11 @@ def steady_causes(fixes: Fixes, estimate: JointEstimate) -> SteadyCauses:
     orbit_odds = {kind: each.log_odds.get(ANOTHER_ORBIT, -np.inf) for kind, each in chosen.items()}
     max_orbit_odds = max(orbit_odds.values(), default=-np.inf)
     beyond_m = [estimate.effect_m(kind) for kind in chosen if kind not in _TIME_AND_ROTATION]
+    reported, doubts = _to_report(estimate, doubts)
+    causes = [cause for model in joint_models() for cause in model.causes(fixes, reported)]
     return SteadyCauses(
-        _causes_to_report(fixes, estimate, doubts, left),
+        [_judged(cause, doubts, estimate, left) for cause in causes],
+        _time_resolution_s(estimate, reported),
         any_established=any(not each.rivals for each in chosen.values()),
         may_be_another_orbit=not left.is_noise or (bool(beyond_m) and max_orbit_odds > 0),
         beyond_time_and_rotation_m=float(np.hypot.reduce([left.slow_m, *beyond_m])),
@@ -82,9 +86,8 @@ def steady_causes(fixes: Fixes, estimate: JointEstimate) -> SteadyCauses:
     )
 
 
-def _causes_to_report(
-    fixes: Fixes, estimate: JointEstimate, doubts: dict[str, _Doubts], left: BatchMeans
-) -> list[Cause]:
+def _to_report(estimate: JointEstimate, doubts: dict[str, _Doubts]) -> tuple[JointEstimate, dict[str, _Doubts]]:
+    """Return the estimate without the causes that a rival clearly beats, and the doubts by kind of finding."""
     unreported = [kind for kind, each in doubts.items() if not each.is_worth_reporting]
     if DRIFT in doubts and DRIFT not in unreported:
         # Offset and drift are one finding, which the drift decides. An established offset is better off without it.
@@ -93,9 +96,19 @@ def _causes_to_report(
         else:
             doubts = doubts | {"time_offset": doubts[DRIFT]}
             unreported = [kind for kind in unreported if kind != "time_offset"]
-    reported = estimate.without(unreported)
-    causes = [cause for model in joint_models() for cause in model.causes(fixes, reported)]
-    return [_judged(cause, doubts, estimate, left) for cause in causes]
+    return estimate.without(unreported), doubts
+
+
+def _time_resolution_s(estimate: JointEstimate, reported: JointEstimate) -> float | None:
+    """Return the estimate's resolution, widened by any error along the track that is not reported as one of time."""
+    if estimate.time_resolution_s is None:
+        return None
+    velocity_m_s = estimate.partials(TIME_OFFSET)[..., 0]
+    hidden_m = estimate.design @ (estimate.selection.best.parameters - reported.selection.best.parameters)
+    for kind in _PLAIN_OFFSETS:
+        if offset := reported.chosen(kind):
+            hidden_m += reported.partials(offset.parameter) @ reported.values(offset.parameter)
+    return max(estimate.time_resolution_s, rms(np.vecdot(hidden_m, velocity_m_s)) / rms(norm(velocity_m_s)) ** 2)
 
 
 def _judged(cause: Cause, doubts: dict[str, _Doubts], estimate: JointEstimate, left: BatchMeans) -> Cause:
@@ -115,7 +128,7 @@ def _judged_coordinate_error(cause: Cause, estimate: JointEstimate, left: BatchM
     correction, sample = cause.correct_truth or cause.correct_position, estimate.sample
     size_m = rms(norm(correction(sample.times_ns, sample.position_m) - sample.position_m)) if correction else 0.0
     left_m = float(np.hypot(left.slow_m, estimate.effect_m("frame_rotation")))
-    if left_m <= MAX_LEFT_SHARE * size_m:
+    if left_m <= _MAX_LEFT_SHARE * size_m:
         return cause
     return doubted(cause, [ANOTHER_ORBIT], f"It leaves {metres(left_m)} unexplained.")
 
@@ -141,7 +154,7 @@ def _doubts(estimate: JointEstimate, left: BatchMeans) -> dict[str, _Doubts]:
 def _doubts_of(cause: FittedCause, log_odds: dict[Rival, float], estimate: JointEstimate, left: BatchMeans) -> _Doubts:
     size_m, total_odds = cause.size_m, float(np.logaddexp.reduce(list(log_odds.values())))
     failed_test = ""
-    if not left.is_noise and left.slow_m > MAX_LEFT_SHARE * size_m:
+    if not left.is_noise and left.slow_m > _MAX_LEFT_SHARE * size_m:
         failed_test = f"But {metres(left.slow_m)} of slow error remain, which is more than the receiver's noise."
     elif not _holds_across_parts(cause, left):
         failed_test = "But its size differs from one part of the run to another."

@@ -6,7 +6,6 @@ import numpy as np
 
 from estimation.findings.causes import Cause, Finding
 from estimation.findings.context import Context, TagStep
-from estimation.findings.discontinuities import MAX_LEAP_SECONDS
 from estimation.findings.joint_estimate import (
     DRIFT,
     TIME_OFFSET,
@@ -19,6 +18,7 @@ from estimation.findings.joint_estimate import (
 from estimation.findings.model_selection import PENALTY, Hypothesis
 from estimation.findings.residuals import FixResiduals
 from estimation.findings.time_mechanisms import with_ignored_time_column, with_truncation
+from estimation.findings.time_reversals import MAX_LEAP_SECONDS
 from estimation.findings.time_steps import MIN_ORBIT_SPEED_M_S, is_leap_update
 from estimation.findings.wording import metres, number, seconds
 from tracks.arrays import Floats, norm, rms, rotate

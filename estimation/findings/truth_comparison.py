@@ -97,13 +97,13 @@ def _compare(context: Context, truth_sigma_m: float = 0.0) -> _Outcome | None:
     if estimate is None:
         return None
 
-    def having_found(causes: Sequence[Cause], corrected: Fixes, estimate: JointEstimate) -> Context:
-        residuals, resolution_s = residuals_of(corrected, context.rows, truth_itrf), estimate.time_resolution_s
+    def having_found(causes: Sequence[Cause], corrected: Fixes, steady: SteadyCauses) -> Context:
+        residuals, resolution_s = residuals_of(corrected, context.rows, truth_itrf), steady.time_resolution_s
         comparison = ReferenceComparison(corrected, truth_itrf, residuals, True, time_resolution_s=resolution_s)
         return replace(context, causes=(*context.causes, *causes), comparison=comparison)
 
     steady = steady_causes(step_free, estimate)
-    first = having_found(steady.causes, correct_fixes(step_free, steady.causes), estimate)
+    first = having_found(steady.causes, correct_fixes(step_free, steady.causes), steady)
     patterns: list[Cause] = []
     if context.in_orbit:
         first, patterns = run_stage(Stage.PATTERNS, first)
@@ -129,7 +129,7 @@ def _compare(context: Context, truth_sigma_m: float = 0.0) -> _Outcome | None:
         of_steps = [with_leap_count_update(of_steps[0], steps[segment - 1], estimate, context)]
     steady = steady_causes(correct_fixes(fixes, of_steps), estimate)
     causes = [*of_steps, *steady.causes, *patterns]
-    return _Outcome(_with_sawtooth(having_found(causes, correct_fixes(fixes, causes), estimate), sawtooth_s), steady)
+    return _Outcome(_with_sawtooth(having_found(causes, correct_fixes(fixes, causes), steady), sawtooth_s), steady)
 
 
 def _with_sawtooth(context: Context, sawtooth_s: float) -> Context:

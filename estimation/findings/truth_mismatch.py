@@ -16,13 +16,13 @@ from estimation.findings.model_selection import DETECTION_SIGMAS
 from estimation.findings.residuals import SAMPLE_SIZE, FixResiduals, residuals_of, subsample
 from estimation.findings.rival_errors import nearby_orbits, orbit_rival, receiver_rivals
 from estimation.findings.rival_odds import MIN_LOG_ODDS, log_likelihood
-from estimation.findings.steady_causes import MAX_LEFT_SHARE
 from estimation.findings.wording import metres
 from tracks.arrays import Floats, norm, rms, rotate
 from tracks.constants import RSW_AXES
 from tracks.track import Track
 
 _MIN_FIXES = 10
+_MAX_LEFT_SHARE = 0.05  # of the distance; an orbit has six parameters, with which it can follow much of a wander
 _MAX_MISS_OF_ORBIT_M = 50.0  # of a position from the orbit through its neighbours; far less than a misreading gives
 _MAX_LINEAR_DISTANCE_M = 10e3  # further apart, the orbits are plainly different, and no rival comes near
 
@@ -95,7 +95,7 @@ def detect_distant_truth(context: Context) -> list[Cause]:
 def _is_followed(orbit: FollowedOrbit) -> bool:
     """Return whether the orbit leaves only noise, or next to nothing, and is further from the truth than by chance."""
     left = orbit.left
-    if not left.is_noise and left.slow_m > MAX_LEFT_SHARE * rms(norm(orbit.unexplained_m)):
+    if not left.is_noise and left.slow_m > _MAX_LEFT_SHARE * rms(norm(orbit.unexplained_m)):
         return False
     variance_m2 = variance_bound_m2(left.counted_m, unseen_share(left.sample))
     return bool(np.sum(np.mean(orbit.unexplained_m**2, axis=0) / variance_m2) > 2 * DETECTION_SIGMAS**2)

@@ -55,9 +55,10 @@ def _receiver_lines(result: "AnalysisResult") -> Iterator[str]:
     if filtered := result.get("filter"):
         yield from _filter_lines(filtered)
     yield from _ranking_lines(result.get("tle_ranking", []))
+    unexamined = [kind for kind, check in result.get("checks", {}).items() if not check["examined"]]
     if "findings" in result:
-        yield from _finding_lines(result["findings"])
-    if unexamined := [kind for kind, check in result.get("checks", {}).items() if not check["examined"]]:
+        yield from _finding_lines(result["findings"], all_examined=not unexamined)
+    if unexamined:
         text = f"not examined: {', '.join(unexamined)}"
         yield from wrap(text, _LINE_WIDTH, initial_indent="  ", subsequent_indent="    ")
 
@@ -131,8 +132,9 @@ def _ranking_lines(ranking: "list[RankedElementSet]") -> Iterator[str]:
         yield f"{title:10}{rank}. {entry['object']}: {distance}"
 
 
-def _finding_lines(findings: list["FindingRow"]) -> Iterator[str]:
-    yield f"Findings  {len(findings) or 'none'}"
+def _finding_lines(findings: list["FindingRow"], all_examined: bool) -> Iterator[str]:
+    none = "none" if all_examined else "none of the kinds that were examined"
+    yield f"Findings  {len(findings) or none}"
     for finding in findings[:_MAX_FINDINGS]:
         corrected = " (corrected)" if finding.get("corrected") else ""
         yield f"  {finding['kind']}{corrected}: {finding['message']}"

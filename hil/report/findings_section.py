@@ -9,6 +9,7 @@ import numpy as np
 from estimation.findings.budget import Budget
 from estimation.findings.causes import Finding
 from estimation.findings.diagnosis import Diagnosis
+from estimation.findings.kinds import KINDS, Stage
 from estimation.findings.wording import metres, seconds
 from hil.report.content import Callout, Plot, Section, Table
 from hil.report.plotting import COLOURS, draw_series, elapsed, new_figure
@@ -19,7 +20,10 @@ if TYPE_CHECKING:  # matplotlib is slow to import
 
 _MAX_CALLOUTS = 2
 _MAX_ROWS = 30
-_REFERENCE_WORDS = {"truth": "the truth", "fit": "the orbit fitted with every cause corrected, as there is no truth"}
+_REFERENCE_WORDS = {
+    "truth": "the truth",
+    "fit": "the orbit fitted with every established cause corrected, as there is no truth",
+}
 _MAX_LINEAR_SCALE_RATIO = 30.0
 _MAX_SHARE_WITHOUT_OUTLIERS = 0.9  # outliers are mentioned only where they make a tenth of the error
 
@@ -29,7 +33,17 @@ def finding_sections(diagnosis: Diagnosis) -> list[Section]:
     findings = Section("Findings", list(_finding_blocks(diagnosis)))
     if (budget := diagnosis.budget) is None:
         return [findings]
-    return [Section("Error budget", [*_budget_blocks(budget, diagnosis.findings), *_outlier_text(budget)]), findings]
+    return [Section("Error budget", list(_budget_section(budget, diagnosis.findings))), findings]
+
+
+def _budget_section(budget: Budget, findings: Sequence[Finding]) -> Iterator[str | Table | Plot]:
+    yield from _budget_blocks(budget, findings)
+    possible = (finding for finding in findings if finding.confidence == "possible")
+    if names := dict.fromkeys(
+        each.kind.replace("_", " ") for each in possible if KINDS[each.kind].stage is not Stage.AVAILABILITY
+    ):
+        yield f"Causes that are only possible count as unexplained: {', '.join(names)}."
+    yield from _outlier_text(budget)
 
 
 def _outlier_text(budget: Budget) -> Iterator[str]:
@@ -132,7 +146,7 @@ def _callout(finding: Finding) -> Callout:
 
 def _listing(alike: Sequence[Finding]) -> Iterator[Table | Callout]:
     """Show many findings of one kind: their remedies once, and the largest in a table."""
-    first = alike[0]
+    first = next((finding for finding in alike if finding.confidence == "established"), alike[0])
     by_size = sorted(range(len(alike)), key=lambda index: -abs(alike[index].value or 0))
     largest = sorted(by_size[:_MAX_ROWS])
     remedies = dict.fromkeys(f"What to change: {finding.remedy}" for finding in alike)
@@ -154,6 +168,8 @@ def _row_name(kind: str, corrected: bool) -> str:
 
 def _title(finding: Finding, size: str) -> str:
     title = f"{_name(finding.kind)}: {size}"
+    if finding.confidence == "possible":
+        title = f"{title}, possible"
     return f"{title}, corrected" if finding.corrected else title
 
 

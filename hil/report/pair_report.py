@@ -49,7 +49,10 @@ def _member_table(members: dict[str, AnalysisResult]) -> Table:
     rows = []
     for name, member in members.items():
         error, fit = member.get("error"), member.get("fit")
-        kinds = dict.fromkeys(finding["kind"] for finding in member["findings"])
+        kinds = dict.fromkeys(
+            f"{each['kind']} (possible)" if each["confidence"] == "possible" else each["kind"]
+            for each in member["findings"]
+        )
         rows.append(
             (
                 Link(name, f"{name}/report.html"),

@@ -99,9 +99,10 @@ def _findings(findings: list[FindingRow], checks: dict[str, Check], member: str 
             ui.label("None of the causes of error that were examined was found.").classes("muted")
         for finding in findings[:_MAX_FINDINGS]:
             with box("callout finding"):
+                possible = ", possible" if finding.get("confidence") == "possible" else ""
                 corrected = ", corrected" if finding.get("corrected") else ""
                 title = finding["kind"].replace("_", " ").capitalize()
-                heading(f"{title}: {format_value(finding['value'], finding['unit'])}{corrected}", 3)
+                heading(f"{title}: {format_value(finding['value'], finding['unit'])}{possible}{corrected}", 3)
                 ui.label(finding["message"])
                 for part in filter(None, (finding.get("evidence"), finding.get("remedy"))):
                     ui.label(part).classes("muted")

@@ -13,6 +13,7 @@ from estimation.signal_span import Signal
 from tests.support.clean_runs import START_NS, orbit
 from tests.support.faults import no_fit
 from tests.support.receiver_bytes import decode, epoch, gga, gsa, rmc, sentence
+from tests.support.runs import scenario
 from tracks.earth.geodetic import enu_axes, geodetic_to_itrf
 from tracks.fixes import Fixes, Sky
 from tracks.times import SECOND_NS, parse_time
@@ -87,6 +88,20 @@ def test_a_reset_at_the_end_counts_only_while_the_signal_was_on():
     assert resets(*pieces) == [(1, "possible")]
     assert resets(*pieces, signal=Signal(start_ns, start_ns + 30 * SECOND_NS)) == [(1, "established")]
     assert resets(*pieces, signal=Signal(start_ns, start_ns + 20 * SECOND_NS)) == []
+
+
+def test_a_restart_that_the_host_commands_after_a_loss_is_no_reset():
+    signal = Signal(restarted_after_ns=(parse_time("2022-01-01T12:00:19Z"),))
+    after_loss = [fixed(0, 20), void(20, 2), void(0, 8, DEFAULT_DATE), fixed(30, 5)]
+    assert (resets(*after_loss), resets(*after_loss, signal=signal)) == ([(1, "established")], [])
+    assert resets(fixed(0, 20), void(0, 10, DEFAULT_DATE), fixed(30, 5), signal=signal) == [(1, "established")]
+
+
+@pytest.mark.slow
+def test_an_outage_gives_the_restarts_of_its_run(tmp_path):
+    bench = {"receiver": {"hot_restart_on_loss": True}, "faults": {"outage": {"start": "50s", "duration": "3s"}}}
+    (outage,) = hil.run(scenario(bench=bench, limits={}), tmp_path)["findings"]
+    assert "the host commanded meanwhile: 1." in outage["evidence"]
 
 
 def at_site(seconds, valid=None):
