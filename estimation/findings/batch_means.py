@@ -10,10 +10,11 @@ from estimation.findings.residuals import FixResiduals, inliers_of
 from tracks.arrays import Bools, Floats, Ints, norm, rms
 from tracks.times import seconds_since
 
+MIN_SLOW_NOISE_M = 2.0
+"""A healthy receiver wanders by this much, however smooth its fixes are."""
 _BATCH_S = 300.0  # short enough to show an error that changes twice a revolution
 _MIN_BATCHES, _MAX_BATCHES = 12, 40
 _MIN_FIXES_FOR_SCATTER = 10
-_MIN_SLOW_NOISE_M = 2.0  # a healthy receiver wanders by this much, however smooth its fixes are
 
 _NOISE_CORRELATIONS_S = (10.0, 60.0, 300.0, 1500.0)
 _NOISE_SIZE_RATIOS = np.geomspace(1 / 8, 4, 11)  # of an axis's slow noise to the RMS of its batch means
@@ -91,7 +92,7 @@ class BatchMeans:
     @property
     def is_noise(self) -> bool:
         """Whether what is left is no more than a receiver's own noise."""
-        return self.slow_m <= max(_MIN_SLOW_NOISE_M, float(norm(self.scatter_m)))
+        return self.slow_m <= max(MIN_SLOW_NOISE_M, float(norm(self.scatter_m)))
 
     def noise_covariance_m2(self, min_sigma_m: float) -> Floats:
         """Return the covariance of the means, taken as one vector, under the noise that most likely made them.

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from estimation.findings.batch_means import MIN_SLOW_NOISE_M
 from estimation.findings.causes import Cause, Finding
 from estimation.findings.context import Context
 from estimation.findings.residuals import SAMPLE_SIZE, Detrender, FixResiduals, clipped, robust_sigma, subsample
@@ -28,6 +29,7 @@ _MAX_ERROR_OVER_SCATTER = 2  # the residuals cannot hold an error much larger th
 _MIN_FUNDAMENTAL_SHARE = 1 / 4  # a real error has a Fourier coefficient of 0.68 of its standard deviation
 _MIN_SIGMAS = 8.0
 _MAX_SCALE_ERROR = 0.25
+_MAX_ALIASED_SCATTER_SHARE = 0.1
 _FREE_PHASE_PENALTY = 1.01  # in a tie, the nodes are those that begin at the track's start
 
 
@@ -48,7 +50,13 @@ def detect_coarse_track(context: Context) -> list[Cause]:
     track = context.comparison.reference_itrf
     sample = context.comparison.residuals.select(subsample(np.arange(context.residual_count), SAMPLE_SIZE))
     fit = _best_fit(sample, track.start_ns)
-    return [_cause(sample, track, fit)] if fit else []
+    if fit is None:
+        return []
+    cause = _cause(sample, track, fit)
+    # Fixes further apart than half its period show it as a slow error, and any slow error can pass for that.
+    is_aliased = fit.step_s * SECOND_NS < 2 * (context.step_ns or 0)
+    leaves_much = fit.scatter_m > max(MIN_SLOW_NOISE_M, _MAX_ALIASED_SCATTER_SHARE * (cause.findings[0].value or 0))
+    return [] if is_aliased and leaves_much else [cause]
 
 
 def why_too_few_fixes(context: Context) -> str | None:

@@ -17,6 +17,7 @@ from estimation.findings.residuals import robust_sigma, running_median, typical_
 from estimation.findings.time_reversals import (
     MAX_DISCONTINUITIES,
     MAX_GAP_IN_RUN_S,
+    MAX_LEAP_SECONDS,
     MAX_REPEATED_EPOCHS,
     MIN_GAP_STEPS,
     discontinuities_without_orbit,
@@ -33,6 +34,7 @@ from tracks.times import ROLLOVER_NS, SECOND_NS
 
 _MIN_SEGMENT_FIXES = 3
 _MIN_RUN_FIXES = 10  # where only the position jumps
+_MAX_UNBROKEN_STEPS = 2.5
 _MAX_OUTLIER_SEGMENTS = 3
 _MAX_TRIMMED_FIXES = 3
 
@@ -123,6 +125,8 @@ def find_discontinuities(
             firsts += between[: 1 if found.unexamined else None].tolist()
         elif skipped := linker.outlier_segments(before, segments[index : index + _MAX_OUTLIER_SEGMENTS + 1]):
             index += skipped
+        elif 0 < times_ns[after[0]] - times_ns[after[0] - 1] <= _MAX_UNBROKEN_STEPS * step_ns:
+            continue  # no receiver changes from one playback to another without a pause, so the fixes are wrong
         elif min(after[0], len(rows) - after[0]) >= min(_MIN_RUN_FIXES, len(rows) // 4):
             firsts.append(int(after[0]))
     if not found.unexamined:

@@ -147,9 +147,7 @@ def _field_words(field: Field) -> str:
 def _fit_options(outcome: LowDegreeOutcome, fit: OrbitFit) -> str:
     """Return the options that give the fit this field, and free its drag if the field alone leaves far more."""
     field, settings = outcome.field, fit.settings
-    if field.order < field.degree:
-        return f"a truth whose sidecar has gravity_degree {field.degree} and gravity_order {field.order}"
-    flags = f"--degree {field.degree}"
+    flags = f"--degree {field.degree}" + (f" --order {field.order}" if field.order < field.degree else "")
     if outcome.other_forces_differ and settings.forces.atmosphere != "none" and "cd" not in settings.estimate:
         flags += f" --estimate {','.join([*settings.estimate, 'cd'])}"
     return flags

@@ -47,6 +47,7 @@ class FitOptionFields:
     cd: float | None = _option("Drag coefficient: the a priori value, if it is estimated.", ge=0)
     cr: float | None = _option("Radiation pressure coefficient: the a priori value, if it is estimated.", ge=0)
     degree: int | None = _option("Degree and order of the gravity field, up to 120.", ge=0, le=120)
+    order: int | None = _option("Order of the gravity field, if it is below the degree. 0 is zonal.", ge=0, le=120)
     tides: bool | None = _option("Solid Earth tides.", flag="--tides/--no-tides")
     estimate: "tuple[Estimated, ...]" = _option(
         "What to estimate besides the state: any of cd,cr,empirical,time_offsets.", notation="NAMES"

@@ -88,6 +88,8 @@ def fit_settings(options: FitOptions, truth_model: dict[str, Any] | None) -> Fit
     forces = dict(model.get("forces") or default_forces.to_plain())
     if options.degree is not None:
         forces |= {"gravity_degree": options.degree, "gravity_order": None}
+    if options.order is not None:
+        forces["gravity_order"] = options.order
     if options.tides is not None:
         forces["solid_tides"] = options.tides
     return FitSettings(

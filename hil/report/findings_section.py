@@ -22,7 +22,7 @@ _MAX_CALLOUTS = 2
 _MAX_ROWS = 30
 _REFERENCE_WORDS = {
     "truth": "the truth",
-    "fit": "the orbit fitted with every established cause corrected, as there is no truth",
+    "fit": "the orbit fitted with the causes corrected, as there is no truth",
 }
 _MAX_LINEAR_SCALE_RATIO = 30.0
 _MAX_SHARE_WITHOUT_OUTLIERS = 0.9  # outliers are mentioned only where they make a tenth of the error

@@ -7,7 +7,6 @@ from estimation.fit.orbit_fit import OrbitFit
 from estimation.fit.prediction import Prediction
 from hil.analysis.filter_result import FilterErrors
 from hil.analysis.fit_analysis import FitAnalysis, TruthErrors
-from hil.analysis.fit_result import reasons_to_distrust
 from hil.report import fit_plots
 from hil.report.content import Callout, Plot, Section, SectionBlock, Table
 from hil.result_types.fit_types import FilterPart, FitPart, FitParts, PredictionPart
@@ -43,7 +42,7 @@ def fit_sections(analysis: FitAnalysis) -> list[Section]:
 def _estimate_section(analysis: FitAnalysis) -> Section:
     fit, part = analysis.fit, analysis.parts["fit"]
     blocks: list[SectionBlock] = []
-    if reasons := reasons_to_distrust(fit):
+    if reasons := analysis.reasons_to_distrust:
         blocks.append(Callout("Do not trust this fit", reasons))
     blocks += [_summary_text(fit, part), _model_text(fit), _state_table(part)]
     if offsets := part.get("time_offsets"):

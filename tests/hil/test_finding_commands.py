@@ -43,7 +43,8 @@ def test_with_no_overlap_the_rollover_is_still_named(cli, leo, tmp_path):
 def test_a_public_log_whose_track_was_no_orbit(cli, sample):
     log = sample("orbits/leo_simulator_raw_start.nmea")
     result = cli("fit", log, "--correct", "spherical_coordinates", "--json").json
-    assert kinds(result) == {"spherical_coordinates", "frozen_fixes", "outage"}
+    assert kinds(result) == {"spherical_coordinates", "frozen_fixes", "outage", "gravity_model"}
+    assert values(result, "gravity_model") == [5]
     assert values(result, "frozen_fixes") == [3]
     assert values(result, "outage") == pytest.approx([11.17], abs=0.01)
     assert result["fit"]["rms_3d_m"] <= 13

@@ -90,6 +90,12 @@ def test_the_warning_and_the_terminal_give_the_degree_and_its_flag_works():
     assert again["fit"]["follows_orbit"] and not found(again) and again["checks"]["gravity_model"]["examined"]
 
 
+def test_the_flags_for_j2_alone_fit_it():
+    fixes = noisy_fixes(simple_track(2, 0), 5)
+    assert found(analysed(fixes))["details"]["fit_with"] == "--degree 2 --order 0"
+    assert analysed(fixes, degree=2, order=0)["fit"]["rms_3d_m"] < 2.5
+
+
 def test_a_truth_settles_a_degree_that_noisy_fixes_leave_open_and_is_no_error():
     track = simple_track(4, 0)
     fixes = noisy_fixes(track, 5, correlation_s=120)
