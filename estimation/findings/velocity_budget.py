@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 
 from estimation.findings.causes import Cause, correct_fixes, correct_times, correct_truth
-from estimation.findings.context import Context
+from estimation.findings.context import Context, ReferenceComparison
 from tracks.arrays import Floats, Times, norm, rms
 from tracks.fixes import Fixes
 from tracks.track import Track
@@ -55,7 +55,7 @@ def velocity_budget(context: Context, asked: Sequence[Cause]) -> VelocityBudget 
     velocity_m_s = fixes.velocity_itrf_m_s
     if reference_itrf is None or velocity_m_s is None or not np.isfinite(velocity_m_s[context.rows]).any():
         return None
-    errors = _VelocityErrors(fixes, reference_itrf)
+    errors = _VelocityErrors(fixes, reference_itrf, context.comparison)
     causes = [cause for cause in context.causes if cause.established and cause.correctable]
     clean_m_s, logged_m_s = errors.without(causes), errors.without([])
     unexplained_m_s = _rms(clean_m_s)
@@ -79,11 +79,17 @@ def velocity_budget(context: Context, asked: Sequence[Cause]) -> VelocityBudget 
 
 
 class _VelocityErrors:
-    """Velocity minus reference for each row. The reference is interpolated once for each set of causes that move it."""
+    """Velocity minus reference for each row. The reference is never interpolated twice to the same time."""
 
-    def __init__(self, fixes: Fixes, reference_itrf: Track) -> None:
+    def __init__(self, fixes: Fixes, reference_itrf: Track, comparison: ReferenceComparison | None) -> None:
         self._fixes, self._reference_itrf = fixes, reference_itrf
         self._compared: dict[tuple[Cause, ...], Floats] = {}
+        self._interpolated: list[tuple[Times, Floats]] = []
+        if comparison and comparison.reference_itrf is reference_itrf:
+            residuals, velocity_m_s = comparison.residuals, np.full((len(fixes), 3), np.nan)
+            moves = norm(residuals.velocity_m_s) > 0  # a lone sample, which has no velocity, is given as at rest
+            velocity_m_s[residuals.rows[moves]] = residuals.velocity_m_s[moves]
+            self._interpolated.append((comparison.fixes.times_ns, velocity_m_s))
 
     def without(self, causes: Sequence[Cause]) -> Floats:
         """Return the errors with these causes corrected, and NaN where there is none."""
@@ -102,10 +108,20 @@ class _VelocityErrors:
         bare = [replace(cause, excluded=None, velocity_error_itrf_m_s=None, height_bias_m=None) for cause in causes]
         fixes, reference = correct_fixes(self._fixes, bare), correct_truth(self._reference_itrf, bare)
         assert fixes.velocity_itrf_m_s is not None
-        rows = np.flatnonzero(fixes.valid & reference.covers(fixes.times_ns))
-        error_m_s = np.full((len(fixes), 3), np.nan)
-        error_m_s[rows] = fixes.velocity_itrf_m_s[rows] - reference.at(fixes.times_ns[rows])[1]
-        return error_m_s
+        return fixes.velocity_itrf_m_s - self._reference_m_s(fixes, reference)
+
+    def _reference_m_s(self, fixes: Fixes, reference: Track) -> Floats:
+        known = self._interpolated if reference is self._reference_itrf else []
+        velocity_m_s = np.full((len(fixes), 3), np.nan)
+        for times_ns, known_m_s in known:
+            is_known = fixes.valid & (times_ns == fixes.times_ns) & np.isfinite(known_m_s[:, 0])
+            np.copyto(velocity_m_s, known_m_s, where=is_known[:, None])
+        rows = np.flatnonzero(fixes.valid & np.isnan(velocity_m_s[:, 0]))
+        rows = rows[reference.covers(fixes.times_ns[rows])]
+        if len(rows):
+            velocity_m_s[rows] = reference.at(fixes.times_ns[rows])[1]
+            known.append((fixes.times_ns, velocity_m_s))
+        return velocity_m_s
 
 
 def _moves_comparison(cause: Cause) -> bool:
