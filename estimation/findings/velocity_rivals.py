@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from estimation.findings.causes import up_axis
-from estimation.findings.confidence import Rival
+from estimation.findings.confidence import SLOW_WANDER, Rival
 from estimation.findings.context import Context
 from estimation.findings.residuals import median_length, robust_sigma, running_median
 from estimation.findings.velocity_ages import MIN_STALE_FIXES, Ages
@@ -15,13 +15,13 @@ from tracks.arrays import Floats, norm, rotate
 from tracks.constants import EARTH_SPIN_RAD_S
 from tracks.times import SECOND_NS
 
-MIN_SIGMAS = 5.0
+_MIN_SIGMAS, _MIN_SIGMAS_ESTABLISHED = 5.0, 10.0
 _MIN_SIGMAS_OVER_RIVAL, _MIN_SIGMAS_AGAINST = 4.0, 3.0
 _MAX_CHANGE_BY_RIVAL = 0.5  # of the age, when the rival is fitted beside it
 _SHAPE_ACCURACY = 0.0025  # two errors that differ by less than this share are not told apart
 _MAX_OPPOSITE_SHARE, _MAX_WILD_SHARE = 0.2, 0.15  # of the stale fixes, and of all
 _MAX_SPREAD_OF_RARE_AGES = 0.3  # a few errors of all sizes are outliers, unless their direction shows otherwise
-_MAX_SHARE_OF_SWITCHING = 0.9
+_MAX_SHARE_OF_SWITCHING, _MIN_SWITCHES = 0.9, 10  # between fresh and stale; a burst of error makes two
 _MAX_POSITION_ERROR_OVER_FRESH, _MIN_POSITION_ERROR_M = 3.0, 1.0
 _MAX_STEP_OF_SLOPE_S = 120.0
 
@@ -54,13 +54,14 @@ def judge_lag(context: Context, residuals: VelocityResiduals, ages: Ages) -> Jud
     # fixes that look stale would be to choose the evidence, so the mean of all is tested.
     is_switching = ages.is_separable and ages.share < _MAX_SHARE_OF_SWITCHING
     stale, share = (ages.is_stale, 1.0) if ages.is_separable else (~ages.is_wild, ages.share)
-    unseen_share, mean_age_s = 0.0 if is_switching else share_unseen(residuals), share * ages.age_s
+    switches_often = is_switching and np.count_nonzero(np.diff(ages.is_stale)) >= _MIN_SWITCHES
+    unseen_share, mean_age_s = 0.0 if switches_often else share_unseen(residuals), share * ages.age_s
     noise_m_s = residuals.noise_m_s
     error, lag = residuals.error_m_s[stale] / noise_m_s, ages.error_per_age_m_s2[stale] / noise_m_s
     expected = ages.error_m_s[stale] / noise_m_s if share < 1 else mean_age_s * lag
     error = expected + clipped_lengths(error - expected)
     alone = regress(error, lag, unseen_share)
-    if alone.sigmas < MIN_SIGMAS:
+    if alone.sigmas < _MIN_SIGMAS:
         return None
     rivals, misfit = [], _SHAPE_ACCURACY * float(np.linalg.norm(alone.value * lag))
     for rival, shape_m_s in _rival_shapes(residuals).items():
@@ -71,7 +72,9 @@ def judge_lag(context: Context, residuals: VelocityResiduals, ages: Ages) -> Jud
             return None
         if is_changed or beside.sigmas < _MIN_SIGMAS_OVER_RIVAL:
             rivals.append(rival)
-    if rivals and abs(mean_age_s) < _age_of_rounding_s(residuals, ages.error_per_age_m_s2) + MIN_SIGMAS * alone.sigma:
+    if alone.sigmas < _MIN_SIGMAS_ESTABLISHED:
+        rivals.append(SLOW_WANDER)
+    if rivals and abs(mean_age_s) < _age_of_rounding_s(residuals, ages.error_per_age_m_s2) + _MIN_SIGMAS * alone.sigma:
         return None
     if rivals and ages.share < 0.5 and ages.mixture.spread > _MAX_SPREAD_OF_RARE_AGES * ages.mixture.age:
         return None
@@ -91,7 +94,7 @@ def least_visible_age_s(residuals: VelocityResiduals, error_per_age_m_s2: Floats
     noise_m_s, unseen_share = residuals.noise_m_s, share_unseen(residuals)
     error, lag = clipped_lengths(residuals.error_m_s / noise_m_s), error_per_age_m_s2 / noise_m_s
     alone = regress(error, lag, unseen_share)
-    least_s = abs(alone.value) + MIN_SIGMAS * alone.sigma
+    least_s = abs(alone.value) + _MIN_SIGMAS * alone.sigma
     if residuals.is_vector:
         return least_s
     shapes = _rival_shapes(residuals).values()

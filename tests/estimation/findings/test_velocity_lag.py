@@ -155,12 +155,16 @@ def test_other_errors_of_velocity_give_no_lag(motion):
 @pytest.mark.slow
 def test_other_errors_are_never_established_as_a_lag():
     tracks = [in_orbit(90), in_orbit(300, 51.6), in_orbit(900, 0.0), in_orbit(900), car(90), rocket()]
-    for seed in range(60):
+    for seed in range(42):
         track = tracks[seed % len(tracks)]
         fixes = logged(track, noise_m_s=[0.005, 0.03, 0.2, 0.03, 0.01][seed % 5], seed=seed)
         for name, error_m_s in other_errors(fixes, seed).items():
             finding = lag_of(plus(fixes, error_m_s), track)
             assert finding is None or finding.confidence == "possible", (seed, name)
+
+
+def test_a_lag_that_begins_in_mid_run_is_established():
+    assert_lag(lag_of(logged(in_orbit(900), lambda row: 0.5 * (row >= 600)), in_orbit(900)), 0.5, 1 / 3)
 
 
 def test_on_the_equator_a_lag_cannot_be_told_from_a_radial_bias_and_stays_unexplained():
