@@ -39,6 +39,8 @@ class Finding:
     """Further values for the result, under keys that each kind chooses."""
     confidence: Confidence = "established"
     """`confidence.as_possible` lowers it."""
+    share_of_cause: float = 1.0
+    """Its part of the squared error, where its cause has several findings that lie apart in time."""
 
     @property
     def unit(self) -> str:
@@ -63,6 +65,8 @@ class Cause:
     velocity_error_itrf_m_s: Floats | None = None
     followed_orbit_itrf: Track | None = None
     """For a truth that is another orbit: the one that the fixes follow, which stands in for it in the budget."""
+    settling: Bools | None = None
+    """The rows at which its correction is only rough, so that what it leaves there is no episode."""
     keeps_orbit: bool = False
     """With it the positions still follow an orbit, as after a steady time offset, so a fit need not correct it."""
     only_rows: Bools | None = None

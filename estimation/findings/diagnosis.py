@@ -7,7 +7,7 @@ import numpy as np
 
 from estimation.availability import epoch_step_ns
 from estimation.errors import in_orbit
-from estimation.findings.budget import Budget, error_budget
+from estimation.findings.budget import Budget, Share, error_budget
 from estimation.findings.causes import Cause, Finding, correct_times, correct_truth
 from estimation.findings.context import Context, not_excluded, run_stage, unexamined_kinds
 from estimation.findings.coordinate_errors import check_log_coordinates
@@ -199,9 +199,18 @@ def _findings(causes: Sequence[Cause], budget: Budget | None, asked: Sequence[Ca
     for cause in dict.fromkeys([*shares, *causes]):
         for finding in cause.findings:
             if share := shares.get(cause):
-                finding = replace(finding, explains_m=share.explains_m, remaining_m=share.remaining_m)
+                finding = _with_share(finding, share)
             findings.append(replace(finding, corrected=True) if cause in asked else finding)
     return tuple(findings)
+
+
+def _with_share(finding: Finding, share: Share) -> Finding:
+    """Give a finding its part of the error that its cause makes."""
+    if finding.share_of_cause == 1 or share.explains_m is None or share.remaining_m is None:
+        return replace(finding, explains_m=share.explains_m, remaining_m=share.remaining_m)
+    of_others_m = share.explains_m * (1 - finding.share_of_cause) ** 0.5
+    explains_m = share.explains_m * finding.share_of_cause**0.5
+    return replace(finding, explains_m=explains_m, remaining_m=float(np.hypot(share.remaining_m, of_others_m)))
 
 
 def _mismatch_notes(context: Context) -> list[str]:

@@ -50,7 +50,14 @@ def detect_episodes(context: Context) -> list[Cause]:
     if not episodes:
         return []
     episodes.sort(key=lambda episode: -_sum_of_squares_m2(series, episode))
-    findings = [episode_finding(episode, context, series, search.reception) for episode in episodes[:_MAX_FINDINGS]]
+    total_m2 = sum(_sum_of_squares_m2(series, episode) for episode in episodes)
+    findings = [
+        replace(
+            episode_finding(episode, context, series, search.reception),
+            share_of_cause=_sum_of_squares_m2(series, episode) / total_m2,
+        )
+        for episode in episodes[:_MAX_FINDINGS]
+    ]
     excluded = np.zeros(len(context.fixes), bool)
     excluded[series.residuals.rows[_entries_of(series, episodes)]] = True
     return [Cause(_with_count(findings, len(episodes)), excluded=excluded)]

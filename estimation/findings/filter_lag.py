@@ -11,14 +11,17 @@ from estimation.findings.joint_estimate import JointEstimate, JointModel, Linear
 from estimation.findings.model_selection import PENALTY, Hypothesis
 from estimation.findings.residuals import SAMPLE_SIZE, FixResiduals, subsample
 from estimation.findings.wording import metres, number
-from tracks.arrays import Floats, norm, rms, rotate
+from tracks.arrays import Bools, Floats, Times, norm, rms, rotate
 from tracks.fixes import Fixes
 from tracks.times import SECOND_NS
+from tracks.track import find_gaps
 
 _COEFFICIENT = "error_per_acceleration_s2"
 _PENALTY = PENALTY + 4  # in a tie, as on the equator, the plain radial bias wins
 _MIN_ERROR_M = 0.05
 _MIN_ACCELERATION_M_S2 = 0.05
+_SETTLING_TIME_CONSTANTS = 8  # each the root of the coefficient
+_MAX_STEADY_CHANGE_SHARE = 0.5  # of the error, within the time that the filter takes to settle
 _USUAL_RESPONSE_S = 2.0
 _RESPONSES_S = (0.25, 0.5, 1.0, 1.5, 2.0, 2.5, 3.0, 4.0, 6.0, 9.0)
 
@@ -92,7 +95,18 @@ def _causes(fixes: Fixes, estimate: JointEstimate) -> list[Cause]:
         "single-point fixes or raw measurements.",
         details={"coefficient_s2": coefficient_s2},
     )
-    return [Cause((finding,), position_error_itrf_m=error_m)]
+    settling = np.zeros(len(fixes), bool)
+    settling[residuals.rows] = _is_settling(residuals.times_ns, error_m[residuals.rows], coefficient_s2)
+    return [Cause((finding,), position_error_itrf_m=error_m, settling=settling)]
+
+
+def _is_settling(times_ns: Times, error_m: Floats, coefficient_s2: float) -> Bools:
+    """Return where the filter has yet to reach its steady error: after a start, a gap or a change of acceleration."""
+    settling_ns = _SETTLING_TIME_CONSTANTS * abs(coefficient_s2) ** 0.5 * SECOND_NS
+    steps_ns = np.diff(times_ns)
+    change_m = norm(np.diff(error_m, axis=0)) * settling_ns / np.maximum(steps_ns, 1)
+    is_upset = np.r_[True, find_gaps(steps_ns) | (change_m > _MAX_STEADY_CHANGE_SHARE * rms(norm(error_m)))]
+    return times_ns - times_ns[np.maximum.accumulate(np.arange(len(times_ns)) * is_upset)] < settling_ns
 
 
 FILTER_LAG_MODEL = JointModel(

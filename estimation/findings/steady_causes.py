@@ -22,7 +22,8 @@ from tracks.fixes import Fixes
 from tracks.times import SECOND_NS
 
 _MAX_LEFT_SHARE = 0.15  # an error this much smaller than a cause casts no doubt on it, even if it is more than noise
-_MAX_LEFT_SHARE_TO_REPORT = 0.5
+# A cause that leaves half its own size is worth a mention only if no rival comes near it.
+_MAX_LEFT_SHARE_TO_REPORT, _MIN_LOG_ODDS_OF_PARTIAL_CAUSE = 0.5, float(np.log(300))
 _PARTS = 3
 _MAX_CHANGE_BETWEEN_PARTS, _PART_SIGMAS = 0.4, 3  # as a share of the cause's size, and of noise on top
 _MIN_EFFECT_IN_PART = 1 / 3  # of that in the whole run; with less, a part says little of the size
@@ -168,7 +169,12 @@ def _doubts_of(cause: FittedCause, log_odds: dict[Rival, float], estimate: Joint
     elif failed_test:
         rivals.append(SLOW_WANDER)
     explains_little = bool(failed_test) and left.slow_m > _MAX_LEFT_SHARE_TO_REPORT * size_m
-    return _Doubts(tuple(rivals), failed_test, log_odds, total_odds < (0 if explains_little else MIN_LOG_ODDS))
+    return _Doubts(
+        tuple(rivals),
+        failed_test,
+        log_odds,
+        total_odds < (-_MIN_LOG_ODDS_OF_PARTIAL_CAUSE if explains_little else MIN_LOG_ODDS),
+    )
 
 
 def _is_truth_approximate(

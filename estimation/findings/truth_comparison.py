@@ -35,7 +35,7 @@ def compare_with_truth(context: Context) -> Context | None:
     first = _compare_with_either_orbit(context)
     if first is None:
         return None
-    _, episodes = run_stage(Stage.EPISODES, _with_established_only(first))
+    _, episodes = run_stage(Stage.EPISODES, _without_settling(_with_established_only(first)))
     return (_compare_with_either_orbit(context.setting_aside(episodes)) if episodes else None) or first
 
 
@@ -47,6 +47,16 @@ def _with_established_only(context: Context) -> Context:
     residuals = residuals_of(fixes, context.rows, context.comparison.reference_itrf)
     comparison = replace(context.comparison, fixes=fixes, residuals=residuals)
     return replace(context, causes=context.established, comparison=comparison)
+
+
+def _without_settling(context: Context) -> Context:
+    """Return the context without the rows at which a cause is still settling."""
+    masks = [cause.settling for cause in context.causes if cause.settling is not None]
+    if not masks or context.comparison is None:
+        return context
+    is_settled, residuals = ~np.any(masks, axis=0), context.comparison.residuals
+    comparison = replace(context.comparison, residuals=residuals.select(np.flatnonzero(is_settled[residuals.rows])))
+    return replace(context, rows=context.rows[is_settled[context.rows]], comparison=comparison)
 
 
 def _compare_with_either_orbit(context: Context) -> Context | None:

@@ -27,6 +27,16 @@ from tracks.times import SECOND_NS, format_time
 
 _MAX_OUTLIER_FRACTION = 0.05
 """With more outliers than this, a warning says that the RMS describes only the other fixes."""
+_KINDS_THAT_SPOIL_A_FIT = (
+    "spherical_coordinates",
+    "time_tag_step",
+    "several_runs",
+    "geoid_height",
+    "coarse_track",
+    "filter_lag",
+    "satellite_fault",
+    "episode",
+)
 
 
 def fit_part(fit: OrbitFit) -> FitPart:
@@ -141,14 +151,24 @@ def reasons_to_distrust(fit: OrbitFit, findings: Sequence[FindingRow] = ()) -> l
     elif not fit.follows_orbit:
         reasons.append(
             f"These fixes do not follow an orbit: the best fit leaves {format_value(fit.rms_3d_m, 'm')} RMS, while "
-            f"their own scatter is {format_value(fit.scatter_3d_m, 'm')}. Do not use the fitted state. {_remedy(fit)}"
+            f"their own scatter is {format_value(fit.scatter_3d_m, 'm')}. Do not use the fitted state. "
+            + _remedy(fit, findings)
         )
     if not fit.converged:
         reasons.append(f"The orbit fit did not converge. Of its {len(fit.history)} iterations, the best is shown.")
     return reasons
 
 
-def _remedy(fit: OrbitFit) -> str:
+def _causes_of_misfit(findings: Sequence[FindingRow]) -> str:
+    """Return advice that names the established findings which keep fixes off an orbit, or nothing if there are none."""
+    standing = (each for each in findings if each["confidence"] == "established" and not each["corrected"])
+    kinds = dict.fromkeys(each["kind"] for each in standing if each["kind"] in _KINDS_THAT_SPOIL_A_FIT)
+    return f"See the findings: --correct {','.join(kinds)} fits without what they name." if kinds else ""
+
+
+def _remedy(fit: OrbitFit, findings: Sequence[FindingRow]) -> str:
+    if advice := _causes_of_misfit(findings):
+        return advice
     advice = "See the findings, and check the track that was played, its frame and its times."
     if "empirical" in fit.settings.estimate:
         return advice
@@ -167,9 +187,10 @@ def fit_warnings(fit: OrbitFit, findings: Sequence[FindingRow] = ()) -> list[str
             "Fit them on their own."
         )
     if rejected["outlier"] > _MAX_OUTLIER_FRACTION * len(fit.rows):
+        advice = _causes_of_misfit(findings) or "Look for a manoeuvre, a step in the time tags or a second run."
         warnings.append(
             f"The fit rejected {rejected['outlier']} of {len(fit.rows)} fixes as outliers, so its RMS describes only "
-            "the rest. Look for a manoeuvre, a step in the time tags or a second run."
+            f"the rest. {advice}"
         )
     for name, coefficient in fit.coefficients.items():
         if not coefficient.observable:

@@ -184,3 +184,23 @@ def sizes(diagnosis):
 
 def no_fit(_):
     return None
+
+
+def established(diagnosis):
+    """As `sizes`, of the findings that are stated as fact."""
+    facts = [each for each in diagnosis.findings if each.confidence == "established"]
+    return sizes(replace(diagnosis, findings=facts))
+
+
+def along_orbit_axes(recording, offset_m):
+    """A move by `offset_m(elapsed_s)`, which gives metres radially, along the track and across it."""
+    true_m = recording.truth_m
+    inertial_m_s = np.gradient(true_m, axis=0) + np.cross([0, 0, 7.292115e-5], true_m)
+    radial, normal = (each / np.linalg.norm(each, axis=1)[:, None] for each in (true_m, np.cross(true_m, inertial_m_s)))
+    axes = np.stack([radial, np.cross(normal, radial), normal], axis=1)
+
+    def move(elapsed_s, position_m):
+        local_m = np.transpose(np.broadcast_arrays(*offset_m(elapsed_s), elapsed_s)[:3])
+        return position_m + np.einsum("ni,nij->nj", local_m, axes[np.rint(elapsed_s).astype(int)])
+
+    return move

@@ -40,6 +40,54 @@ def test_geoid_mixup(site):
     assert values == pytest.approx({"geoid_height": (geoid_m**2).mean() ** 0.5}, rel=0.1)
 
 
+def established(nodes, fixes, fitter=no_fit):
+    """Kind and explanation of each finding, with its value. None may be merely possible."""
+    findings = diagnose(fixes, nodes, fitter, (), Signal(nodes.start_ns)).findings
+    assert [finding.message for finding in findings if finding.confidence == "possible"] == []
+    return {" ".join([each.kind, each.details.get("explanation", "")]).strip(): each.value for each in findings}
+
+
+WINDOW = {"start": "200s", "duration": "60s"}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("duration", "messages", "faults", "expected"),
+    [
+        ("20min", "binary", {"filter_lag": 1.54}, {"filter_lag": 13, "velocity_lag": 1.8}),
+        ("5min", "binary", {"velocity_lag": "500ms"}, {"velocity_lag": 0.5}),
+        ("45min", "binary", {"lever_arm": {"cross_track_m": 2.5}}, {"lever_arm": 2.5}),
+        ("10min", "nmea", {"satellite_fault": 100}, {"satellite_fault": 100}),
+        ("20min", "nmea", {"clock_drift_ppm": 5}, {"time_offset": 5e-6 * 620}),
+        ("10min", "nmea", {"coasting": WINDOW | {"duration": "10s"}}, {"episode coasting": 10}),
+        ("10min", "nmea", {"poor_geometry": WINDOW}, {"episode poor_geometry": 60}),
+        ("10min", "nmea", {"two_d": WINDOW}, {"outage 2d": 60}),
+        ("20min", "nmea", {"outage": WINDOW | {"every": "300s"}}, {"outage periodic": 60}),
+    ],
+)
+def test_what_real_benches_do(duration, messages, faults, expected):
+    nodes = make_nodes(duration)
+    fixes = played_fixes(nodes, faults=faults, receiver={"url": "virtual", "messages": messages})
+    assert established(nodes, fixes) == pytest.approx(expected, rel=0.1)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("duration", "step", "messages", "faults", "expected"),
+    [
+        ("10min", "1s", "binary", {"only_0xa8": True}, "time_offset truncated_tags"),
+        ("10min", "1001ms", "binary", {"ignored_time_column": "1s"}, "time_offset ignored_time_column"),
+        ("90min", "1s", "nmea", {"ionosphere": True}, "radial_bias ionosphere"),
+        ("15min", "1s", "nmea", {"outage": WINDOW, "reconvergence": 200}, "episode reconvergence"),
+        ("10min", "1s", "nmea", {"receiver_reset": "5min"}, "receiver_reset"),
+    ],
+)
+def test_mechanisms_are_named(duration, step, messages, faults, expected):
+    nodes = make_nodes(duration, step)
+    fixes = played_fixes(nodes, faults=faults, receiver={"url": "virtual", "messages": messages})
+    assert established(nodes, fixes).keys() - {"outage", "quantisation"} == {expected}
+
+
 @pytest.mark.slow
 def test_export_limits():
     assert found(make_nodes("2min"), faults={"export_limits": True})[1] == {"export_limit": None}

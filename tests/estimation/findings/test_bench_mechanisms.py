@@ -1,0 +1,182 @@
+"""Drifts, ignored time columns, tags that are cut off, a lagging filter, and a truth that is another orbit."""
+
+from dataclasses import replace
+from datetime import timedelta
+
+import numpy as np
+import pytest
+
+from estimation.findings.diagnosis import diagnose
+from estimation.fit.batch import fit_fixes
+from estimation.fit.settings import FitSettings
+from hil.inputs import read_fixes, read_track
+from tests.support.clean_runs import START_NS
+from tests.support.faults import established, no_fit, sizes
+from tracks.earth.frames import convert_states
+from tracks.engines.propagation import propagate_orbit
+from tracks.engines.propagation_setup import PropagationSetup
+from tracks.fixes import Fixes, Resolution
+from tracks.settings.dynamics import Forces
+from tracks.times import SECOND_NS
+from tracks.track import Track
+
+RECEIVER_RMS_M = 1.249  # examples/leo/SOURCES.md
+
+
+@pytest.fixture(scope="module")
+def example(leo):
+    return read_fixes(leo / "gnss-sdr_leo.nmea"), read_track(leo / "truth.csv")
+
+
+@pytest.fixture(scope="module")
+def own_fit(example):
+    fit = fit_fixes(example[0], FitSettings())
+    return lambda _: fit
+
+
+def of_kind(diagnosis, kind):
+    (finding,) = (each for each in diagnosis.findings if each.kind == kind)
+    return finding
+
+
+@pytest.mark.parametrize("drift_ppm", [0.3, -0.5])
+def test_a_drift_of_a_fraction_of_a_ppm(example, drift_ppm):
+    fixes, truth = example
+    drift_ns = np.rint((fixes.times_ns - START_NS) * drift_ppm * 1e-6).astype(np.int64)
+    diagnosis = diagnose(replace(fixes, times_ns=fixes.times_ns + drift_ns), truth, no_fit)
+    finding = of_kind(diagnosis, "time_offset")
+    assert (finding.confidence, finding.details["drift_ppm"]) == ("established", pytest.approx(drift_ppm, rel=0.02))
+    assert "explanation" not in finding.details
+    assert diagnosis.budget.unexplained_m == pytest.approx(RECEIVER_RMS_M, rel=0.01)
+
+
+@pytest.mark.parametrize(("extra_ppm", "explanation"), [(0, "ignored_time_column"), (0.5, None)])
+def test_a_time_column_explains_only_the_drift_that_it_predicts(example, extra_ppm, explanation):
+    fixes, truth = example
+    mislabelled = replace(truth, times_ns=truth.times_ns + 400 * np.arange(len(truth)))  # steps of 1.0000004 s
+    drift_ns = np.rint((fixes.times_ns - START_NS) * extra_ppm * -1e-6).astype(np.int64)
+    finding = of_kind(diagnose(replace(fixes, times_ns=fixes.times_ns + drift_ns), mislabelled, no_fit), "time_offset")
+    assert finding.details.get("explanation") == explanation
+    assert finding.details["drift_ppm"] == pytest.approx(-0.4 - extra_ppm, rel=0.02)
+
+
+@pytest.mark.parametrize(
+    ("epoch_s", "tag_s", "is_known_to_cut", "explanation"),
+    [
+        (0.9989, 0.99, False, "truncated_tags"),
+        (0.504, 0.5, True, "truncated_tags"),
+        (0.009, 0.0, False, None),  # tags on the second may simply be early
+        (0.53, 0.5, True, None),  # more than the last digit
+        (0.496, 0.5, True, None),  # late
+    ],
+)
+def test_tags_are_called_cut_off_only_on_evidence(example, epoch_s, tag_s, is_known_to_cut, explanation):
+    truth, seconds_ns = example[1], START_NS + np.arange(600) * SECOND_NS
+    position_m = np.random.default_rng(0).normal(truth.at(seconds_ns + round(epoch_s * 1e9))[0])
+    fixes = Fixes(
+        seconds_ns + round(tag_s * 1e9),
+        np.ones(600, bool),
+        position_m,
+        resolution=Resolution(time_s=0.01),
+        position_messages=("0xA8",) if is_known_to_cut else (),
+        time_truncated=is_known_to_cut,
+    )
+    finding = of_kind(diagnose(fixes, truth, no_fit), "time_offset")
+    assert (finding.value, finding.details.get("explanation")) == (
+        pytest.approx(tag_s - epoch_s, rel=0.01),
+        explanation,
+    )
+    assert ("0xDF" in finding.remedy) == (is_known_to_cut and explanation is not None)
+
+
+def alpha_beta(measured_m, velocity_m_s, alpha, beta):
+    filtered_m = measured_m.copy()
+    for row in range(1, len(measured_m)):
+        predicted_m = filtered_m[row - 1] + velocity_m_s
+        filtered_m[row] = predicted_m + alpha * (measured_m[row] - predicted_m)
+        velocity_m_s = velocity_m_s + beta * (measured_m[row] - predicted_m)
+    return filtered_m
+
+
+def climb():
+    """A minute on the pad, a burn of a minute at 3 g, and a free fall."""
+    elapsed_s = np.arange(300.0)
+    acceleration_m_s2 = np.select([elapsed_s < 60, elapsed_s < 120], [0.0, 30.0], -9.5)
+    height_m = np.cumsum(np.cumsum(acceleration_m_s2))
+    position_m = np.array([6378137.0, 0, 0]) + np.outer(height_m, [0.98, 0.2, 0])
+    return Track(START_NS + np.arange(300) * SECOND_NS, position_m)
+
+
+@pytest.mark.parametrize(("alpha", "beta"), [(0.6, 0.26), (0.4, 0.1)])
+@pytest.mark.parametrize("flight", ["orbit", "rocket"])
+def test_a_filter_lags_by_its_steady_state_error(example, flight, alpha, beta):
+    truth = example[1] if flight == "orbit" else climb()
+    measured_m = np.random.default_rng(0).normal(truth.position_m)
+    filtered_m = alpha_beta(measured_m, truth.at(truth.start_ns)[1][0], alpha, beta)
+    diagnosis = diagnose(Fixes(truth.times_ns, np.ones(len(truth), bool), filtered_m), truth, no_fit)
+    assert list(established(diagnosis)) == ["filter_lag"]
+    assert diagnosis.findings[0].details["coefficient_s2"] == pytest.approx(-(1 - alpha) / beta, rel=0.05)
+    assert diagnosis.budget.unexplained_m < 0.15 * diagnosis.budget.total_m
+
+
+def other_orbit(truth, forces, change_m_s=0.0):
+    position_m, velocity_m_s = convert_states(truth.times_ns[:1], *truth.at(truth.start_ns), "itrf", "gcrf")
+    faster_m_s = velocity_m_s[0] * (1 + change_m_s / np.linalg.norm(velocity_m_s))
+    setup = PropagationSetup(truth.start_ns, position_m[0], faster_m_s, forces=forces)
+    return propagate_orbit(setup, truth.end_ns).in_frame("itrf")
+
+
+@pytest.mark.parametrize(
+    ("forces", "change_m_s"), [(Forces(gravity_degree=2), 0.0), (Forces(), 0.005), (Forces(), 0.3), (Forces(), 30.0)]
+)
+def test_a_truth_that_is_another_orbit(example, own_fit, forces, change_m_s):
+    fixes, truth = example
+    other = other_orbit(truth, forces, change_m_s)
+    apart_m = np.linalg.norm(other.at(fixes.times_ns)[0] - truth.at(fixes.times_ns)[0], axis=1)
+    diagnosis = diagnose(fixes, other, own_fit, ["truth_mismatch"])
+    assert established(diagnosis) == pytest.approx({"truth_mismatch": np.sqrt(np.mean(apart_m**2))}, rel=0.01)
+    assert diagnosis.budget.unexplained_m == pytest.approx(RECEIVER_RMS_M, rel=0.01)
+    assert diagnosis.unexamined["radial_bias"] == "the truth is another orbit"
+    assert (diagnosis.truth, diagnosis.budget.corrected_m) == (other, None)
+
+
+def test_leap_seconds_are_still_named_against_another_orbit(example):
+    fixes, truth = example
+    late = replace(fixes, times_ns=fixes.times_ns + 18 * SECOND_NS)
+    other = other_orbit(truth, Forces(gravity_degree=2), 0.05)
+    diagnosis = diagnose(late, other, lambda fixes: fit_fixes(fixes, FitSettings()))
+    assert (established(diagnosis).keys(), sizes(diagnosis)["leap_seconds"]) == ({"leap_seconds", "truth_mismatch"}, 18)
+    assert diagnosis.budget.unexplained_m < 1.1 * RECEIVER_RMS_M
+
+
+def test_an_error_that_no_orbit_follows_is_not_blamed_on_the_truth(recording, diagnosed):
+    swaying = recording.moved(lambda elapsed_s, position_m: position_m + 80 * np.sin(elapsed_s / 250)[:, None])
+    assert established(diagnosed(swaying)) == {}
+
+
+def test_causes_are_sought_in_each_run(recording, diagnosed):
+    first, second = recording.part(0, 1500).late(0.009), recording.part(0, 1200).with_geoid()
+    diagnosis = diagnosed(replace(recording, epochs=first.epochs + second.epochs), correct=["time_offset"])
+    by_run = {each.kind: each.details.get("run") for each in diagnosis.findings if each.kind != "outage"}
+    assert by_run == {"time_offset": 1, "geoid_height": 2, "several_runs": None}
+    assert established(diagnosis)["time_offset"] == pytest.approx(0.009, rel=0.01)
+    assert "radial_bias" not in diagnosis.unexamined
+    assert diagnosis.budget.unexplained_m < 1.1 * RECEIVER_RMS_M
+    on_the_second = diagnosis.fixes.times_ns % SECOND_NS == 0
+    assert (on_the_second[:1500].any(), on_the_second[1500:].all()) == (False, True)
+
+
+def test_a_kind_that_one_run_cannot_show_is_not_examined(recording, diagnosed):
+    looped = replace(recording, epochs=recording.epochs[:900] + recording.epochs[:12])
+    assert diagnosed(looped).unexamined["coarse_track"] == "in run 2, it takes 30 fixes, and there are 12"
+    assert "coarse_track" not in diagnosed(looped, correct=["several_runs"]).unexamined
+
+
+def test_a_run_of_another_scenario_is_left_out_of_the_budget(recording, diagnosed):
+    elsewhere = recording.part(0, 300).edit(
+        lambda at: replace(at, lat_deg=-at.lat_deg, utc=at.utc + timedelta(seconds=5))
+    )
+    diagnosis = diagnosed(replace(recording, epochs=recording.epochs[:900] + elsewhere.epochs))
+    assert diagnosis.budget.shares[0].cause.kind == "several_runs"
+    assert diagnosis.budget.unexplained_m < 1.1 * RECEIVER_RMS_M
+    assert diagnosis.unexamined["time_offset"].startswith("in run 2, ")
