@@ -230,6 +230,8 @@ def _correction_notes(kinds: Collection[str], context: Context, corrected: Fixes
             notes.append(f"{kind} cannot be corrected: {reason}.")
         elif not context.has_found(kind):
             notes.append(f"{kind} was not found, so nothing was corrected for it.")
+        elif not any(cause.correctable and cause.is_any((kind,)) for cause in context.causes):
+            notes.append(f"{kind} was found, but in this log it cannot be corrected.")
         elif not any(cause.is_any((kind,)) for cause in context.established):
             notes.append(f"{kind} was corrected as asked, though it is only a possible cause.")
     if context.fixes.speed_horizontal_m_s is not None and corrected.speed_horizontal_m_s is None:

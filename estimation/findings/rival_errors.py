@@ -25,6 +25,7 @@ _FRAME_ERROR_SHARE = 0.25  # how often a frame is shifted or scaled, beside how 
 _MIN_RADIUS_CHANGE_SHARE = 0.02  # at a steadier radius, one scale for all axes is a radial bias and no rival to it
 _MAX_USUAL_RECEIVER_ERROR_M, _MAX_USUAL_ORBIT_ERROR_M = 100.0, 10e3
 
+_MIN_SPEED_M_S = 1.0  # keeps a truth that hovers from dividing by zero
 _PHASE, _SIZE, _SHAPE, _PLANE = [0], [1], [2, 3, 4], [5, 6, 7]
 _ORBIT_DIFFERENCES = (
     _PHASE + _SIZE + _SHAPE + _PLANE,
@@ -102,7 +103,7 @@ def nearby_orbits(sample: FixResiduals) -> Floats:
     spin_rad = EARTH_SPIN_RAD_S * elapsed_s
     inertial_m_s = sample.velocity_m_s + np.cross([0.0, 0.0, EARTH_SPIN_RAD_S], sample.position_m)
     r, v = (rotate_about_pole(each, spin_rad) for each in (sample.position_m, inertial_m_s))
-    radius_m, speed_m_s = float(np.mean(norm(r))), float(np.mean(norm(v)))
+    radius_m, speed_m_s = float(np.mean(norm(r))), max(float(np.mean(norm(v))), _MIN_SPEED_M_S)
     momentum_m2_s = radius_m * speed_m_s
     offsets = [v / speed_m_s, (r - 1.5 * v * elapsed_s[:, None]) / radius_m]
     for axis in np.eye(3):

@@ -93,6 +93,12 @@ def step_causes(context: Context, steps: Sequence[TagStep], reference_segment: i
     return [Cause(findings, time_offset_ns=offset_ns)]
 
 
+def are_lasting_steps(cause: Cause) -> bool:
+    """Return whether a cause is of steps that add up, unlike the two edges of an episode."""
+    sizes_s = [each.value or 0.0 for each in cause.findings if each.kind == "time_tag_step"]
+    return bool(sizes_s) and abs(sum(sizes_s)) > max(map(abs, sizes_s)) / 2
+
+
 def is_leap_update(step: TagStep) -> bool:
     """Return whether a step is of a few whole seconds, as when a receiver reads the leap count from the signal."""
     size_s = step.size_ns / SECOND_NS

@@ -15,7 +15,7 @@ from estimation.findings.kinds import Stage
 from estimation.findings.residuals import SAMPLE_SIZE, residuals_of, subsample
 from estimation.findings.steady_causes import SteadyCauses, steady_causes
 from estimation.findings.time_offset import with_leap_count_update
-from estimation.findings.time_steps import find_steps, step_causes
+from estimation.findings.time_steps import are_lasting_steps, find_steps, step_causes
 from estimation.findings.truth_mismatch import followed_orbit, mismatch_cause
 from tracks.fixes import Fixes
 from tracks.times import SECOND_NS
@@ -35,18 +35,21 @@ def compare_with_truth(context: Context) -> Context | None:
     first = _compare_with_either_orbit(context)
     if first is None:
         return None
-    _, episodes = run_stage(Stage.EPISODES, _without_settling(_with_established_only(first)))
+    # A possible cause may be an episode in disguise, but not a step that lasts to the end of the run.
+    kept = [cause for cause in first.causes if cause.established or are_lasting_steps(cause)]
+    _, episodes = run_stage(Stage.EPISODES, _without_settling(_keeping(first, kept)))
     return (_compare_with_either_orbit(context.setting_aside(episodes)) if episodes else None) or first
 
 
-def _with_established_only(context: Context) -> Context:
-    """Return the context without its possible causes, whose error is then back in the residuals."""
-    if context.comparison is None or len(context.established) == len(context.causes):
+def _keeping(context: Context, causes: Sequence[Cause]) -> Context:
+    """Return the context with only these of its causes. The error of the others is then back in the residuals."""
+    if context.comparison is None or len(causes) == len(context.causes):
         return context
-    fixes = correct_fixes(context.fixes, context.established)
+    fixes = correct_fixes(context.fixes, causes)
     residuals = residuals_of(fixes, context.rows, context.comparison.reference_itrf)
-    comparison = replace(context.comparison, fixes=fixes, residuals=residuals)
-    return replace(context, causes=context.established, comparison=comparison)
+    return replace(
+        context, causes=tuple(causes), comparison=replace(context.comparison, fixes=fixes, residuals=residuals)
+    )
 
 
 def _without_settling(context: Context) -> Context:
@@ -70,7 +73,7 @@ def _compare_with_either_orbit(context: Context) -> Context | None:
 
 def _with_another_orbit(context: Context, of_exact_truth: SteadyCauses) -> Context | None:
     """Return the context with the cause `truth_mismatch`, if that explains the error better than an exact truth."""
-    against_truth = _with_established_only(context).comparison
+    against_truth = _keeping(context, context.established).comparison
     if against_truth is None or context.residuals is None:
         return None
     orbit = followed_orbit(context, against_truth.residuals, context.residuals)

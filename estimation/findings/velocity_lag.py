@@ -40,7 +40,9 @@ class _Lag(NamedTuple):
 def detect_velocity_lag(context: Context) -> list[Cause]:
     """Report velocities whose error is the reference's change of velocity over some time."""
     comparison = context.comparison
-    if comparison is None or (sample := velocity_residuals(comparison, _MIN_FIXES, SAMPLE_SIZE)) is None:
+    if comparison is None or context.has_found("coarse_track"):
+        return []
+    if (sample := velocity_residuals(comparison, _MIN_FIXES, SAMPLE_SIZE)) is None:
         return []
     if age_s := _age_of_difference_s(context.fixes, sample):
         return _difference_causes(context, velocity_residuals(comparison, _MIN_FIXES) or sample, age_s)
@@ -61,6 +63,8 @@ def why_no_velocity_test(context: Context) -> str | None:
     comparison, fixes = context.comparison, context.fixes
     if fixes.velocity_itrf_m_s is None and (fixes.speed_horizontal_m_s is None or fixes.course_deg is None):
         return "the log has no velocity"
+    if context.has_found("coarse_track"):
+        return "a track of straight lines has no one velocity at its nodes"
     if comparison and comparison.fixes.velocity_itrf_m_s is None and comparison.fixes.course_deg is None:
         return "speed and course cannot be corrected with the positions"
     if comparison is None or (sample := velocity_residuals(comparison, _MIN_FIXES, _CHECK_SAMPLE_SIZE)) is None:

@@ -63,9 +63,14 @@ def convert_states(
 
 
 def rsw_axes(position_gcrf_m: Floats, velocity_gcrf_m_s: Floats) -> Floats:
-    """Return matrices whose rows are the radial, along-track and cross-track directions in GCRF."""
-    radial = unit(position_gcrf_m)
-    cross_track = unit(np.cross(position_gcrf_m, velocity_gcrf_m_s))
+    """Return matrices whose rows are the radial, along-track and cross-track directions in GCRF.
+
+    Where nothing moves across the radius, as at rest above a pole, the other two axes are arbitrary.
+    """
+    radial, normal = unit(position_gcrf_m), np.cross(position_gcrf_m, velocity_gcrf_m_s)
+    if (is_flat := ~normal.any(axis=-1)).any():
+        normal = np.where(is_flat[..., None], np.cross(radial, np.eye(3)[np.abs(radial).argmin(axis=-1)]), normal)
+    cross_track = unit(normal)
     return np.stack([radial, np.cross(cross_track, radial), cross_track], axis=-2)
 
 
