@@ -141,7 +141,7 @@ def _recognise(fixes: Fixes, sample: SkySample, heights_m: Sequence[Floats]) -> 
     steady = np.concatenate([*(each for name, each in terms.items() if name != "slope"), *geoids], axis=2)
     varying_m = _left_m(steady, sample.error_m)
     of_noise_m = rms(np.diff(varying_m, axis=0)) / np.sqrt(2 * len(sample) / _BATCHES)
-    if _MAX_SLOW_LEFT * _slow_rms_m(varying_m) < of_noise_m / 2:  # no pattern could show above the noise
+    if _MAX_SLOW_LEFT * _slow_rms_m(varying_m) < of_noise_m / np.sqrt(2):  # no pattern could show above the noise
         return None
     position_m = fixes.position_itrf_m[residuals.rows]
     slant, verticals = _delay_partials(sample.geometry, position_m, residuals.times_ns, _BETAS)

@@ -84,7 +84,8 @@ class _Candidate:
         self.fits = [comparison.beside(terms) for terms in _BESIDE]
         scores = np.array([each.score for each in self.fits])
         model, self.weighting, self.column = map(int, np.unravel_index(np.argmin(scores), scores.shape))
-        self.close = scores < scores.min() + _MIN_LEAD
+        self.lag = scores - scores.min()
+        self.close = self.lag < _MIN_LEAD
         """Which models, weightings and satellites fit about as well."""
         self.best, index = self.fits[model], (self.weighting, self.column)
         self.bias_m, self.sigma_m = float(self.best.bias_m[index]), float(self.best.sigma_m[index])
@@ -156,10 +157,11 @@ def _rivals_that_are_no_satellite(
 
 def _sigma_m(sample: SkySample, found: _Candidate, weighting: Weighting) -> float:
     """Return the bias's sigma. Its size depends on the weights, so it is no surer than they are."""
-    as_good_m = np.array([each.bias_m for each in found.fits])[..., found.column][found.close[..., found.column]]
+    biases_m = np.array([each.bias_m for each in found.fits])[..., found.column]
+    spread_m2 = np.average((biases_m - found.bias_m) ** 2, weights=np.exp(-found.lag[..., found.column] / 2))
     low = np.mean(sample.geometry.elevation_rad[found.touched, found.column] < _LOW_ELEVATION_RAD)
     of_weight_m = 0.0 if weighting.name == EQUAL_WEIGHTS.name else _LOW_WEIGHT_SHARE * low * found.bias_m
-    return float(np.linalg.norm([found.sigma_m, rms(as_good_m - found.bias_m), of_weight_m]))
+    return float(np.linalg.norm([found.sigma_m, np.sqrt(spread_m2), of_weight_m]))
 
 
 def _left_by_next_best_m(comparison: "_Comparison", found: _Candidate) -> Floats:

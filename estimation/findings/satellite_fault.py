@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from estimation.correlated_noise import MIN_SIGMA_M
 from estimation.findings.causes import Cause, Finding, correct_fixes
 from estimation.findings.confidence import doubted
 from estimation.findings.context import Context
@@ -34,16 +35,24 @@ from tracks.fixes import Fixes
 from tracks.times import SECOND_NS, format_time, seconds_since
 
 _BLOCK_FIXES = 20
-_MIN_BLOCK_ERROR_M, _MIN_BLOCK_SIGMAS = 2.0, 4.0  # with no block's mean error above both, there is nothing to explain
+_MIN_BLOCK_ERROR_M, _MIN_BLOCK_SIGMAS = 2.0, 4.5  # with no block's mean error above both, there is nothing to explain
 _SEARCH_FIXES, _WEIGHED_FIXES = 400, 500
 _MAX_SEARCHES = 4  # each takes away the largest error that is left, whether or not a satellite explains it
 _MIN_EPISODE_OVER_MEDIAN = 4.0
 _MIN_FLANK_S, _MAX_FLANK_S = 60.0, 300.0
 _MAX_UNDIVIDED_RUN_S = 600.0  # a shorter run is weighed whole
-_MAX_ROUNDING_SHARE = 0.03  # of the effect, which directions rounded to 1° leave uncertain
-_SMOOTHED_HALF_WIDTH = 7
-_MAX_ABSORBING_SPAN_S = 1200.0  # over a longer run in orbit, a steady cause cannot hide a satellite
-_ABSORBING_KINDS = ("time_offset", "frame_rotation", "radial_bias", "geoid_height", "lever_arm", "filter_lag")
+_MAX_ROUNDING_RAD = np.radians(1)  # times the bias and the PDOP, it bounds what the rounding of directions leaves
+_SMOOTHED_HALF_WIDTH, _MAX_KEPT_OVER_NOISE = 7, 2.0
+_MAX_ABSORBING_SPAN_S = 1200.0  # over a longer run in orbit, only a step can pass for a satellite
+_ABSORBING_KINDS = (
+    "time_offset",
+    "frame_rotation",
+    "radial_bias",
+    "geoid_height",
+    "lever_arm",
+    "filter_lag",
+    "time_tag_step",
+)
 _MAX_RESTORED_M = 3000.0  # a larger time offset is not linear
 _CHUNK_FIXES = 5000  # bounds the memory that a long log takes
 _MIN_KNOWN_SHARE = 0.5
@@ -97,7 +106,7 @@ def _with_absorbed_errors(context: Context) -> FixResiduals | None:
     residuals = context.comparison.residuals
     kept = [cause for cause in context.causes if cause.kind not in _ABSORBING_KINDS]
     sky_changes = context.in_orbit and np.ptp(residuals.times_ns) > _MAX_ABSORBING_SPAN_S * SECOND_NS
-    if len(kept) == len(context.causes) or sky_changes:
+    if len(kept) == len(context.causes) or (sky_changes and not context.has_found("time_tag_step")):
         return None
     restored = residuals_of(correct_fixes(context.fixes, kept), residuals.rows, context.comparison.reference_itrf)
     return restored if len(restored.rows) >= MIN_FIXES and median_length(restored.local_m) < _MAX_RESTORED_M else None
@@ -108,7 +117,7 @@ def _stands_out(error_m: Floats) -> Bools:
     edges = np.linspace(0, len(error_m), max(len(error_m) // _BLOCK_FIXES, 1) + 1).astype(int)
     counts = np.diff(edges)
     mean_m = norm(np.add.reduceat(error_m, edges[:-1])) / counts
-    noise_m = median_length(np.diff(error_m, axis=0)) / np.sqrt(2)
+    noise_m = np.add.reduceat(norm(np.diff(error_m, axis=0, prepend=error_m[:1])), edges[:-1]) / counts / np.sqrt(2)
     return np.repeat(mean_m > np.maximum(_MIN_BLOCK_ERROR_M, _MIN_BLOCK_SIGMAS * noise_m / np.sqrt(counts)), counts)
 
 
@@ -176,16 +185,21 @@ def _weigh(fixes: Fixes, residuals: FixResiduals, entries: Ints) -> tuple[SkySam
     return None
 
 
-def _gain_enu(fixes: Fixes, rows: Ints, bias: RangeBias) -> Floats:
-    """Return the error of each of these fixes for a metre in the satellite's range."""
-    skies = (sky_geometry(fixes, rows[first : first + _CHUNK_FIXES]) for first in range(0, len(rows), _CHUNK_FIXES))
-    return np.concatenate([sky.gain_enu(bias.weighting) @ (sky.satellites == bias.satellite) for sky in skies])
+def _gain_and_pdop(fixes: Fixes, rows: Ints, bias: RangeBias) -> tuple[Floats, Floats]:
+    """Return the error of each fix for a metre in the satellite's range, east, north and up, and its PDOP."""
+    gains, pdops = [], []
+    for first in range(0, len(rows), _CHUNK_FIXES):
+        sky = sky_geometry(fixes, rows[first : first + _CHUNK_FIXES])
+        gains.append(sky.gain_enu(bias.weighting) @ (sky.satellites == bias.satellite))
+        pdops.append(sky.pdop())
+    return np.concatenate(gains), np.concatenate(pdops)
 
 
 def _cause(fixes: Fixes, near: FixResiduals, sample: SkySample, bias: RangeBias) -> Cause | None:
     """Find the very fixes at which the bias begins and ends, and return it with its effect on each fix between."""
     to_local = local_from_enu(near)
-    effect_m = bias.bias_m * rotate(to_local, _gain_enu(fixes, near.rows, bias))
+    gain_enu, pdop = _gain_and_pdop(fixes, near.rows, bias)
+    effect_m = bias.bias_m * rotate(to_local, gain_enu)
     steady_m = np.transpose([np.interp(near.rows, sample.residuals.rows, axis) for axis in bias.steady_m.T])
     error_m, in_use = near.local_m - steady_m, np.flatnonzero(norm(effect_m) > 0)
     first, end = best_run((norm(error_m) - norm(error_m - effect_m))[in_use])
@@ -193,8 +207,10 @@ def _cause(fixes: Fixes, near: FixResiduals, sample: SkySample, bias: RangeBias)
         return None
     entries = in_use[first:end]
     effect_m, rows = effect_m[entries], near.rows[entries]
-    if bias.above_noise:
-        effect_m += _within_rounding_m(error_m[entries] - effect_m, effect_m)
+    left_m, untouched_m = error_m[entries] - effect_m, np.delete(error_m, entries, axis=0)
+    noise_m = _MAX_KEPT_OVER_NOISE * median_length(untouched_m) if len(untouched_m) >= MIN_FIXES else np.inf
+    if bias.above_noise or median_length(left_m) > noise_m:
+        effect_m += _within_rounding_m(left_m, noise_m, _MAX_ROUNDING_RAD * abs(bias.bias_m) * pdop[entries])
     # The fixes as logged have their own axes, which differ from the truth's after an error of frame.
     to_itrf = (to_local[entries] @ enu_axes(fixes.position_itrf_m[rows])).swapaxes(1, 2)
     error_itrf_m = np.zeros((len(fixes), 3))
@@ -203,14 +219,18 @@ def _cause(fixes: Fixes, near: FixResiduals, sample: SkySample, bias: RangeBias)
     return doubted(Cause((finding,), position_error_itrf_m=error_itrf_m), bias.rivals)
 
 
-def _within_rounding_m(left_m: Floats, effect_m: Floats) -> Floats:
-    """Return as much of the slow error that a large bias leaves as the rounding of the directions can account for.
+def _within_rounding_m(left_m: Floats, noise_m: float, bound_m: Floats) -> Floats:
+    """Return as much of what a large bias leaves beyond the noise as the rounding of the directions can account for.
 
     Left in the fixes, it would pass for a cause of its own.
     """
-    slow_m = running_median(left_m, _SMOOTHED_HALF_WIDTH)
-    bound_m = _MAX_ROUNDING_SHARE * norm(effect_m)
-    return slow_m * (bound_m / np.maximum(norm(slow_m), bound_m))[:, None]
+    fast_m = left_m - running_median(left_m, _SMOOTHED_HALF_WIDTH)
+    beyond_noise_m = left_m - _capped(fast_m, np.minimum(norm(fast_m), noise_m))
+    return _capped(beyond_noise_m, bound_m)
+
+
+def _capped(vectors_m: Floats, length_m: Floats) -> Floats:
+    return vectors_m * np.minimum(length_m / np.maximum(norm(vectors_m), MIN_SIGMA_M), 1)[:, None]
 
 
 def _finding(bias: RangeBias, first_ns: int, last_ns: int, count: int) -> Finding:

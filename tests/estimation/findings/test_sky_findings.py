@@ -94,6 +94,22 @@ def test_the_ends_of_a_fault_are_found_and_its_correction_leaves_the_noise(log, 
     assert rms(miss_m[1400:1680]) < 0.05 * rms(norm(faulty.position_itrf_m - log.position_itrf_m)[1400:1680])
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(("number", "rows"), [(21, (1400, 1700)), (10, (0, 4000))])
+def test_what_rounded_directions_leave_of_a_kilometre_is_no_further_finding(log, truth, number, rows):
+    assert kinds(diagnose(with_bad_satellite(log, number, 1000, rows=rows), truth, no_fit)) == ["satellite_fault"]
+
+
+@pytest.mark.slow
+def test_the_start_of_a_fault_is_no_step_of_the_tags():
+    track = orbit(1500, 600, 51)
+    fixes = fixes_along(track, range_noise_m=0.5)
+    for number in in_use(fixes, 800)[:5]:
+        diagnosis = diagnose(as_printed(with_bad_satellite(fixes, number, 40, "cn0", (700, 1501))), track, no_fit)
+        assert kinds(diagnosis) == ["satellite_fault"]
+
+
+@pytest.mark.slow
 def test_a_whole_pass_is_told_from_a_time_offset_and_a_radial_bias_beside_it(log, truth):
     faulty = moved(with_bad_satellite(log, 10, 12), 6 * unit(log.position_itrf_m))
     diagnosis = diagnose(replace(faulty, times_ns=log.times_ns + 4_000_000), truth, no_fit)
@@ -101,6 +117,7 @@ def test_a_whole_pass_is_told_from_a_time_offset_and_a_radial_bias_beside_it(log
     assert sizes == pytest.approx({"satellite_fault": 12, "time_offset": 0.004, "radial_bias": 6}, rel=0.05)
 
 
+@pytest.mark.slow
 def test_two_faults_are_found_beside_an_episode_that_is_neither(log, truth):
     first, second = in_use(log, 400)[2], in_use(log, 2600)[1]
     faulty = with_bad_satellite(with_bad_satellite(log, first, 60, rows=(300, 500)), second, -25, rows=(2500, 2800))
@@ -192,6 +209,7 @@ def test_an_ionosphere_is_named_and_corrected(log, truth, multiple, weights):
     assert rms(height_error_m(diagnosis.fixes, truth)) < 1.25
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "fault_of",
     [
