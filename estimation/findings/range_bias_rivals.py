@@ -116,6 +116,8 @@ def weigh_stretch(sample: SkySample, gains: dict[Weighting, Floats], stretch: St
         return None
     satellites, weighting = sample.geometry.satellites, list(gains)[found.weighting]
     if others := [each for each in np.flatnonzero(found.close.any(axis=(0, 1))) if each != found.column]:
+        if found.best.terms:  # with a steady error free beside them, several satellites fit many a wander
+            return None
         names = " or ".join(satellite_name(satellites[each]) for each in others)
         rivals.append(Rival("satellite_fault", f"a bias in the range of {names}", _HOW_TO_TELL_SATELLITES))
     weight = sample.weight[:, None]
