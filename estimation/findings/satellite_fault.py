@@ -1,6 +1,7 @@
 """A bias in one satellite's range, named where the error follows that satellite through the log's own sky."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -55,8 +56,17 @@ _ABSORBING_KINDS = (
 )
 _MAX_RESTORED_M = 3000.0  # a larger time offset is not linear
 _CHUNK_FIXES = 5000  # bounds the memory that a long log takes
+_MAX_PASS_DIFFERENCE = 0.25  # as a share of the bias, for two passes to count as one fault
 _MIN_KNOWN_SHARE = 0.5
 _CHECKED_FIXES = 40
+
+
+class _Fault(NamedTuple):
+    """A bias, the entries of the residuals that it moves, and by how much in their axes."""
+
+    bias: RangeBias
+    entries: Ints
+    effect_m: Floats
 
 
 def detect_satellite_faults(context: Context) -> list[Cause]:
@@ -69,24 +79,40 @@ def detect_satellite_faults(context: Context) -> list[Cause]:
 
 
 def _faults_in(fixes: Fixes, residuals: FixResiduals) -> list[Cause]:
-    causes = []
+    faults: list[_Fault] = []
     unsearched = np.ones(len(residuals.rows), bool)
     for _ in range(_MAX_SEARCHES):
         if (found := _largest_stretch(fixes, residuals, np.flatnonzero(unsearched))) is None:
             break
         first, last = found
-        cause = _explain(fixes, residuals, first, last)
-        if cause is not None and cause.position_error_itrf_m is not None:
-            effect_m = rotate(residuals.to_local, cause.position_error_itrf_m[residuals.rows])
-            touched = norm(effect_m) > 0
-            if unsearched[touched].mean() > 0.5:  # or else it is only what an earlier correction left
-                residuals = replace(residuals, local_m=residuals.local_m - effect_m)
-                causes.append(cause)
-            unsearched &= ~touched
+        if fault := _explain(fixes, residuals, first, last):
+            if unsearched[fault.entries].mean() > 0.5:  # or else it is only what an earlier correction left
+                left_m = residuals.local_m.copy()
+                left_m[fault.entries] -= fault.effect_m
+                residuals, faults = replace(residuals, local_m=left_m), _joined(fixes, residuals, faults, fault)
+            unsearched[fault.entries] = False
         elif not _is_episode(residuals.local_m, first, last):
             break
         unsearched[first : last + 1] = False
-    return causes
+    return [_cause(fixes, residuals, fault) for fault in faults]
+
+
+def _joined(fixes: Fixes, residuals: FixResiduals, faults: list[_Fault], new: _Fault) -> list[_Fault]:
+    """Add a fault to the list, as part of a larger one if it is the same bias on the satellite's next or last pass."""
+    for index, old in enumerate(faults):
+        if (
+            old.bias.satellite != new.bias.satellite
+            or abs(new.bias.bias_m / old.bias.bias_m - 1) > _MAX_PASS_DIFFERENCE
+        ):
+            continue
+        early, late = sorted((old, new), key=lambda each: int(each.entries[0]))
+        if early.entries[-1] >= late.entries[0]:
+            continue
+        between = residuals.rows[early.entries[-1] : late.entries[0] + 1]
+        if np.count_nonzero(norm(_gain_and_pdop(fixes, between, old.bias)[0])) <= _BLOCK_FIXES:
+            whole = _Fault(old.bias, np.r_[early.entries, late.entries], np.r_[early.effect_m, late.effect_m])
+            return [*faults[:index], whole, *faults[index + 1 :]]
+    return [*faults, new]
 
 
 def why_no_satellite_test(context: Context) -> str | None:
@@ -151,7 +177,7 @@ def _around(residuals: FixResiduals, first: int, last: int) -> Ints:
     return np.flatnonzero((elapsed_s >= -flank_s) & (elapsed_s <= elapsed_s[last] + flank_s))
 
 
-def _explain(fixes: Fixes, residuals: FixResiduals, first: int, last: int) -> Cause | None:
+def _explain(fixes: Fixes, residuals: FixResiduals, first: int, last: int) -> _Fault | None:
     """Return the satellite's fault that explains the error about these entries, if one does."""
     entries = _around(residuals, first, last)
     while weighed := _weigh(fixes, residuals, entries):
@@ -161,7 +187,8 @@ def _explain(fixes: Fixes, residuals: FixResiduals, first: int, last: int) -> Ca
         last = len(residuals.rows) - 1 if len(sample) - stretch.end < MIN_FIXES else int(entries[-1])
         wider = np.arange(max(first, entries[0] - len(entries)), min(last, entries[-1] + len(entries)) + 1)
         if len(wider) == entries[-1] - entries[0] + 1:
-            return _cause(fixes, residuals.select(wider), sample, bias)
+            fault = _delimited(fixes, residuals.select(wider), sample, bias)
+            return fault and fault._replace(entries=wider[fault.entries])
         entries = wider
     return None
 
@@ -171,13 +198,13 @@ def _weigh(fixes: Fixes, residuals: FixResiduals, entries: Ints) -> tuple[SkySam
     if (sample := sky_sample(fixes, residuals, subsample(entries, _WEIGHED_FIXES))) is None:
         return None
     gains = {each: sample.gain(each) for each in sample.geometry.weightings()}
-    extremes = [gains[each] for each in (EQUAL_WEIGHTS, STEEPEST_WEIGHTS)]
+    main = [gains[each] for each in sample.geometry.weightings(main_only=True)]
     basis = steady_basis(sample)
     # A bias that lasts throughout is nearly steady itself, so it shows best with no steady error free.
-    for stretch in dict.fromkeys(best_stretch(sample.error_m, extremes, each) for each in (basis[..., :0], basis)):
+    for stretch in dict.fromkeys(best_stretch(sample.error_m, main, each) for each in (basis[..., :0], basis)):
         if stretch.end - stretch.first < MIN_FIXES:
             continue
-        kept = fitting_entries(sample.error_m, extremes, basis, stretch)
+        kept = fitting_entries(sample.error_m, main, basis, stretch)
         part = sample.select(kept)
         within = Stretch(stretch.column, *np.searchsorted(kept, stretch[1:]).tolist())
         if bias := weigh_stretch(part, {each: gain[kept] for each, gain in gains.items()}, within):
@@ -195,28 +222,22 @@ def _gain_and_pdop(fixes: Fixes, rows: Ints, bias: RangeBias) -> tuple[Floats, F
     return np.concatenate(gains), np.concatenate(pdops)
 
 
-def _cause(fixes: Fixes, near: FixResiduals, sample: SkySample, bias: RangeBias) -> Cause | None:
+def _delimited(fixes: Fixes, near: FixResiduals, sample: SkySample, bias: RangeBias) -> _Fault | None:
     """Find the very fixes at which the bias begins and ends, and return it with its effect on each fix between."""
-    to_local = local_from_enu(near)
     gain_enu, pdop = _gain_and_pdop(fixes, near.rows, bias)
-    effect_m = bias.bias_m * rotate(to_local, gain_enu)
+    effect_m = bias.bias_m * rotate(local_from_enu(near), gain_enu)
     steady_m = np.transpose([np.interp(near.rows, sample.residuals.rows, axis) for axis in bias.steady_m.T])
     error_m, in_use = near.local_m - steady_m, np.flatnonzero(norm(effect_m) > 0)
     first, end = best_run((norm(error_m) - norm(error_m - effect_m))[in_use])
     if end - first < MIN_FIXES:
         return None
     entries = in_use[first:end]
-    effect_m, rows = effect_m[entries], near.rows[entries]
+    effect_m = effect_m[entries]
     left_m, untouched_m = error_m[entries] - effect_m, np.delete(error_m, entries, axis=0)
     noise_m = _MAX_KEPT_OVER_NOISE * median_length(untouched_m) if len(untouched_m) >= MIN_FIXES else np.inf
     if bias.above_noise or median_length(left_m) > noise_m:
         effect_m += _within_rounding_m(left_m, noise_m, _MAX_ROUNDING_RAD * abs(bias.bias_m) * pdop[entries])
-    # The fixes as logged have their own axes, which differ from the truth's after an error of frame.
-    to_itrf = (to_local[entries] @ enu_axes(fixes.position_itrf_m[rows])).swapaxes(1, 2)
-    error_itrf_m = np.zeros((len(fixes), 3))
-    error_itrf_m[rows] = rotate(to_itrf, effect_m)
-    finding = _finding(bias, int(near.times_ns[entries[0]]), int(near.times_ns[entries[-1]]), len(rows))
-    return doubted(Cause((finding,), position_error_itrf_m=error_itrf_m), bias.rivals)
+    return _Fault(bias, entries, effect_m)
 
 
 def _within_rounding_m(left_m: Floats, noise_m: float, bound_m: Floats) -> Floats:
@@ -231,6 +252,16 @@ def _within_rounding_m(left_m: Floats, noise_m: float, bound_m: Floats) -> Float
 
 def _capped(vectors_m: Floats, length_m: Floats) -> Floats:
     return vectors_m * np.minimum(length_m / np.maximum(norm(vectors_m), MIN_SIGMA_M), 1)[:, None]
+
+
+def _cause(fixes: Fixes, residuals: FixResiduals, fault: _Fault) -> Cause:
+    moved = residuals.select(fault.entries)
+    # The fixes as logged have their own axes, which differ from the truth's after an error of frame.
+    to_itrf = (local_from_enu(moved) @ enu_axes(fixes.position_itrf_m[moved.rows])).swapaxes(1, 2)
+    error_itrf_m = np.zeros((len(fixes), 3))
+    error_itrf_m[moved.rows] = rotate(to_itrf, fault.effect_m)
+    finding = _finding(fault.bias, int(moved.times_ns[0]), int(moved.times_ns[-1]), len(moved.rows))
+    return doubted(Cause((finding,), position_error_itrf_m=error_itrf_m), fault.bias.rivals)
 
 
 def _finding(bias: RangeBias, first_ns: int, last_ns: int, count: int) -> Finding:

@@ -315,3 +315,11 @@ def test_a_real_skytraq_that_was_played_a_ground_ionosphere(sample):
     assert findings["radial_bias"]["value"] == pytest.approx(3.2, rel=0.1)
     assert "satellite_fault" not in findings
     assert result["budget"]["unexplained_m"] < 1.5
+
+
+@pytest.mark.slow
+def test_a_bias_on_every_pass_of_a_satellite_is_one_finding():
+    track = orbit(10_800, 600, 51)
+    fixes = fixes_along(track, step_s=5)
+    number = in_use(fixes, 100)[0]
+    assert named(found(as_printed(with_bad_satellite(fixes, number, 50, "cn0")), track)) == [fault(f"G{number:02}", 50)]
