@@ -138,7 +138,8 @@ def _recognise(fixes: Fixes, sample: SkySample, heights_m: Sequence[Floats]) -> 
     """Fit the model under each weighting and length of day, and test the best."""
     residuals, terms, up = sample.residuals, sample.steady_terms, sample.steady_terms["height"]
     geoids = [up * each[:, None, None] for each in heights_m]
-    steady = np.concatenate([*(each for name, each in terms.items() if name != "slope"), *geoids], axis=2)
+    drift = terms["time"] * seconds_since(residuals.times_ns, int(np.median(residuals.times_ns)))[:, None, None]
+    steady = np.concatenate([*(each for name, each in terms.items() if name != "slope"), drift, *geoids], axis=2)
     varying_m = _left_m(steady, sample.error_m)
     of_noise_m = rms(np.diff(varying_m, axis=0)) / np.sqrt(2 * len(sample) / _BATCHES)
     if _MAX_SLOW_LEFT * _slow_rms_m(varying_m) < of_noise_m / np.sqrt(2):  # no pattern could show above the noise

@@ -68,8 +68,8 @@ def rsw_axes(position_gcrf_m: Floats, velocity_gcrf_m_s: Floats) -> Floats:
     Where nothing moves across the radius, as at rest above a pole, the other two axes are arbitrary.
     """
     radial, normal = unit(position_gcrf_m), np.cross(position_gcrf_m, velocity_gcrf_m_s)
-    if (is_flat := ~normal.any(axis=-1)).any():
-        normal = np.where(is_flat[..., None], np.cross(radial, np.eye(3)[np.abs(radial).argmin(axis=-1)]), normal)
+    if (is_flat := np.all(normal == 0, axis=-1, keepdims=True)).any():
+        normal = np.where(is_flat, np.cross(radial, np.eye(3)[np.abs(radial).argmin(axis=-1)]), normal)
     cross_track = unit(normal)
     return np.stack([radial, np.cross(cross_track, radial), cross_track], axis=-2)
 
