@@ -2,12 +2,12 @@
 
 from dataclasses import replace
 
+from estimation.findings.breaks.time_steps import step_causes
 from estimation.findings.causes import correct_fixes
-from estimation.findings.coarse_search import MIN_SPEED_FOR_TIMING_M_S, find_coarse_match
 from estimation.findings.diagnosis import survey_log
-from estimation.findings.joint_estimate import estimate_jointly
 from estimation.findings.residuals import SAMPLE_SIZE, subsample, typical_speed_m_s
-from estimation.findings.time_steps import step_causes
+from estimation.findings.steady.coarse_search import MIN_SPEED_FOR_TIMING_M_S, find_coarse_match
+from estimation.findings.steady.joint_estimate import estimate_jointly
 from tracks.fixes import Fixes
 from tracks.problems import NoResult
 from tracks.times import format_time

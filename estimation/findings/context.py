@@ -163,7 +163,7 @@ class Context:
                 return "the log has no valid fix"
             case Requirement.RATE if not self.step_ns:
                 return "the log has too few epochs to tell its rate"
-            case Requirement.ONE_RUN if self.unexamined_runs:
+            case Requirement.EVERY_RUN if self.unexamined_runs:
                 return f"it was not sought in {self.unexamined_runs} of the log's runs"
             case Requirement.FEW_DISCONTINUITIES if self.discontinuities.unexamined:
                 return "the log has too many discontinuities"

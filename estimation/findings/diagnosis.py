@@ -7,18 +7,18 @@ import numpy as np
 
 from estimation.availability import epoch_step_ns
 from estimation.errors import in_orbit
+from estimation.findings.breaks.discontinuities import discontinuity_notes, find_discontinuities
+from estimation.findings.breaks.several_runs import join_runs, other_runs
 from estimation.findings.budget import Budget, Share, error_budget
 from estimation.findings.causes import Cause, Finding, correct_times, correct_truth
 from estimation.findings.context import Context, not_excluded, run_stage, unexamined_kinds
 from estimation.findings.coordinate_errors import check_log_coordinates
 from estimation.findings.corrected_fits import CorrectedFits, Fitter
-from estimation.findings.discontinuities import discontinuity_notes, find_discontinuities
 from estimation.findings.fit_comparison import compare_with_fit
 from estimation.findings.kinds import KINDS, Stage, check_kinds
 from estimation.findings.residuals import typical_speed_m_s
-from estimation.findings.several_runs import join_runs, other_runs
 from estimation.findings.truth_comparison import compare_with_truth
-from estimation.findings.velocity_budget import VelocityBudget, velocity_budget
+from estimation.findings.velocity.velocity_budget import VelocityBudget, velocity_budget
 from estimation.findings.wording import metres
 from estimation.signal_span import Signal, SignalEnd, after_silence, untested_end
 from tracks.arrays import Floats, Ints, norm

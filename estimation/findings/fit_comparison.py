@@ -2,11 +2,11 @@
 
 from dataclasses import replace
 
+from estimation.findings.breaks.time_steps import find_steps, step_causes
 from estimation.findings.causes import Cause, correct_fixes
 from estimation.findings.context import Context, ReferenceComparison, run_stage
 from estimation.findings.kinds import Stage
 from estimation.findings.residuals import residuals_of
-from estimation.findings.time_steps import find_steps, step_causes
 
 
 def compare_with_fit(context: Context) -> Context:

@@ -52,7 +52,7 @@ class Requirement(Enum):
 
     FIX = auto()
     RATE = auto()
-    ONE_RUN = auto()
+    EVERY_RUN = auto()
     FEW_DISCONTINUITIES = auto()
     ORBIT = auto()
     TRUTH = auto()
@@ -98,15 +98,15 @@ class FindingKind:
         return getattr(import_module(self.module), name)
 
 
-_MATCHED = (Requirement.FIX, Requirement.TRUTH, Requirement.ONE_RUN)
-_DATED = (Requirement.FIX, Requirement.NEAR_TRUTH, Requirement.ONE_RUN, Requirement.TRUTH_TIMES)
-_IN_ORBIT = (Requirement.FIX, Requirement.RATE, Requirement.ORBIT, Requirement.RESIDUALS, Requirement.ONE_RUN)
+_MATCHED = (Requirement.FIX, Requirement.TRUTH, Requirement.EVERY_RUN)
+_DATED = (Requirement.FIX, Requirement.NEAR_TRUTH, Requirement.EVERY_RUN, Requirement.TRUTH_TIMES)
+_IN_ORBIT = (Requirement.FIX, Requirement.RATE, Requirement.ORBIT, Requirement.RESIDUALS, Requirement.EVERY_RUN)
 _NEVER_FILLED = "missing fixes are never filled in"
 
 KINDS = {
     "time_offset": FindingKind(
         "s",
-        "estimation.findings.time_offset",
+        "estimation.findings.steady.time_offset",
         Stage.JOINT,
         needs=(*_DATED, "why_no_fine_timing"),
         joint_model="TIME_MODEL",
@@ -114,44 +114,54 @@ KINDS = {
     ),
     "leap_seconds": FindingKind(
         "s",
-        "estimation.findings.time_offset",
+        "estimation.findings.steady.time_offset",
         Stage.JOINT,
         needs=(*_DATED, "why_no_whole_seconds"),
         joint_model="TIME_MODEL",
         signed=True,
     ),
     "week_rollover": FindingKind(
-        "weeks", "estimation.findings.time_offset", Stage.JOINT, needs=_DATED, joint_model="TIME_MODEL", signed=True
+        "weeks",
+        "estimation.findings.steady.time_offset",
+        Stage.JOINT,
+        needs=_DATED,
+        joint_model="TIME_MODEL",
+        signed=True,
     ),
     # The comparison itself finds the steps, since they divide the log into the segments that it compares.
     "time_tag_step": FindingKind(
         "s",
-        "estimation.findings.time_steps",
+        "estimation.findings.breaks.time_steps",
         Stage.JOINT,
         needs=(*_IN_ORBIT, Requirement.FEW_DISCONTINUITIES, "why_not_scanned"),
         signed=True,
     ),
     "geoid_height": FindingKind(
         "m",
-        "estimation.findings.height_bias",
+        "estimation.findings.steady.height_bias",
         Stage.FIT,
-        needs=(Requirement.FIX, "why_no_geoid_test", Requirement.ONE_RUN),
+        needs=(Requirement.FIX, "why_no_geoid_test", Requirement.EVERY_RUN),
         detector="detect_geoid_in_fit",
         joint_model="HEIGHT_MODEL",
     ),
     "radial_bias": FindingKind(
-        "m", "estimation.findings.height_bias", Stage.JOINT, needs=_MATCHED, joint_model="HEIGHT_MODEL", signed=True
+        "m",
+        "estimation.findings.steady.height_bias",
+        Stage.JOINT,
+        needs=_MATCHED,
+        joint_model="HEIGHT_MODEL",
+        signed=True,
     ),
     "spherical_coordinates": FindingKind(
         "m",
         "estimation.findings.coordinate_errors",
         Stage.LOG,
-        needs=(Requirement.FIX, "why_not_tested", Requirement.ONE_RUN),
+        needs=(Requirement.FIX, "why_not_tested", Requirement.EVERY_RUN),
         detector="detect_coordinate_errors",
     ),
     "frame_rotation": FindingKind(
         "arcsec",
-        "estimation.findings.frame_rotation",
+        "estimation.findings.steady.frame_rotation",
         Stage.JOINT,
         needs=(*_MATCHED, Requirement.ORBIT),
         joint_model="ROTATION_MODEL",
@@ -173,14 +183,14 @@ KINDS = {
     ),
     "frozen_fixes": FindingKind(
         "fixes",
-        "estimation.findings.frozen_fixes",
+        "estimation.findings.breaks.frozen_fixes",
         Stage.FIXES,
         needs=(Requirement.FIX, Requirement.RATE, "why_motion_unknown"),
         detector="detect_frozen_fixes",
     ),
     "outage": FindingKind(
         "s",
-        "estimation.findings.missing_fixes",
+        "estimation.findings.outages.missing_fixes",
         Stage.AVAILABILITY,
         needs=(Requirement.FIX, Requirement.RATE, "why_outages_hidden"),
         detector="detect_missing_fixes",
@@ -188,7 +198,7 @@ KINDS = {
     ),
     "export_limit": FindingKind(
         "s",
-        "estimation.findings.missing_fixes",
+        "estimation.findings.outages.missing_fixes",
         Stage.AVAILABILITY,
         needs=(Requirement.FIX,),
         detector="detect_missing_fixes",
@@ -196,7 +206,7 @@ KINDS = {
     ),
     "several_runs": FindingKind(
         "runs",
-        "estimation.findings.several_runs",
+        "estimation.findings.breaks.several_runs",
         Stage.RUNS,
         needs=(Requirement.FIX, Requirement.RATE, Requirement.FEW_DISCONTINUITIES),
         detector="detect_several_runs",
@@ -204,7 +214,7 @@ KINDS = {
     # The comparison itself finds a truth that is close by, since that changes what the fixes are compared with.
     "truth_mismatch": FindingKind(
         "m",
-        "estimation.findings.truth_mismatch",
+        "estimation.findings.steady.truth_mismatch",
         Stage.RESIDUALS,
         needs=(*_MATCHED, Requirement.ORBIT),
         detector="detect_distant_truth",
@@ -212,14 +222,14 @@ KINDS = {
     ),
     "filter_lag": FindingKind(
         "m",
-        "estimation.findings.filter_lag",
+        "estimation.findings.steady.filter_lag",
         Stage.JOINT,
         needs=(*_MATCHED, "why_no_acceleration"),
         joint_model="FILTER_LAG_MODEL",
     ),
     "lever_arm": FindingKind(
         "m",
-        "estimation.findings.lever_arm",
+        "estimation.findings.steady.lever_arm",
         Stage.JOINT,
         needs=(*_MATCHED, Requirement.ORBIT),
         joint_model="LEVER_ARM_MODEL",
@@ -228,21 +238,21 @@ KINDS = {
         "degree",
         "estimation.findings.gravity_model",
         Stage.RESIDUALS,
-        needs=(Requirement.FIX, Requirement.ORBIT, "why_no_gravity_test", Requirement.ONE_RUN),
+        needs=(Requirement.FIX, Requirement.ORBIT, "why_no_gravity_test", Requirement.EVERY_RUN),
         detector="detect_gravity_model",
         uncorrectable="it lies in the track and not in the fixes, so give the fit that --degree",
     ),
     "velocity_lag": FindingKind(
         "s",
-        "estimation.findings.velocity_lag",
+        "estimation.findings.velocity.velocity_lag",
         Stage.RESIDUALS,
-        needs=(Requirement.FIX, Requirement.RESIDUALS, "why_no_velocity_test", Requirement.ONE_RUN),
+        needs=(Requirement.FIX, Requirement.RESIDUALS, "why_no_velocity_test", Requirement.EVERY_RUN),
         detector="detect_velocity_lag",
         signed=True,
     ),
     "satellite_fault": FindingKind(
         "m",
-        "estimation.findings.satellite_fault",
+        "estimation.findings.sky.satellite_fault",
         Stage.EPISODES,
         needs=(*_MATCHED, "why_no_satellite_test"),
         detector="detect_satellite_faults",
@@ -250,14 +260,14 @@ KINDS = {
     ),
     "episode": FindingKind(
         "s",
-        "estimation.findings.episodes",
+        "estimation.findings.episodes.episode_search",
         Stage.EPISODES,
-        needs=(Requirement.FIX, Requirement.RATE, Requirement.RESIDUALS, "why_no_episode_test", Requirement.ONE_RUN),
+        needs=(Requirement.FIX, Requirement.RATE, Requirement.RESIDUALS, "why_no_episode_test", Requirement.EVERY_RUN),
         detector="detect_episodes",
     ),
     "receiver_reset": FindingKind(
         "resets",
-        "estimation.findings.receiver_resets",
+        "estimation.findings.outages.receiver_resets",
         Stage.AVAILABILITY,
         needs=(Requirement.FIX, "why_resets_hidden"),
         detector="detect_receiver_resets",

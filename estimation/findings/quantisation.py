@@ -7,7 +7,7 @@ import numpy as np
 from estimation.findings.causes import Cause, Finding
 from estimation.findings.context import Context
 from estimation.findings.residuals import FixResiduals, median_length, robust_sigma, subsample
-from estimation.findings.time_mechanisms import full_time_remedy
+from estimation.findings.steady.time_mechanisms import full_time_remedy
 from estimation.findings.wording import metres, seconds
 from tracks.arrays import Floats, norm, rms
 from tracks.earth.geodetic import itrf_to_geodetic

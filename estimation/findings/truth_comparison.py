@@ -6,17 +6,23 @@ from typing import NamedTuple
 
 import numpy as np
 
+from estimation.findings.breaks.time_steps import are_lasting_steps, find_steps, step_causes
 from estimation.findings.causes import Cause, correct_fixes, correct_track, correct_truth
-from estimation.findings.coarse_search import find_coarse_match
 from estimation.findings.context import Context, ReferenceComparison, TagStep, run_stage
 from estimation.findings.coordinate_errors import FRAME_ERRORS, SPHERICAL_ERRORS
-from estimation.findings.joint_estimate import ROTATION, TIME_OFFSET, JointEstimate, estimate_jointly, named_rivals
 from estimation.findings.kinds import Stage
 from estimation.findings.residuals import SAMPLE_SIZE, residuals_of, subsample
-from estimation.findings.steady_causes import SteadyCauses, steady_causes
-from estimation.findings.time_offset import with_leap_count_update
-from estimation.findings.time_steps import are_lasting_steps, find_steps, step_causes
-from estimation.findings.truth_mismatch import followed_orbit, mismatch_cause
+from estimation.findings.steady.coarse_search import find_coarse_match
+from estimation.findings.steady.joint_estimate import (
+    ROTATION,
+    TIME_OFFSET,
+    JointEstimate,
+    estimate_jointly,
+    named_rivals,
+)
+from estimation.findings.steady.steady_causes import SteadyCauses, steady_causes
+from estimation.findings.steady.time_offset import with_leap_count_update
+from estimation.findings.steady.truth_mismatch import followed_orbit, mismatch_cause
 from tracks.fixes import Fixes
 from tracks.times import SECOND_NS
 

@@ -4,7 +4,7 @@ from estimation.findings.budget import Budget
 from estimation.findings.causes import Finding
 from estimation.findings.diagnosis import Diagnosis
 from estimation.findings.kinds import KINDS
-from estimation.findings.velocity_budget import VelocityBudget
+from estimation.findings.velocity.velocity_budget import VelocityBudget
 from hil.result_types.finding_types import BudgetPart, Check, FindingParts, FindingRow, VelocityBudgetPart
 
 

@@ -6,8 +6,8 @@ from functools import partial
 from typing import TypeAlias, TypeVar
 
 from estimation.findings.alignment import align_track
-from estimation.findings.coarse_search import MIN_SPEED_FOR_TIMING_M_S
 from estimation.findings.residuals import typical_speed_m_s
+from estimation.findings.steady.coarse_search import MIN_SPEED_FOR_TIMING_M_S
 from estimation.signal_span import Signal
 from hil.analysis.pipeline import AnalysisRequest, ReceiverInputs
 from hil.inputs import read_fixes, read_track

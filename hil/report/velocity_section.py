@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from estimation.findings.velocity_budget import VelocityBudget
+from estimation.findings.velocity.velocity_budget import VelocityBudget
 from estimation.findings.wording import number
 from hil.report.content import Plot, Section, SectionBlock, Table
 from hil.report.plotting import COLOURS, draw_series, elapsed, new_figure

@@ -3,8 +3,8 @@
 import numpy as np
 
 from estimation.findings.causes import Cause, Finding
-from estimation.findings.joint_estimate import JointModel, Linearisation
-from estimation.findings.model_selection import Hypothesis
+from estimation.findings.steady.joint_estimate import JointModel, Linearisation
+from estimation.findings.steady.model_selection import Hypothesis
 
 MIN_FIXES = 100
 MIN_SHIFT_M = 5.0

@@ -9,7 +9,7 @@ import pytest
 import hil
 from estimation.findings.context import ReferenceComparison
 from estimation.findings.diagnosis import diagnose, survey_log
-from estimation.findings.episodes import detect_episodes
+from estimation.findings.episodes.episode_search import detect_episodes
 from estimation.findings.residuals import residuals_of
 from estimation.fit.batch import fit_fixes
 from estimation.fit.settings import FitSettings

@@ -8,7 +8,7 @@ import pytest
 
 import hil
 from estimation.findings.diagnosis import diagnose
-from estimation.findings.periodic_outages import Spell, find_series
+from estimation.findings.outages.periodic_outages import Spell, find_series
 from estimation.signal_span import Signal
 from tests.support.clean_runs import START_NS, orbit
 from tests.support.faults import no_fit

@@ -7,7 +7,7 @@ import pytest
 
 import hil
 from estimation.findings.diagnosis import diagnose
-from estimation.findings.sky_geometry import satellite_name, sky_geometry
+from estimation.findings.sky.sky_geometry import satellite_name, sky_geometry
 from hil.inputs import read_fixes, read_track
 from tests.support import range_errors
 from tests.support.clean_runs import fixes_along, orbit

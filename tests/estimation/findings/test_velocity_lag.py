@@ -12,8 +12,8 @@ from estimation.findings.context import Context, ReferenceComparison
 from estimation.findings.corrected_fits import CorrectedFits
 from estimation.findings.diagnosis import diagnose
 from estimation.findings.residuals import residuals_of
-from estimation.findings.velocity_budget import velocity_budget
-from estimation.findings.velocity_lag import detect_velocity_lag, why_no_velocity_test
+from estimation.findings.velocity.velocity_budget import velocity_budget
+from estimation.findings.velocity.velocity_lag import detect_velocity_lag, why_no_velocity_test
 from estimation.fit.batch import fit_fixes
 from estimation.fit.settings import FitSettings
 from estimation.signal_span import Signal

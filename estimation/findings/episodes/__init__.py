@@ -1,0 +1,1 @@
+"""Stretches of large errors, and their mechanisms."""

@@ -1,0 +1,1 @@
+"""Times without a fix, and what the log shows of their causes."""

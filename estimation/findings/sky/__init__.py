@@ -1,0 +1,1 @@
+"""Causes that the satellites' directions reveal: one biased range, and an ionosphere."""

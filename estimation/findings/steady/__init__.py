@@ -1,0 +1,1 @@
+"""Causes that last the whole run. They are estimated together, and then tested against their rivals."""

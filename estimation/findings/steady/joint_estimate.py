@@ -1,0 +1,268 @@
+"""Estimate together the slow errors that can pass for one another, such as a time offset and a rotation.
+
+Each `JointModel` in the table of kinds brings named parameters, their partial derivatives, its hypotheses and its
+wording. The time offset and the rotation are not linear, so the estimate is iterated about their last values.
+"""
+
+from collections.abc import Callable, Collection, Iterable
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import erfa
+import numpy as np
+
+from estimation.errors import in_orbit
+from estimation.findings.breaks.time_reversals import MAX_LEAP_SECONDS
+from estimation.findings.causes import Cause, PositionCorrection
+from estimation.findings.confidence import Rival
+from estimation.findings.kinds import KINDS
+from estimation.findings.residuals import FixResiduals, residuals_at
+from estimation.findings.steady.coarse_search import MIN_SPEED_FOR_TIMING_M_S, CoarseMatch
+from estimation.findings.steady.model_selection import DETECTION_SIGMAS, Hypothesis, ModelSelection, select_model
+from tracks.arrays import Floats, Ints, Times, norm, rms
+from tracks.fixes import Fixes
+from tracks.times import ROLLOVER_NS, SECOND_NS, seconds_since, to_ns
+from tracks.track import Track
+
+TIME_OFFSET, DRIFT, ROTATION = "time_offset_s", "time_drift", "rotation_itrf_rad"
+"""What is iterated: tag minus true time in mid-run, less its whole part; its rate; and a rotation vector."""
+_MAX_UNEXPLAINED_OF_EXACT_TRUTH_M = 150.0  # with more, the truth's own along-track error may pass for any time offset
+_MAX_ITERATIONS = 8
+_CONVERGED_M = 1.0
+_MAX_FRACTION_S = 0.1  # an offset this near a whole second is whole seconds and a small offset besides
+_MAX_WHOLE_SECOND_SIGMA_S = 1.5 * _MAX_FRACTION_S  # with a larger sigma, it may be that near by chance
+_ORBIT_CORRELATION_S, _GROUND_CORRELATION_S = 300.0, 1200.0  # of slow errors: the sky changes faster in orbit
+_FRAME_BIAS_SIGMA_M = 0.3  # the J2000 of a frame error may be GCRF or EME2000, which are up to 0.8 m apart
+
+
+class Linearisation(NamedTuple):
+    """What a model adds to one iteration."""
+
+    partials: dict[str, Floats]
+    """For each parameter that can have an effect here: the residuals' derivatives by it, n × 3 × its size."""
+    hypotheses: list[Hypothesis]
+
+
+@dataclass(frozen=True, eq=False)
+class JointEstimate:
+    """The parameters of the best combination of causes, which are zero for causes that were not chosen."""
+
+    whole_offset_ns: int
+    """The part of the time offset that is rollovers and whole seconds; the parameter is the rest."""
+    selection: ModelSelection
+    columns: dict[str, slice]
+    sample: FixResiduals
+    """The residuals that it was estimated from."""
+    match: CoarseMatch
+    """Where it started."""
+    design: Floats
+    """The derivatives of the sample's residuals by the parameters."""
+    left_m: Floats
+    """What the causes chosen leave of the sample's residuals."""
+    middle_ns: int
+    """The tag in mid-run, at which the time offset holds."""
+    truth_sigma_m: float
+    """How far the truth is known to be from the orbit that was played."""
+
+    def values(self, parameter: str) -> Floats:
+        """Return the components of a parameter."""
+        return self.selection.best.parameters[self.columns[parameter]]
+
+    def covariance(self, parameter: str) -> Floats:
+        """Return the covariance of a parameter's components."""
+        return self.selection.best.covariance[self.columns[parameter], self.columns[parameter]]
+
+    def value(self, parameter: str) -> float:
+        """Return a scalar parameter."""
+        return self.values(parameter).item()
+
+    def sigma(self, parameter: str) -> float:
+        """Return the sigma of a scalar parameter, or 0 if its cause was not chosen."""
+        return self.covariance(parameter).item() ** 0.5
+
+    def sigma_alone(self, parameter: str) -> float:
+        """Return the sigma that a scalar parameter would have if it were the only one."""
+        return self.selection.sigma_alone[self.columns[parameter]].item()
+
+    def chosen(self, kind: str) -> Hypothesis | None:
+        """Return the hypothesis of this kind that was chosen, if any was."""
+        return self.selection.best.hypotheses.get(kind)
+
+    def partials(self, parameter: str) -> Floats:
+        """Return the derivatives of the sample's residuals by a parameter, n × 3 × its size."""
+        return self.design[..., self.columns[parameter]]
+
+    def effect_m(self, kind: str) -> float:
+        """Return the RMS error that the cause of this kind makes, or 0 if none was chosen."""
+        chosen = self.chosen(kind)
+        return rms(norm(self.partials(chosen.parameter) @ self.values(chosen.parameter))) if chosen else 0.0
+
+    def without(self, kinds: Collection[str]) -> "JointEstimate":
+        """Return the estimate as if the causes of these kinds had not been chosen, and the others were the same."""
+        best, parameters = self.selection.best, self.selection.best.parameters.copy()
+        for kind in best.hypotheses.keys() & kinds:
+            parameters[self.columns[best.hypotheses[kind].parameter]] = 0.0
+        kept = {kind: each for kind, each in best.hypotheses.items() if kind not in kinds}
+        selection = replace(self.selection, best=replace(best, hypotheses=kept, parameters=parameters))
+        return replace(self, selection=selection)
+
+    def drift_ns(self, fixes: Fixes) -> Times:
+        """Return how much of each row's time offset has built up since mid-run."""
+        since_s = seconds_since(np.where(fixes.valid, fixes.times_ns, self.middle_ns), self.middle_ns)
+        span_s = np.ptp(self.sample.times_ns) / SECOND_NS  # tags beyond a rollover are not on this line
+        return to_ns(self.value(DRIFT) * since_s.clip(-span_s, span_s))
+
+    def at_every_fix(self, fixes: Fixes) -> FixResiduals:
+        """Return the truth's state and axes at the true time of each valid fix that it covers."""
+        rows = np.flatnonzero(fixes.valid)
+        times_ns = (fixes.times_ns - self.drift_ns(fixes))[rows] - self.time_offset_ns
+        return residuals_at(rows, times_ns, fixes.position_itrf_m[rows], self.sample.reference_itrf)
+
+    @property
+    def whole_seconds(self) -> int:
+        """The whole part of the time offset, less any rollovers."""
+        return (self.whole_offset_ns - round(self.whole_offset_ns / ROLLOVER_NS) * ROLLOVER_NS) // SECOND_NS
+
+    @property
+    def time_offset_ns(self) -> int:
+        """Tag minus true time in mid-run, in all."""
+        return self.whole_offset_ns + round(self.value(TIME_OFFSET) * SECOND_NS)
+
+    @property
+    def time_resolution_s(self) -> float | None:
+        """The largest time offset that would go unreported. None where the truth moves too slowly to show any."""
+        return DETECTION_SIGMAS * self.sigma_alone(TIME_OFFSET) if shows_time(self.sample) else None
+
+
+@dataclass(frozen=True, eq=False)
+class JointModel:
+    """What one or more kinds of finding add to the joint estimate."""
+
+    order: int
+    """Corrections are applied in rising order: time, then the frame, then the offsets."""
+    parameters: dict[str, int]
+    """The name of each, and how many components it has."""
+    linearise: Callable[[Fixes, FixResiduals, Floats], Linearisation]
+    """Takes the fixes, the residuals of a sample of them, and the rotation vector that those are already free of."""
+    causes: Callable[[Fixes, JointEstimate], list[Cause]]
+    descriptions: dict[str, str]
+    """For each of its kinds, the words after "These data cannot tell it from"."""
+    how_to_separate: str
+    """What would tell its kinds from those that compete with them."""
+
+
+def estimate_jointly(
+    fixes: Fixes, rows: Ints, truth_itrf: Track, match: CoarseMatch, truth_sigma_m: float = 0.0
+) -> JointEstimate | None:
+    """Refine a coarse match from these rows, by Gauss-Newton iteration. Return None if the truth covers none.
+
+    A coordinate error of the truth must already be corrected in it. Where the truth is known to be `truth_sigma_m`
+    out, only causes well beyond that are chosen.
+    """
+    if not len(rows):
+        return None
+    models = joint_models()
+    columns = _columns(models)
+    iterated = np.r_[columns[TIME_OFFSET], columns[DRIFT], columns[ROTATION]]
+    correction = match.coordinate_error.correct if match.coordinate_error and not match.in_truth else None
+    model_sigma_m = float(np.hypot(_FRAME_BIAS_SIGMA_M if match.coordinate_error else 0.0, truth_sigma_m))
+    offset_ns, drift, rotation_rad = match.time_offset_ns, 0.0, np.array([0.0, 0.0, match.rotation_rad])
+    estimate, sigma_s, middle_ns = None, 0.0, middle_tag_ns(fixes, rows)
+    for _ in range(_MAX_ITERATIONS):
+        times_ns = fixes.times_ns[rows] - offset_ns - to_ns(drift * seconds_since(fixes.times_ns[rows], middle_ns))
+        position_m = correct_rotation(correction, rotation_rad, times_ns, fixes.position_itrf_m[rows])
+        sample = residuals_at(rows, times_ns, position_m, truth_itrf)
+        if not len(sample.rows):
+            break
+        moved_ns = middle_tag_ns(fixes, sample.rows) - middle_ns  # as the truth comes to cover other fixes
+        middle_ns, offset_ns = middle_ns + moved_ns, offset_ns + round(drift * moved_ns)
+        whole_ns = _whole_part_ns(offset_ns, sigma_s)
+        design, hypotheses = _design(models, columns, fixes, sample, rotation_rad)
+        applied = np.zeros(design.shape[2])
+        applied[iterated] = np.r_[(offset_ns - whole_ns) / SECOND_NS, drift, rotation_rad]
+        error_m = sample.local_m + design @ applied
+        selection = select_model(design, error_m, columns, hypotheses, unseen_share(sample), model_sigma_m)
+        left_m = error_m - design @ selection.best.parameters
+        estimate = JointEstimate(whole_ns, selection, columns, sample, match, design, left_m, middle_ns, truth_sigma_m)
+        sigma_s = _time_sigma_s(estimate)
+        change_m = rms(norm(design[..., iterated] @ (selection.best.parameters - applied)[iterated]))
+        offset_ns, drift, rotation_rad = estimate.time_offset_ns, estimate.value(DRIFT), estimate.values(ROTATION)
+        if change_m < _CONVERGED_M and _whole_part_ns(offset_ns, sigma_s) == whole_ns:
+            break
+    return estimate
+
+
+def middle_tag_ns(fixes: Fixes, rows: Ints) -> int:
+    """Return the tag in mid-run, from which a drift is counted."""
+    return int(fixes.times_ns[rows[len(rows) // 2]])
+
+
+def named_rivals(kinds: Iterable[str]) -> list[Rival]:
+    """Return these kinds of the joint estimate as rivals."""
+    models = {kind: model for model in joint_models() for kind in model.descriptions}
+    return [Rival(kind, models[kind].descriptions[kind], models[kind].how_to_separate) for kind in kinds]
+
+
+def correct_rotation(
+    first: PositionCorrection | None, rotation_rad: Floats, times_ns: Times, position_m: Floats
+) -> Floats:
+    """Return the positions with any `first` correction applied, and then a rotation by this vector removed."""
+    if first is not None:
+        position_m = first(times_ns, position_m)
+    return position_m @ erfa.rv2m(rotation_rad).T
+
+
+def shows_time(sample: FixResiduals) -> bool:
+    """Return whether the truth moves fast enough for positions to say anything about time."""
+    return rms(norm(sample.velocity_m_s)) > MIN_SPEED_FOR_TIMING_M_S
+
+
+def joint_models() -> list[JointModel]:
+    """Return the models of the table of kinds, in the order of their corrections."""
+    models = dict.fromkeys(kind.load(kind.joint_model) for kind in KINDS.values() if kind.joint_model)
+    return sorted(models, key=lambda model: model.order)
+
+
+def _columns(models: list[JointModel]) -> dict[str, slice]:
+    columns, start = {}, 0
+    for model in models:
+        for name, size in model.parameters.items():
+            columns[name] = slice(start, start + size)
+            start += size
+    return columns
+
+
+def _design(
+    models: list[JointModel], columns: dict[str, slice], fixes: Fixes, sample: FixResiduals, rotation_rad: Floats
+) -> tuple[Floats, list[Hypothesis]]:
+    design = np.zeros((len(sample.rows), 3, max(each.stop for each in columns.values())))
+    hypotheses = []
+    for model in models:
+        linearisation = model.linearise(fixes, sample, rotation_rad)
+        hypotheses += linearisation.hypotheses
+        for name, partials in linearisation.partials.items():
+            design[..., columns[name]] = partials
+    return design, hypotheses
+
+
+def unseen_share(sample: FixResiduals) -> float:
+    """Return the share of a slow error's variance that stays constant over this run, and so looks like a cause."""
+    span_s = float(np.ptp(sample.times_ns)) / SECOND_NS
+    correlation_s = _ORBIT_CORRELATION_S if in_orbit(sample.position_m) else _GROUND_CORRELATION_S
+    return np.exp(-span_s / correlation_s)
+
+
+def _time_sigma_s(estimate: JointEstimate) -> float:
+    """Return how well the time offset is known, for the question whether it is of whole seconds."""
+    if estimate.selection.unexplained_m > _MAX_UNEXPLAINED_OF_EXACT_TRUTH_M and not estimate.truth_sigma_m:
+        return np.inf
+    return estimate.sigma_alone(TIME_OFFSET) if shows_time(estimate.sample) else 0.0
+
+
+def _whole_part_ns(offset_ns: int, sigma_s: float) -> int:
+    rollover_ns = round(offset_ns / ROLLOVER_NS) * ROLLOVER_NS
+    rest_s = (offset_ns - rollover_ns) / SECOND_NS
+    is_whole = abs(rest_s - round(rest_s)) < _MAX_FRACTION_S and sigma_s < _MAX_WHOLE_SECOND_SIGMA_S
+    if is_whole or abs(rest_s) > MAX_LEAP_SECONDS:
+        return rollover_ns + round(rest_s) * SECOND_NS
+    return rollover_ns

@@ -1,0 +1,1 @@
+"""Errors of the velocity, and their budget."""
