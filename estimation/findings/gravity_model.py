@@ -1,15 +1,19 @@
 """A track that was made with a gravity field of low degree, which the fit's own field cannot follow."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from estimation.findings.causes import Cause, Finding
 from estimation.findings.confidence import SLOW_WANDER, Rival, doubted
 from estimation.findings.context import Context
+from estimation.findings.residuals import subsample
+from estimation.findings.steady.rival_errors import nearby_orbits, nearest_orbit_m
 from estimation.findings.wording import metres
 from estimation.fit.gravity_trials import MIN_BINS, Field
 from estimation.fit.low_degree import LowDegreeOutcome, TruthOffsets, low_degree_outcome
 from estimation.fit.orbit_fit import OrbitFit
-from tracks.arrays import norm
+from tracks.arrays import norm, rms, rotate
 from tracks.constants import EARTH_GM_M3_S2, EARTH_RADIUS_M
 from tracks.times import SECOND_NS
 
@@ -18,6 +22,10 @@ _SLOW_ERROR_PER_SCATTER = 20  # scatter of millimetres is that of an orbit file,
 _NOISE_PER_SCATTER = 2
 # What the linear test, or another model's coefficients and atmosphere, may leave of an exact track.
 _MAX_LEFT_OF_EXACT_M, _MAX_LEFT_SHARE_OF_EFFECT = 0.2, 0.02
+
+_FAULTS_OF_RECEIVER = ("time_offset", "radial_bias", "filter_lag", "satellite_fault", "episode")
+_CHECKED_FIXES = 100
+_MAX_FORCE_DIFFERENCE_M = 0.5
 
 # The field beyond J2 pulls with about this share of the point mass at the surface, and falls off with degree 2 or more.
 _SHARE_BEYOND_J2 = 2e-5
@@ -42,7 +50,7 @@ _OTHER_FORCE = Rival(
 
 def detect_gravity_model(context: Context) -> list[Cause]:
     """Report the low degree that the fixes follow, where the fit's own degree leaves far more."""
-    if (fit := _fit(context)) is None:
+    if _fit_that_clears_the_truth(context) or (fit := _fit(context)) is None:
         return []
     residuals = context.residuals if context.matches_truth else None
     truth = TruthOffsets(residuals.rows, residuals.local_m) if residuals else None
@@ -56,7 +64,7 @@ def detect_gravity_model(context: Context) -> list[Cause]:
 
 def why_no_gravity_test(context: Context) -> str | None:
     """Return why even a track with J2 alone might go unnoticed, or None if it would not."""
-    if (fit := _fit(context)) is None:
+    if (fit := _fit_that_clears_the_truth(context) or _fit(context)) is None:
         return "no orbit could be fitted"
     if "empirical" in fit.settings.estimate:
         return "the fit's empirical accelerations absorb an error of the gravity field"
@@ -76,6 +84,29 @@ def why_no_gravity_test(context: Context) -> str | None:
 def _fit(context: Context) -> OrbitFit | None:
     """Return the fit. With no comparison, one has already been tried and has failed."""
     return context.orbit_fit() if context.comparison else None
+
+
+def _fit_that_clears_the_truth(context: Context) -> OrbitFit | None:
+    """Return the fit with the receiver's own faults left in, if it shows that the truth is in the fit's field.
+
+    That fit is made anyway. Those faults move its orbit, but only to another one in the same field.
+    """
+    residuals = context.residuals
+    if not (context.matches_truth and residuals and context.residual_count >= MIN_BINS):
+        return None
+    of_track = tuple(cause for cause in context.causes if cause.kind not in _FAULTS_OF_RECEIVER)
+    if len(of_track) == len(context.causes) or (fit := replace(context, causes=of_track).orbit_fit()) is None:
+        return None
+    sample = residuals.select(subsample(np.arange(context.residual_count), _CHECKED_FIXES))
+    offsets_ns = context.fixes.times_ns[sample.rows] - sample.times_ns
+    times_ns = (sample.times_ns + int(np.median(offsets_ns))).clip(fit.track.start_ns, fit.track.end_ns)
+    inside = np.flatnonzero((times_ns > fit.track.start_ns) & (times_ns < fit.track.end_ns))
+    if len(inside) < MIN_BINS:
+        return None
+    sample, fitted_m = sample.select(inside), fit.track.in_frame("itrf").at(times_ns[inside])[0]
+    apart_m = rotate(sample.to_local, fitted_m - sample.position_m)
+    by_forces_m = apart_m - nearest_orbit_m(nearby_orbits(sample), apart_m)
+    return fit if rms(norm(by_forces_m)) < _MAX_FORCE_DIFFERENCE_M else None
 
 
 def _rivals(outcome: LowDegreeOutcome, fit: OrbitFit) -> tuple[list[Rival], str]:

@@ -71,10 +71,17 @@ def _without_settling(context: Context) -> Context:
 def _compare_with_either_orbit(context: Context) -> Context | None:
     """Compare with the truth as if it were exact and, if that leaves room for doubt, as if it were another orbit."""
     exact = _compare(context)
-    if exact is None or not (context.in_orbit and exact.steady.may_be_another_orbit):
+    if exact is None or not (exact.steady.may_be_another_orbit and _fit_does_better(exact)):
         return exact.context if exact else None
     approximate = _compare(context, truth_sigma_m=exact.steady.beyond_time_and_rotation_m)
     return (_with_another_orbit(approximate.context, exact.steady) if approximate else None) or exact.context
+
+
+def _fit_does_better(exact: _Outcome) -> bool:
+    """Return whether the fixes keep closer to an orbit of their own than time and rotation bring them to the truth."""
+    gross = tuple(cause for cause in exact.context.causes if cause not in exact.steady.fitted_causes)
+    fit = replace(exact.context, causes=gross).orbit_fit()
+    return fit is not None and not fit.rms_3d_m > np.hypot(exact.steady.beyond_time_and_rotation_m, fit.scatter_3d_m)
 
 
 def _with_another_orbit(context: Context, of_exact_truth: SteadyCauses) -> Context | None:
@@ -88,7 +95,7 @@ def _with_another_orbit(context: Context, of_exact_truth: SteadyCauses) -> Conte
         return None
     context = replace(context, causes=(*context.causes, cause))
     if not cause.established:
-        return None if of_exact_truth.any_established else context
+        return None if any(each.established for each in of_exact_truth.fitted_causes) else context
     residuals = residuals_of(against_truth.fixes, context.rows, orbit.track_itrf)
     comparison = replace(against_truth, reference_itrf=orbit.track_itrf, residuals=residuals, is_truth=False)
     return replace(context, comparison=comparison)

@@ -18,6 +18,7 @@ from tracks.track import Track
 MIN_SPEED_FOR_TIMING_M_S = 3.0
 """Below this speed, positions say nothing about time."""
 _MAX_MISS_WITHOUT_SEARCH_M = 300.0  # from this near, the joint estimate starts with no offset or rotation
+_MAX_OFFSET_WITHOUT_SEARCH_S = 1.0  # from this near, the iteration finds the offset by itself
 _GOOD_MISS_M = 30.0  # a match this close ends the search
 _MAX_MISS_M = 10e3
 _MAX_MISS_WITH_RIGHT_TIME_M = 30e3  # every coordinate error but an inertial frame still lets the time be found
@@ -76,8 +77,10 @@ def find_coarse_match(
     miss_m = median_length(position_m[covered] - truth_itrf.at(times_ns[covered])[0]) if len(covered) else np.inf
     if miss_m < _MAX_MISS_WITHOUT_SEARCH_M:
         return CoarseMatch(miss_m=miss_m)
-    max_rotation_rad = MAX_CAUSE_OVER_ERROR * miss_m / max(median_length(position_m[:, :2]), _MISS_FLOOR_M)
-    moving = typical_speed_m_s(truth_itrf.times_ns, truth_itrf.position_m) > MIN_SPEED_FOR_TIMING_M_S
+    max_cause_m = MAX_CAUSE_OVER_ERROR * miss_m
+    max_rotation_rad = max_cause_m / max(median_length(position_m[:, :2]), _MISS_FLOOR_M)
+    speed_m_s = typical_speed_m_s(truth_itrf.times_ns, truth_itrf.position_m)
+    moving = speed_m_s > MIN_SPEED_FOR_TIMING_M_S
     rotation_options = (False, True) if in_orbit(position_m) else (False,)
     matches: list[CoarseMatch] = []
 
@@ -91,12 +94,16 @@ def find_coarse_match(
         return bool(matches) and matches[0].miss_m < _GOOD_MISS_M
 
     offsets_ns = []
-    for offset_ns in _starting_offsets_ns(times_ns, position_m, truth_itrf, moving):
+    is_nearly_on_time = miss_m < speed_m_s * _MAX_OFFSET_WITHOUT_SEARCH_S
+    for offset_ns in [0] if is_nearly_on_time else _starting_offsets_ns(times_ns, position_m, truth_itrf, moving):
         offsets_ns.append(offset_ns)
         if finds_good_match([CoarseMatch(offset_ns)]):
             return matches[0]
     if matches and matches[0].miss_m < _MAX_MISS_WITH_RIGHT_TIME_M:
         offsets_ns = [0, matches[0].time_offset_ns]
+    if len(covered):
+        at_ns, at_m = times_ns[covered], position_m[covered]
+        candidates = [each for each in candidates if median_length(each.correct(at_ns, at_m) - at_m) <= max_cause_m]
     for offset_ns in offsets_ns:
         starts = (CoarseMatch(offset_ns, 0.0, error, in_truth) for error in candidates for in_truth in (False, True))
         if finds_good_match(starts):

@@ -26,6 +26,7 @@ MAX_CAUSE_OVER_ERROR = 4.0
 _MAX_EXTRA_SCORE = 50.0  # a model that needs two causes more than the best is no competitor
 _MAX_OUTLIER_ITERATIONS = 5
 _MIN_SINGULAR_VALUE = 1e-9  # as a share of the largest: below it, a combination of parameters is unobservable
+_RIDGE = 1e-13  # keeps the normal equations of such a combination solvable
 _MIN_SCALE = 1e-30  # keeps the column of a parameter that has no effect from dividing by zero
 
 
@@ -181,9 +182,11 @@ class _Fitter:
         self.root, self.target, self.mean_square_effect = root, target, mean_square_effect
         self.max_effect_m = max_effect_m
         self.bases = {each: _basis(each, columns[each.parameter], root.shape[1]) for each in hypotheses}
+        self.priors = {each: _prior(each) for each in hypotheses}
         self.by_kind: dict[str, list[Hypothesis]] = {}
         for each in sorted(hypotheses, key=lambda each: not each.listed_first):
-            self.by_kind.setdefault(each.kind, []).append(each)
+            if not each.multiple_sigma or self._is_possible(each, np.ones(1)):
+                self.by_kind.setdefault(each.kind, []).append(each)
 
     def fit_combinations(self, count: int, max_score: float) -> list[FittedModel]:
         """Return the possible models of `count` causes that score under `max_score`, and near the best of them."""
@@ -200,12 +203,14 @@ class _Fitter:
     def _fit(self, alike: list[tuple[Hypothesis, ...]], owner: Ints, max_score: float) -> list[FittedModel]:
         """Fit combinations whose unknowns belong to their hypotheses in the same way, as `owner` gives it."""
         basis = np.array([np.concatenate([self.bases[each] for each in chosen], axis=1) for chosen in alike])
-        priors = np.array([[_prior(each) for each in chosen] for chosen in alike])[:, owner]
+        priors = np.array([[self.priors[each] for each in chosen] for chosen in alike])[:, owner]
         weight, expected = priors[..., 0], priors[..., 1]
         system = np.concatenate([self.root @ basis, weight[:, None] * np.eye(len(owner))], axis=1)
         observed = np.concatenate([np.tile(self.target, (len(alike), 1)), weight * expected], axis=1)
         scale = 1 / np.maximum(norm(system.transpose(0, 2, 1)), _MIN_SCALE)
-        inverse = scale[..., None] * np.linalg.pinv(system * scale[:, None], rcond=_MIN_SINGULAR_VALUE)
+        transposed = system.transpose(0, 2, 1) * scale[..., None]
+        normal = transposed @ transposed.transpose(0, 2, 1) + _RIDGE * np.eye(len(owner))
+        inverse = scale[..., None] * np.linalg.solve(normal, transposed)
         values = rotate(inverse, observed)
         chi_squares = np.sum((observed - rotate(system, values)) ** 2, axis=1)
         scores = chi_squares + [sum(each.penalty for each in chosen) for chosen in alike]

@@ -25,6 +25,7 @@ _FRAME_ERROR_SHARE = 0.25  # how often a frame is shifted or scaled, beside how 
 _MIN_RADIUS_CHANGE_SHARE = 0.02  # at a steadier radius, one scale for all axes is a radial bias and no rival to it
 _MAX_USUAL_RECEIVER_ERROR_M, _MAX_USUAL_ORBIT_ERROR_M = 100.0, 10e3
 
+_MIN_SINGULAR_VALUE = 1e-4  # only six of the eight offsets are independent
 _MIN_SPEED_M_S = 1.0  # keeps a truth that hovers from dividing by zero
 _PHASE, _SIZE, _SHAPE, _PLANE = [0], [1], [2, 3, 4], [5, 6, 7]
 _ORBIT_DIFFERENCES = (
@@ -111,6 +112,13 @@ def nearby_orbits(sample: FixResiduals) -> Floats:
         offsets.append(shape_m2_s / momentum_m2_s)
     offsets += [np.cross(axis, r) / radius_m for axis in np.eye(3)]
     return np.einsum("nij,knj->nik", sample.to_local, rotate_about_pole(np.array(offsets), -spin_rad))
+
+
+def nearest_orbit_m(offsets: Floats, apart_m: Floats) -> Floats:
+    """Return the combination of the `nearby_orbits` offsets that comes nearest to these differences."""
+    return (
+        offsets @ np.linalg.lstsq(offsets.reshape(-1, offsets.shape[2]), apart_m.ravel(), rcond=_MIN_SINGULAR_VALUE)[0]
+    )
 
 
 def _correlations(lags_s: Floats, smooth_times_s: tuple[float, ...], rough_times_s: tuple[float, ...]) -> Floats:

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from estimation.errors import in_orbit
-from estimation.findings.batch_means import BatchMeans
+from estimation.findings.batch_means import MIN_SLOW_NOISE_M, BatchMeans
 from estimation.findings.causes import Cause
 from estimation.findings.confidence import ANOTHER_ORBIT, RANGE_BIAS, SLOW_WANDER, Rival, doubted
 from estimation.findings.steady.joint_estimate import DRIFT, TIME_OFFSET, JointEstimate, joint_models, named_rivals
@@ -22,8 +22,8 @@ from tracks.fixes import Fixes
 from tracks.times import SECOND_NS
 
 _MAX_LEFT_SHARE = 0.15  # an error this much smaller than a cause casts no doubt on it, even if it is more than noise
-# A cause that leaves half its own size is worth a mention only if no rival comes near it.
-_MAX_LEFT_SHARE_TO_REPORT, _MIN_LOG_ODDS_OF_PARTIAL_CAUSE = 0.5, float(np.log(300))
+# A cause that leaves this share of its own size, beyond noise, is worth a mention only if no rival comes near it.
+_MAX_LEFT_SHARE_TO_REPORT, _MIN_LOG_ODDS_OF_PARTIAL_CAUSE = 0.4, float(np.log(300))
 _PARTS = 3
 _MAX_CHANGE_BETWEEN_PARTS, _PART_SIGMAS = 0.4, 3  # as a share of the cause's size, and of noise on top
 _MIN_EFFECT_IN_PART = 1 / 3  # of that in the whole run; with less, a part says little of the size
@@ -33,6 +33,7 @@ _WHOLE_SECONDS_SIGMA = 0.01
 _PLAIN_OFFSETS = ("radial_bias", "lever_arm")
 _MIN_SPAN_OF_MANY_SKIES_S = 2400.0  # in low orbit, every satellite in view has set by then
 _MIN_LOG_ODDS_OF_LASTING_OFFSET = float(np.log(20))
+_WHOLE_OFFSETS = ("leap_seconds", "week_rollover")
 _TIME_AND_ROTATION = ("time_offset", "frame_rotation")
 _MAX_LEFT_BY_EXACT_TRUTH_M = 150.0
 _MIN_ERROR_OF_APPROXIMATE_TRUTH_M = 10.0  # less may be the receiver's
@@ -55,10 +56,10 @@ class SteadyCauses:
 
     causes: list[Cause]
     """In the order of their corrections."""
+    fitted_causes: list[Cause]
+    """Those of them whose size the estimate chose, unlike whole seconds and known coordinate errors."""
     time_resolution_s: float | None
     """The largest time offset that would go unreported. None where the truth moves too slowly to show any."""
-    any_established: bool
-    """Whether any of the joint estimate's own causes is: whole seconds and coordinate errors do not count."""
     may_be_another_orbit: bool
     """They leave more than noise, or a truth that is another orbit is likelier than one of them."""
     beyond_time_and_rotation_m: float
@@ -77,10 +78,11 @@ def steady_causes(fixes: Fixes, estimate: JointEstimate) -> SteadyCauses:
     beyond_m = [estimate.effect_m(kind) for kind in chosen if kind not in _TIME_AND_ROTATION]
     reported, doubts = _to_report(estimate, doubts)
     causes = [cause for model in joint_models() for cause in model.causes(fixes, reported)]
+    causes = [_judged(cause, doubts, estimate, left) for cause in causes]
     return SteadyCauses(
-        [_judged(cause, doubts, estimate, left) for cause in causes],
+        causes,
+        [cause for cause in causes if cause.kind not in _WHOLE_OFFSETS and not _is_coordinate_error(cause, estimate)],
         _time_resolution_s(estimate, reported),
-        any_established=any(not each.rivals for each in chosen.values()),
         may_be_another_orbit=not left.is_noise or (bool(beyond_m) and max_orbit_odds > 0),
         beyond_time_and_rotation_m=float(np.hypot.reduce([left.slow_m, *beyond_m])),
         rivals_of_another_orbit=list(chosen) if left.is_noise and max_orbit_odds < MIN_LOG_ODDS else [],
@@ -112,9 +114,13 @@ def _time_resolution_s(estimate: JointEstimate, reported: JointEstimate) -> floa
     return max(estimate.time_resolution_s, rms(np.vecdot(hidden_m, velocity_m_s)) / rms(norm(velocity_m_s)) ** 2)
 
 
-def _judged(cause: Cause, doubts: dict[str, _Doubts], estimate: JointEstimate, left: BatchMeans) -> Cause:
+def _is_coordinate_error(cause: Cause, estimate: JointEstimate) -> bool:
     error = estimate.match.coordinate_error
-    if error and cause.findings[0].details.get("slip") == error.name:
+    return error is not None and cause.findings[0].details.get("slip") == error.name
+
+
+def _judged(cause: Cause, doubts: dict[str, _Doubts], estimate: JointEstimate, left: BatchMeans) -> Cause:
+    if _is_coordinate_error(cause, estimate):
         return _judged_coordinate_error(cause, estimate, left)
     against = doubts.get(cause.kind, _Doubts())
     if not against.rivals and (unlikely := estimate.selection.unlikely_competitors.get(cause.kind)):
@@ -168,7 +174,7 @@ def _doubts_of(cause: FittedCause, log_odds: dict[Rival, float], estimate: Joint
         rivals += [rival for rival in likeliest_first if log_odds[rival] > -MIN_LOG_ODDS - np.log(len(likeliest_first))]
     elif failed_test:
         rivals.append(SLOW_WANDER)
-    explains_little = bool(failed_test) and left.slow_m > _MAX_LEFT_SHARE_TO_REPORT * size_m
+    explains_little = bool(failed_test) and left.slow_m > MIN_SLOW_NOISE_M + _MAX_LEFT_SHARE_TO_REPORT * size_m
     return _Doubts(
         tuple(rivals),
         failed_test,

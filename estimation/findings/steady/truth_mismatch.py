@@ -14,7 +14,7 @@ from estimation.findings.coordinate_errors import check_log_coordinates
 from estimation.findings.residuals import SAMPLE_SIZE, FixResiduals, residuals_of, subsample
 from estimation.findings.steady.joint_estimate import unseen_share
 from estimation.findings.steady.model_selection import DETECTION_SIGMAS
-from estimation.findings.steady.rival_errors import nearby_orbits, orbit_rival, receiver_rivals
+from estimation.findings.steady.rival_errors import nearby_orbits, nearest_orbit_m, orbit_rival, receiver_rivals
 from estimation.findings.steady.rival_odds import MIN_LOG_ODDS, log_likelihood
 from estimation.findings.wording import metres
 from tracks.arrays import Floats, norm, rms, rotate
@@ -106,7 +106,7 @@ def _odds_of_rivals(orbit: FollowedOrbit) -> dict[Rival, float]:
     left = orbit.left
     from_truth_m, offsets = left.of(orbit.unexplained_m), left.of(nearby_orbits(left.sample))
     # What no nearby Kepler orbit gives is the difference of the forces, which the fit had no freedom to choose.
-    by_state_m = offsets @ np.linalg.lstsq(offsets.reshape(-1, offsets.shape[2]), from_truth_m.ravel(), rcond=1e-4)[0]
+    by_state_m = nearest_orbit_m(offsets, from_truth_m)
     own = log_likelihood(left, left.means_m + by_state_m, orbit_rival(left), orbit.distance_m)
     error_m = left.means_m + from_truth_m
     return {each.rival: log_likelihood(left, error_m, each, orbit.distance_m) - own for each in receiver_rivals(left)}
