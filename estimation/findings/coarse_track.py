@@ -29,7 +29,7 @@ _MAX_ERROR_OVER_SCATTER = 2  # the residuals cannot hold an error much larger th
 _MIN_FUNDAMENTAL_SHARE = 1 / 4  # a real error has a Fourier coefficient of 0.68 of its standard deviation
 _MIN_SIGMAS = 8.0
 _MAX_SCALE_ERROR = 0.25
-_MAX_ALIASED_SCATTER_SHARE = 0.1
+_MIN_PERIODS, _MAX_UNRESOLVED_SCATTER_SHARE = 20, 0.15
 _FREE_PHASE_PENALTY = 1.01  # in a tie, the nodes are those that begin at the track's start
 
 
@@ -53,10 +53,11 @@ def detect_coarse_track(context: Context) -> list[Cause]:
     if fit is None:
         return []
     cause = _cause(sample, track, fit)
-    # Fixes further apart than half its period show it as a slow error, and any slow error can pass for that.
-    is_aliased = fit.step_s * SECOND_NS < 2 * (context.step_ns or 0)
-    leaves_much = fit.scatter_m > max(MIN_SLOW_NOISE_M, _MAX_ALIASED_SCATTER_SHARE * (cause.findings[0].value or 0))
-    return [] if is_aliased and leaves_much else [cause]
+    # Any slow error can pass for a few periods, or for one that sparse fixes alias, unless little is left beside it.
+    period_ns = fit.step_s * SECOND_NS
+    is_unresolved = period_ns < 2 * (context.step_ns or 0) or np.ptp(sample.times_ns) < _MIN_PERIODS * period_ns
+    leaves_much = fit.scatter_m > max(MIN_SLOW_NOISE_M, _MAX_UNRESOLVED_SCATTER_SHARE * (cause.findings[0].value or 0))
+    return [] if is_unresolved and leaves_much else [cause]
 
 
 def why_too_few_fixes(context: Context) -> str | None:

@@ -163,7 +163,10 @@ def _causes_of_misfit(findings: Sequence[FindingRow]) -> str:
     """Return advice that names the established findings which keep fixes off an orbit, or nothing if there are none."""
     standing = (each for each in findings if each["confidence"] == "established" and not each["corrected"])
     kinds = dict.fromkeys(each["kind"] for each in standing if each["kind"] in _KINDS_THAT_SPOIL_A_FIT)
-    return f"See the findings: --correct {','.join(kinds)} fits without what they name." if kinds else ""
+    if kinds:
+        return f"See the findings, and fit again with --correct {','.join(kinds)}."
+    fields = (each for each in findings if each["kind"] == "gravity_model" and each["confidence"] == "established")
+    return next((f"See the findings, and fit again with {each['details']['fit_with']}." for each in fields), "")
 
 
 def _remedy(fit: OrbitFit, findings: Sequence[FindingRow]) -> str:

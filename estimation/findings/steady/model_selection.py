@@ -21,7 +21,7 @@ DETECTION_SIGMAS = 5.0
 PENALTY = DETECTION_SIGMAS**2
 """The chi-square that a cause of one parameter must remove to be chosen."""
 _MAX_AMBIGUOUS_CHI_SQUARE = 3.0**2  # the data cannot separate two models that are within three sigma
-MAX_CAUSE_OVER_ERROR = 4.0
+MAX_CAUSE_OVER_ERROR = 3.0
 """A cause this much larger than the whole error is cancelled by another, and the pair explains nothing."""
 _MAX_EXTRA_SCORE = 50.0  # a model that needs two causes more than the best is no competitor
 _MAX_OUTLIER_ITERATIONS = 5

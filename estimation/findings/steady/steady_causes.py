@@ -149,7 +149,11 @@ def _doubts(estimate: JointEstimate, left: BatchMeans) -> dict[str, _Doubts]:
     if in_orbit(estimate.sample.position_m):
         rivals.insert(0, orbit_rival(left))
     log_odds = odds_of_rivals(left, causes, rivals)
-    doubts = {cause.kind: _doubts_of(cause, log_odds[cause.kind], estimate, left) for cause in causes}
+    wandering = {kind for kind, odds in log_odds.items() if odds[SLOW_WANDER] > -MIN_LOG_ODDS}
+    doubts = {}
+    for cause in causes:
+        is_lasting = wandering <= {cause.kind} and _outlasts_the_sky(cause, left)
+        doubts[cause.kind] = _doubts_of(cause, log_odds[cause.kind], is_lasting, estimate, left)
     if _is_truth_approximate(causes, log_odds, estimate, left):
         # Such a truth is far worse along the track than across it, so its own error can dwarf what is left.
         for cause in causes:
@@ -158,7 +162,9 @@ def _doubts(estimate: JointEstimate, left: BatchMeans) -> dict[str, _Doubts]:
     return doubts
 
 
-def _doubts_of(cause: FittedCause, log_odds: dict[Rival, float], estimate: JointEstimate, left: BatchMeans) -> _Doubts:
+def _doubts_of(
+    cause: FittedCause, log_odds: dict[Rival, float], is_lasting: bool, estimate: JointEstimate, left: BatchMeans
+) -> _Doubts:
     size_m, total_odds = cause.size_m, float(np.logaddexp.reduce(list(log_odds.values())))
     failed_test = ""
     if not left.is_noise and left.slow_m > _MAX_LEFT_SHARE * size_m:
@@ -166,7 +172,7 @@ def _doubts_of(cause: FittedCause, log_odds: dict[Rival, float], estimate: Joint
     elif not _holds_across_parts(cause, left):
         failed_test = "But its size differs from one part of the run to another."
     rivals = named_rivals(estimate.selection.competitors.get(cause.kind, []))
-    if not failed_test and left.is_noise and _outlasts_the_sky(cause, left):
+    if is_lasting and not failed_test and left.is_noise and total_odds < _MIN_LOG_ODDS_OF_LASTING_OFFSET:
         log_odds = _odds_of_lasting_offset(log_odds)
         total_odds = float(np.logaddexp.reduce([-np.inf, *log_odds.values()]))
     if total_odds > -MIN_LOG_ODDS:

@@ -15,13 +15,14 @@ from estimation.findings.residuals import SAMPLE_SIZE, FixResiduals, residuals_o
 from estimation.findings.steady.joint_estimate import unseen_share
 from estimation.findings.steady.model_selection import DETECTION_SIGMAS
 from estimation.findings.steady.rival_errors import nearby_orbits, nearest_orbit_m, orbit_rival, receiver_rivals
-from estimation.findings.steady.rival_odds import MIN_LOG_ODDS, log_likelihood
+from estimation.findings.steady.rival_odds import log_likelihood
 from estimation.findings.wording import metres
 from tracks.arrays import Floats, norm, rms, rotate
 from tracks.constants import RSW_AXES
 from tracks.track import Track
 
 _MIN_FIXES = 10
+_MIN_LOG_ODDS = float(np.log(300))  # more than for other causes, since over a short run any straight line is an orbit
 _MAX_LEFT_SHARE = 0.05  # of the distance; an orbit has six parameters, with which it can follow much of a wander
 _MAX_MISS_OF_ORBIT_M = 50.0  # of a position from the orbit through its neighbours; far less than a misreading gives
 _MAX_LINEAR_DISTANCE_M = 10e3  # further apart, the orbits are plainly different, and no rival comes near
@@ -75,8 +76,8 @@ def mismatch_cause(orbit: FollowedOrbit, named_rivals: Sequence[Rival] = ()) -> 
     total_odds = float(np.logaddexp.reduce(list(log_odds.values())))
     if total_odds > 0:
         return None
-    close = [rival for rival, each in log_odds.items() if each > -MIN_LOG_ODDS - np.log(len(log_odds))]
-    return doubted(_cause(orbit), [*named_rivals, *(close if total_odds > -MIN_LOG_ODDS else ())])
+    close = [rival for rival, each in log_odds.items() if each > -_MIN_LOG_ODDS - np.log(len(log_odds))]
+    return doubted(_cause(orbit), [*named_rivals, *(close if total_odds > -_MIN_LOG_ODDS else ())])
 
 
 def detect_distant_truth(context: Context) -> list[Cause]:

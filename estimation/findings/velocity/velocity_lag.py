@@ -17,6 +17,7 @@ from tracks.arrays import Floats, norm, rms
 from tracks.fixes import Fixes
 from tracks.times import SECOND_NS
 
+_MIN_AGE_OVER_POSSIBLE_OFFSET = 3
 _MIN_FIXES = 20
 _CHECK_SAMPLE_SIZE = 600
 _MAX_UNSEEN_AGE_S = 0.5  # the commonest lag, that of a difference of positions at 1 Hz, must be able to show
@@ -51,6 +52,8 @@ def detect_velocity_lag(context: Context) -> list[Cause]:
     if not lags:
         return []
     residuals, ages, judgement = min(lags, key=_misfit)
+    if _rests_on_possible_offset(context, ages.age_s):
+        return []
     if len(sample) == SAMPLE_SIZE and (of_all := velocity_residuals(comparison, _MIN_FIXES)):
         of_all = replace(of_all, old_horizon=residuals.old_horizon)
         residuals, ages = of_all, ages_of_all(ages, residuals, of_all)
@@ -76,6 +79,14 @@ def why_no_velocity_test(context: Context) -> str | None:
         what = "the velocity" if sample.is_vector else "speed and course"
         return f"other errors of {what} would hide an age of up to {number(least_s)} s"
     return None
+
+
+def _rests_on_possible_offset(context: Context, age_s: float) -> bool:
+    """Return whether correcting a time offset that is only possible could have made this age."""
+    offsets = (
+        cause.findings[0] for cause in context.causes if cause.time_offset_ns is not None and not cause.established
+    )
+    return any(abs(age_s) < _MIN_AGE_OVER_POSSIBLE_OFFSET * abs(each.value or 0.0) for each in offsets)
 
 
 def _accelerates(error_per_age_m_s2: Floats) -> bool:
@@ -188,7 +199,7 @@ def _mechanism_and_remedy(context: Context, age_s: float, is_all: bool) -> tuple
             f"The receiver does not bring its velocity up to date at every fix. Try {trial}, "
             "and have flight software check each velocity against the one before and the expected acceleration."
         )
-    if age_s > 0 and context.has_found("filter_lag"):
+    if age_s > 0 and any(cause.kind == "filter_lag" for cause in context.established):
         return " It is the same navigation filter that makes the positions lag.", (
             "The remedy for the filter's lag cures this too: choose the receiver's mode for the highest dynamics."
         )
