@@ -38,7 +38,14 @@ class Correction(NamedTuple):
     reason: str
 
 
-CORRECTIONS: list[Correction] = []
+CORRECTIONS = [
+    Correction(
+        "1e36616/run",
+        "findings.0.uncertainty",
+        0.00011516963,
+        "The noise behind it took in what a drift, a filter's lag and a lever arm can explain: 0.01 % more.",
+    )
+]
 """Figures that a release had wrong, each with its right value."""
 
 

@@ -23,7 +23,7 @@ _NOISE_PER_SCATTER = 2
 # What the linear test, or another model's coefficients and atmosphere, may leave of an exact track.
 _MAX_LEFT_OF_EXACT_M, _MAX_LEFT_SHARE_OF_EFFECT = 0.2, 0.02
 
-_FAULTS_OF_RECEIVER = ("time_offset", "radial_bias", "filter_lag", "satellite_fault", "episode")
+_FAULTS_OF_RECEIVER = ("time_offset", "radial_bias", "geoid_height", "filter_lag", "satellite_fault", "episode")
 _CHECKED_FIXES = 100
 _MAX_FORCE_DIFFERENCE_M = 0.5
 

@@ -55,7 +55,7 @@ def test_the_same_receiver_on_a_proper_orbit(cli, sample):
     """Its track was made with gravity to degree 5. Once that is matched, its 10 ms tags are what is left."""
     log = sample("orbits/leo_simulator_binary_hex.log")
     result = cli("fit", log, "--json").json
-    assert (kinds(result), values(result, "frozen_fixes")) == ({"frozen_fixes"}, [2])
+    assert (kinds(result), values(result, "frozen_fixes")) == ({"frozen_fixes", "gravity_model"}, [2])
     result = cli("fit", log, "--degree", 5, "--json").json
     assert kinds(result) == {"frozen_fixes", "quantisation"}
     assert result["fit"]["rms_3d_m"] < 3
@@ -66,7 +66,8 @@ def test_lucky_7_has_a_step_in_its_tags(cli, sample):
     log = sample("orbits/lucky7_gps_fixes_2019-07-22.csv")
     tles = ("--rank-tles", sample("orbits/lucky7_launch_2019-038.tle"))
     result = cli("fit", log, *LUCKY_7, *tles, "--estimate", "cd", "--correct", "time_tag_step", "--json").json
-    assert (kinds(result), values(result, "time_tag_step")) == ({"time_tag_step", "outage"}, [0.01])
+    assert (kinds(result), values(result, "time_tag_step")) == ({"time_tag_step", "outage", "episode"}, [0.01])
+    assert values(result, "episode") == [480]  # eight fixes in a row that are five times as far off as the rest
     assert result["findings"][0]["details"]["fix"] == 331
     assert result["fit"]["rms_3d_m"] <= 15
     assert result["fit"]["used"] >= 420

@@ -7,6 +7,14 @@ from estimation.fit.batch import fit_fixes
 from estimation.fit.settings import FitSettings
 from hil.inputs import read_fixes, read_track
 from tests.support import faults
+from tracks.problems import NoResult
+
+
+def fit_or_none(fixes):
+    try:
+        return fit_fixes(fixes, FitSettings())
+    except NoResult:
+        return None
 
 
 @pytest.fixture(scope="session")
@@ -20,7 +28,6 @@ def diagnosed(tmp_path):
 
     def run(recording, with_truth=True, **options):
         log, truth = recording.write(tmp_path)
-        fitter = cache(lambda fixes: fit_fixes(fixes, FitSettings()))
-        return diagnose(read_fixes(log), read_track(truth) if with_truth else None, fitter, **options)
+        return diagnose(read_fixes(log), read_track(truth) if with_truth else None, cache(fit_or_none), **options)
 
     return run
