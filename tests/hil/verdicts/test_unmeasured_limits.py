@@ -3,6 +3,7 @@
 import json
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
 import hil
@@ -49,9 +50,20 @@ def test_a_kind_that_counts_as_examined_is_found_when_it_is_there(log, truth):
     assert not hil.analyze(fixes.select(slice(20)), track)["checks"]["time_tag_step"]["examined"]
 
 
-def test_only_one_run_of_a_log_is_examined_and_that_is_said(log, truth):
-    result = hil.analyze([log, log], truth, limits=["findings.time_offset.count==0"])
-    assert result["verdict"] == "fail" and "several runs" in result["limits"][0]["message"]
+def test_a_limit_on_a_kind_covers_every_run_of_a_log(log, truth):
+    fixes, limits = hil.read_fixes(log), ["findings.time_offset.count==0"]
+
+    def followed_by(second):
+        columns = ("times_ns", "valid", "position_itrf_m")
+        both = hil.Fixes(*(np.concatenate([getattr(fixes, name), getattr(second, name)]) for name in columns))
+        return hil.analyze(both, truth, limits=limits)
+
+    shorter = fixes.select(slice(len(fixes) // 2))
+    assert followed_by(shorter)["verdict"] == "pass"
+    late = followed_by(replace(shorter, times_ns=shorter.times_ns + SECOND_NS // 100))
+    assert (late["verdict"], late["limits"][0]["value"]) == ("fail", 1)
+    elsewhere = followed_by(replace(shorter, position_itrf_m=shorter.position_itrf_m * [1, 1, -1.1]))
+    assert elsewhere["verdict"] == "fail" and "not examined: in run 2" in elsewhere["limits"][0]["message"]
 
 
 def test_fixes_that_stop_at_an_export_limit_do_not_pass_as_having_no_outage(tmp_path):
