@@ -161,11 +161,12 @@ def reasons_to_distrust(fit: OrbitFit, findings: Sequence[FindingRow] = ()) -> l
 
 def _causes_of_misfit(findings: Sequence[FindingRow]) -> str:
     """Return advice that names the established findings which keep fixes off an orbit, or nothing if there are none."""
-    standing = (each for each in findings if each["confidence"] == "established" and not each["corrected"])
-    kinds = dict.fromkeys(each["kind"] for each in standing if each["kind"] in _KINDS_THAT_SPOIL_A_FIT)
-    if kinds:
+    standing = [each for each in findings if each["confidence"] == "established" and not each["corrected"]]
+    if spoiling := [each["kind"] for each in standing if each["kind"] in _KINDS_THAT_SPOIL_A_FIT]:
+        # The option is given whole, or following the advice would undo the corrections made so far.
+        kinds = dict.fromkeys([*(each["kind"] for each in findings if each["corrected"]), *spoiling])
         return f"See the findings, and fit again with --correct {','.join(kinds)}."
-    fields = (each for each in findings if each["kind"] == "gravity_model" and each["confidence"] == "established")
+    fields = (each for each in standing if each["kind"] == "gravity_model")
     return next((f"See the findings, and fit again with {each['details']['fit_with']}." for each in fields), "")
 
 

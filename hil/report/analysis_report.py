@@ -35,7 +35,8 @@ def analysis_report(analysis: Analysis) -> Report:
 
 
 def _receiver_report(receiver: ReceiverAnalysis, result: Result) -> Report:
-    sections = finding_sections(receiver.diagnosis) + velocity_sections(receiver.diagnosis.velocity_budget)
+    diagnosis = receiver.diagnosis
+    sections = finding_sections(diagnosis) + velocity_sections(diagnosis.velocity_budget, diagnosis.findings)
     if receiver.series and (error := receiver.measured.get("error")):
         sections += error_sections(receiver.series, error)
     sections += reception_sections(receiver.fixes, receiver.truth)

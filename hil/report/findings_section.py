@@ -1,6 +1,6 @@
 """The opening of a report: the error budget, and each finding with its evidence and remedy."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -38,12 +38,21 @@ def finding_sections(diagnosis: Diagnosis) -> list[Section]:
 
 def _budget_section(budget: Budget, findings: Sequence[Finding]) -> Iterator[str | Table | Plot]:
     yield from _budget_blocks(budget, findings)
-    possible = (finding for finding in findings if finding.confidence == "possible")
-    if names := dict.fromkeys(
-        each.kind.replace("_", " ") for each in possible if KINDS[each.kind].stage is not Stage.AVAILABILITY
-    ):
-        yield f"Causes that are only possible count as unexplained: {', '.join(names)}."
+    yield from possible_causes_text(each for each in findings if _would_count_in(budget, each.kind))
     yield from _outlier_text(budget)
+
+
+def _would_count_in(budget: Budget, kind: str) -> bool:
+    """Return whether this kind makes an error of position against the budget's reference."""
+    if kind == "gravity_model":  # a truth that was played shares its field
+        return budget.reference == "fit"
+    return kind != "velocity_lag" and KINDS[kind].stage is not Stage.AVAILABILITY
+
+
+def possible_causes_text(findings: Iterable[Finding]) -> Iterator[str]:
+    """Yield a sentence for a budget that names those of its findings which are only possible, if any is."""
+    if names := dict.fromkeys(each.kind.replace("_", " ") for each in findings if each.confidence == "possible"):
+        yield f"Causes that are only possible count as unexplained: {', '.join(names)}."
 
 
 def _outlier_text(budget: Budget) -> Iterator[str]:
@@ -58,7 +67,8 @@ def _budget_blocks(budget: Budget, findings: Sequence[Finding]) -> Iterator[str 
         if budget.total_m is None:
             yield "There is no error to explain: log and truth do not overlap."
         else:
-            yield f"No known cause explains any of the {metres(budget.total_m)} RMS between the fixes and {against}."
+            size = metres(budget.total_m)
+            yield f"No established cause explains any of the {size} RMS between the fixes and {against}."
         return
     corrected = {finding.kind for finding in findings if finding.corrected}
     rows = [
@@ -179,4 +189,9 @@ def _size(finding: Finding) -> str:
     if finding.unit == "s":
         return seconds(finding.value) + (f" ± {seconds(finding.uncertainty)}" if finding.uncertainty else "")
     sigma = f" ± {finding.uncertainty:.2g}" if finding.uncertainty else ""
-    return f"{format_value(finding.value)}{sigma} {finding.unit}"
+    return with_unit(f"{format_value(finding.value)}{sigma}", finding.unit)
+
+
+def with_unit(size: str, unit: str) -> str:
+    """Return a finding's size with its unit. The degree of a gravity field comes first, lest it read as an angle."""
+    return f"{unit} {size}" if unit == "degree" else f"{size} {unit}"

@@ -1,14 +1,16 @@
 """The report's velocity budget: which cause explains how many metres per second."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from estimation.findings.causes import Finding
 from estimation.findings.velocity.velocity_budget import VelocityBudget
 from estimation.findings.wording import number
 from hil.report.content import Plot, Section, SectionBlock, Table
+from hil.report.findings_section import possible_causes_text
 from hil.report.plotting import COLOURS, draw_series, elapsed, new_figure
 
 if TYPE_CHECKING:  # matplotlib is slow to import
@@ -19,11 +21,12 @@ _MAX_LINEAR_SCALE_RATIO = 30.0
 _MIN_DRAWN_M_S = 1e-4
 
 
-def velocity_sections(budget: VelocityBudget | None) -> list[Section]:
+def velocity_sections(budget: VelocityBudget | None, findings: Sequence[Finding] = ()) -> list[Section]:
     """Return the section on the velocity budget, if the log has velocities that overlap the reference."""
     if budget is None or (budget.total_m_s is None and budget.unexplained_m_s is None):
         return []
-    return [Section("Velocity budget", list(_blocks(budget)))]
+    lags = (finding for finding in findings if finding.kind == "velocity_lag")
+    return [Section("Velocity budget", [*_blocks(budget), *possible_causes_text(lags)])]
 
 
 def _blocks(budget: VelocityBudget) -> Iterator[SectionBlock]:

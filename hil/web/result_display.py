@@ -7,7 +7,7 @@ import numpy as np
 from nicegui import run, ui
 
 from hil.incomplete_runs import opening_messages, other_warnings
-from hil.report.findings_section import unexamined_lines
+from hil.report.findings_section import unexamined_lines, with_unit
 from hil.report.key_numbers import key_numbers as numbers_of_run
 from hil.result_types.finding_types import Check, FindingRow
 from hil.result_types.verdict_types import LimitRow
@@ -102,7 +102,9 @@ def _findings(findings: list[FindingRow], checks: dict[str, Check], member: str 
                 possible = ", possible" if finding.get("confidence") == "possible" else ""
                 corrected = ", corrected" if finding.get("corrected") else ""
                 title = finding["kind"].replace("_", " ").capitalize()
-                heading(f"{title}: {format_value(finding['value'], finding['unit'])}{possible}{corrected}", 3)
+                size = format_value(finding["value"])
+                size = size if finding["value"] is None else with_unit(size, finding["unit"])
+                heading(f"{title}: {size}{possible}{corrected}", 3)
                 ui.label(finding["message"])
                 for part in filter(None, (finding.get("evidence"), finding.get("remedy"))):
                     ui.label(part).classes("muted")

@@ -40,6 +40,17 @@ def test_with_no_overlap_the_rollover_is_still_named(cli, leo, tmp_path):
     assert finished.json["error_corrected"]["rms_3d_m"] < 1.5
 
 
+@pytest.mark.slow
+def test_advice_to_correct_a_further_cause_keeps_those_already_corrected(cli, leo, tmp_path):
+    log, truth = faults.load(leo).part(0, 900).late(0.009).moved(faults.spherical).write(tmp_path)
+    first = cli("analyze", log, "--truth", truth, "--correct", "time_offset", "--json").json
+    (advice,) = (each.rpartition(" --correct ")[2] for each in first["warnings"] if "fit again" in each)
+    assert advice == "time_offset,spherical_coordinates."
+    second = cli("analyze", log, "--truth", truth, "--correct", advice.rstrip("."), "--json").json
+    assert second["error_corrected"]["rms_3d_m"] < 1.5
+    assert not any("fit again" in each for each in second["warnings"])
+
+
 def test_a_public_log_whose_track_was_no_orbit(cli, sample):
     log = sample("orbits/leo_simulator_raw_start.nmea")
     result = cli("fit", log, "--correct", "spherical_coordinates", "--json").json
