@@ -258,6 +258,9 @@ def _judge_time_offset(limit: Limit, size_s: float, part: Result) -> tuple[bool,
         measured = f"none was found, but these data would hide one of up to {resolution_s:.2g} s"
         if limit.maximum:
             return False, f"not measured: {measured}"
+    offsets = (finding for finding in part.get("findings", ()) if finding["kind"] == "time_offset")
+    if drift_ppm := max((finding.get("details", {}).get("drift_ppm", 0) for finding in offsets), key=abs, default=0):
+        measured += f" in mid-run; the tags drift by {drift_ppm:.3g} ppm, so they are further off at one end"
     other_kinds = sorted({finding["kind"] for finding in part.get("findings", ())} & {"leap_seconds", "week_rollover"})
     if other_kinds:
         return True, f"{measured}, besides {' and '.join(other_kinds)}, which this limit does not cover"

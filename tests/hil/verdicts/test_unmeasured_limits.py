@@ -8,6 +8,7 @@ import pytest
 
 import hil
 from estimation.findings.kinds import KINDS
+from hil.limits import judge
 from tests.support.campaigns import read_result, skip_figures, stay_in_this_process
 from tests.support.runs import SITE, THREE_MINUTES, found, played, scenario
 from tracks.problems import NoResult
@@ -102,6 +103,12 @@ def test_whole_seconds_are_another_kind_and_a_limit_on_the_offset_says_so(tmp_pa
     folder = played(tmp_path / "run", limits={}, bench={"faults": {"time_offset": "1s"}})
     (row,) = hil.analyze(folder, limits=["findings.time_offset.max_abs<=0.001"])["limits"]
     assert "besides leap_seconds, which this limit does not cover" in row["message"]
+
+
+def test_a_limit_on_an_offset_that_drifts_says_that_it_holds_in_mid_run():
+    drifting = {"kind": "time_offset", "value": -0.0009, "details": {"drift_ppm": -0.5}}
+    (row,) = judge({"findings": [drifting]}, ["findings.time_offset.max_abs<=0.001"])["limits"]
+    assert row["message"].startswith("measured 0.0009 in mid-run; the tags drift by -0.5 ppm")
 
 
 @pytest.mark.parametrize(
