@@ -68,7 +68,8 @@ def test_the_same_receiver_on_a_proper_orbit(cli, sample):
     result = cli("fit", log, "--json").json
     assert (kinds(result), values(result, "frozen_fixes")) == ({"frozen_fixes", "gravity_model"}, [2])
     result = cli("fit", log, "--degree", 5, "--json").json
-    assert kinds(result) == {"frozen_fixes", "quantisation"}
+    assert kinds(result) == {"frozen_fixes", "quantisation", "velocity_lag"}
+    assert values(result, "velocity_lag") == pytest.approx([0.7], rel=0.1)  # on a few fixes, as in its other logs
     assert result["fit"]["rms_3d_m"] < 3
 
 
