@@ -7,7 +7,7 @@ from estimation.findings.causes import Finding
 from estimation.findings.context import Context
 from estimation.findings.episodes.episode_shapes import Coast, Decay
 from estimation.findings.episodes.error_stretches import ErrorSeries, Stretch, tame_entries
-from estimation.findings.episodes.reception import Reception
+from estimation.findings.episodes.reception import LoggedReception
 from estimation.findings.wording import metres, number, seconds
 from tracks.arrays import rms
 from tracks.times import format_time
@@ -45,8 +45,10 @@ class _Account(NamedTuple):
     details: dict[str, Any]
 
 
-def episode_finding(episode: Episode, context: Context, series: ErrorSeries, reception: Reception) -> Finding:
-    """Return the finding of one episode."""
+def episode_finding(
+    episode: Episode, context: Context, series: ErrorSeries, reception: LoggedReception, steady_m: float
+) -> Finding:
+    """Return the finding of one episode. `steady_m` is the RMS of any steady error that the series was freed of."""
     stretch = episode.stretch
     size_m = series.size_m[tame_entries(series, stretch)]
     length_s, peak_m, rms_m = round(series.length_s(stretch), 3), float(size_m.max()), rms(size_m)
@@ -61,6 +63,8 @@ def episode_finding(episode: Episode, context: Context, series: ErrorSeries, rec
     else:
         account = _of_unknown_cause(stretch, context, reception)
     sizes = f"Its {stretch.fixes} fixes are off by {metres(rms_m)} RMS, and the rest by {metres(series.rest_m)}."
+    if steady_m:
+        sizes += f" These sizes leave out a steady error of {metres(steady_m)} RMS in the whole run."
     signs, sign_details = _signs(stretch, reception)
     details = {"explanation": episode.explanation} if episode.explanation else {}
     return Finding(
@@ -100,7 +104,7 @@ def _of_decay(decay: Decay, outage_s: float | None) -> _Account:
     )
 
 
-def _of_poor_geometry(stretch: Stretch, reception: Reception) -> _Account:
+def _of_poor_geometry(stretch: Stretch, reception: LoggedReception) -> _Account:
     dop, name = reception.dop(stretch), reception.dop_name
     return _Account(
         "The geometry of the satellites in use is poor.",
@@ -111,7 +115,7 @@ def _of_poor_geometry(stretch: Stretch, reception: Reception) -> _Account:
     )
 
 
-def _of_unknown_cause(stretch: Stretch, context: Context, reception: Reception) -> _Account:
+def _of_unknown_cause(stretch: Stretch, context: Context, reception: LoggedReception) -> _Account:
     repeat = "Repeat the run: an episode that returns at the same time comes from the scenario, and not from chance."
     if reception.cn0_fall(stretch):
         advice = "Look for interference, or a fall in the simulator's power, at that time."
@@ -124,7 +128,7 @@ def _of_unknown_cause(stretch: Stretch, context: Context, reception: Reception) 
     return _Account("Its cause is unknown.", "", f"{advice} {repeat}", {})
 
 
-def _signs(stretch: Stretch, reception: Reception) -> tuple[list[str], dict[str, Any]]:
+def _signs(stretch: Stretch, reception: LoggedReception) -> tuple[list[str], dict[str, Any]]:
     """Return what the log says of its reception during the stretch, as sentences and as details."""
     sentences, details = [], {}
     if cn0 := reception.cn0_fall(stretch):

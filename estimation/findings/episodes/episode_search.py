@@ -19,9 +19,10 @@ from estimation.findings.episodes.error_stretches import (
     lasting_peak,
     tame_entries,
 )
-from estimation.findings.episodes.reception import Reception
-from estimation.findings.residuals import median_length, residuals_of, running_median
-from tracks.arrays import Bools
+from estimation.findings.episodes.reception import LoggedReception
+from estimation.findings.episodes.steady_background import without_steady_error
+from estimation.findings.residuals import FixResiduals, median_length, residuals_of, running_median
+from tracks.arrays import Bools, Ints, norm, rms, rotate
 from tracks.times import SECOND_NS
 
 _MIN_RUN_FIXES = 15  # with fewer, the usual error is not known
@@ -33,9 +34,11 @@ _MIN_HIGH_NOISE_OVER_SCATTER = 50.0  # above low orbit, weak signals and poor ge
 _MAX_SETTLING_S = 900.0  # a smooth error that lasts longer may be that of an orbit
 _MAX_SETTLING_SHARE = 0.25  # of the run; the start of any convex trend looks like a decay
 _MIN_ANEW_OVER_SCATTER = 3.0  # a decay that rises by this much over an outage has begun again
+_MAX_LULL_SHARE_OF_DECAY = 0.5  # an error that is large again this soon has not died away
 _MIN_RMS_RISE = 1.1  # of the whole run, for lesser episodes to be worth reporting
 _MIN_GROSS_OVER_REST = 25.0  # such an error is reported however long the run
 _MAX_LOGGED_OVER_SCATTER = 2.0  # fixes that were this good as logged have only been spoiled by a correction
+_MIN_SHARE_OF_STEADY = 0.5  # fixes with less of a steady error than this have been spared it
 _MAX_FRINGE_SHARE_OF_PEAK, _MAX_FRINGE_SHARE_OF_MEDIAN = 0.03, 0.15  # so small an error adds nothing to an episode
 _MAX_FRINGE_OVER_REST = 10.0  # a larger one would be left as an outlier
 
@@ -44,16 +47,21 @@ def detect_episodes(context: Context) -> list[Cause]:
     """Report each episode, the worst first, under one cause that sets all their fixes aside."""
     if context.residuals is None or not context.step_ns or why_no_episode_test(context):
         return []
-    series = error_series(context.residuals, context.step_ns)
-    search = _Search(context, series, Reception(context.fixes, series))
-    episodes = _worth_reporting(series, search.episodes(large_stretches(series)))
-    if not episodes:
+    residuals = _with_possible_errors(context.residuals, context.causes)
+    unsteady = without_steady_error(residuals) if context.matches_truth else None
+    series = error_series(unsteady or residuals, context.step_ns)
+    search = _Search(context, series, LoggedReception(context.fixes, series))
+    episodes = search.episodes(large_stretches(series))
+    if unsteady:
+        episodes = [each for each in episodes if not _is_spared(each.stretch, series, residuals)]
+    if not (episodes := _worth_reporting(series, episodes)):
         return []
+    steady_m = rms(norm(residuals.local_m - series.residuals.local_m))
     episodes.sort(key=lambda episode: -_sum_of_squares_m2(series, episode))
     total_m2 = sum(_sum_of_squares_m2(series, episode) for episode in episodes)
     findings = [
         replace(
-            episode_finding(episode, context, series, search.reception),
+            episode_finding(episode, context, series, search.reception, steady_m),
             share_of_cause=_sum_of_squares_m2(series, episode) / total_m2,
         )
         for episode in episodes[:_MAX_FINDINGS]
@@ -70,17 +78,44 @@ def why_no_episode_test(context: Context) -> str | None:
     return None
 
 
+def _with_possible_errors(residuals: FixResiduals, causes: Sequence[Cause]) -> FixResiduals:
+    """Put back what was corrected for a satellite that is only suspected. The large errors themselves are a fact."""
+    for cause in causes:
+        if cause.kind == "satellite_fault" and not cause.established and cause.position_error_itrf_m is not None:
+            error_m = rotate(residuals.to_local, cause.position_error_itrf_m[residuals.rows])
+            residuals = replace(residuals, local_m=residuals.local_m + error_m)
+    return residuals
+
+
+def _is_spared(stretch: Stretch, series: ErrorSeries, with_steady: FixResiduals) -> bool:
+    """Return whether a stretch stands out only by lacking the steady error, as a filter does before it lags."""
+    worst = _worst_entries(series, stretch)
+    error_m = with_steady.local_m[worst]
+    return median_length(error_m) < _MIN_SHARE_OF_STEADY * median_length(error_m - series.residuals.local_m[worst])
+
+
+def _worst_entries(series: ErrorSeries, stretch: Stretch) -> Ints:
+    """Return the entries that reach half of the stretch's peak."""
+    deviation_m = series.deviation_m[stretch.entries]
+    return stretch.first + np.flatnonzero(deviation_m >= lasting_peak(deviation_m) / 2)
+
+
 @dataclass(frozen=True, eq=False)
 class _Search:
     """Turns the stretches that stand out in one run into episodes."""
 
     context: Context
     series: ErrorSeries
-    reception: Reception
+    reception: LoggedReception
 
     def episodes(self, stretches: Sequence[Stretch]) -> list[Episode]:
         """Return the episodes in time order. None overlaps another."""
-        parts = [episode for stretch in stretches for episode in self._explained(stretch, _MAX_SPLITS)]
+        parts: list[Episode] = []
+        for part in (episode for stretch in stretches for episode in self._explained(stretch, _MAX_SPLITS)):
+            if parts and self._outlives_decay(parts[-1], part):
+                parts[-1] = Episode(Stretch(parts[-1].stretch.first, part.stretch.stop))
+            else:
+                parts.append(part)
         found = [each for each in parts if each.explanation]
         unexplained = [each.stretch for each in parts if not each.explanation]
         found += [Episode(self._without_fringe(each)) for stretch in unexplained for each in self._of_receiver(stretch)]
@@ -104,6 +139,15 @@ class _Search:
         # By chance, some short piece of an erratic error looks like a decay.
         explained = sum(each.stretch.fixes for each in parts if each.explanation)
         return parts if 2 * explained > stretch.fixes else [whole]
+
+    def _outlives_decay(self, episode: Episode, following: Episode) -> bool:
+        """Return whether a large error follows soon on a decay with no jump, as that of a bad range may."""
+        series, after = self.series, following.stretch
+        if not episode.decay or following.explanation or after.fixes < MIN_FIXES or not series.stands_out(after):
+            return False
+        lull_s = series.elapsed_s[after.first] - series.elapsed_s[episode.stretch.stop - 1]
+        is_soon = lull_s < _MAX_LULL_SHARE_OF_DECAY * series.length_s(episode.stretch)
+        return bool(is_soon) and not self._starts_anew(episode, after.first)
 
     def _starts_anew(self, episode: Episode, entry: int) -> bool:
         """Return whether the mechanism does not carry on across the outage before this entry."""
@@ -147,8 +191,7 @@ class _Search:
         """Return the stretch if it is an episode, or else its worst part if that is one on top of a slow error."""
         if self._is_episode(stretch):
             return [stretch]
-        deviation_m = self.series.deviation_m[stretch.entries]
-        worst = stretch.first + np.flatnonzero(deviation_m >= lasting_peak(deviation_m) / 2)
+        worst = _worst_entries(self.series, stretch)
         core = Stretch(int(worst[0]), int(worst[-1]) + 1)
         return [core] if self._is_episode(core) and has_sudden_edge(self.series, core) else []
 

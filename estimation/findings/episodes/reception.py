@@ -39,7 +39,7 @@ class Change(NamedTuple):
     during: float
 
 
-class Reception:
+class LoggedReception:
     """The log's columns for each residual. An unknown value is NaN."""
 
     def __init__(self, fixes: Fixes, series: ErrorSeries) -> None:

@@ -8,7 +8,6 @@ error varies with the satellites in use, their elevations and the local time.
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -19,8 +18,8 @@ from estimation.findings.sky.sky_geometry import SkyGeometry, Weighting, lists_d
 from tracks.arrays import Bools, Floats, Ints, Times, norm, rms, rotate
 from tracks.earth.geodetic import itrf_to_geodetic
 from tracks.earth.klobuchar import MIN_PERIOD_S, NIGHT_DELAY_M, TYPICAL_BETA, daytime_shape, pierce_point, slant_factor
-from tracks.fixes import Fixes, Sky
-from tracks.times import SECOND_NS, seconds_since
+from tracks.fixes import Fixes
+from tracks.times import seconds_since
 
 _MIN_FIXES, _FITTED_FIXES = 60, 1200
 _BETAS = (TYPICAL_BETA, (MIN_PERIOD_S, 0.0, 0.0, 0.0), (130_000.0, 0.0, 0.0, 0.0))  # a usual, a short and a long day
@@ -39,7 +38,6 @@ _MAX_LEFT_OF_EFFECT = 0.15  # the same, as a share of the ionosphere's whole eff
 _MAX_BIAS_BESIDE = 0.6  # a plain bias beside it, as a share of the height error that it makes
 _MIN_GEOID_SHOWN_M = 3.0  # with more left, the geoid is a cause of its own, and its mean is no part of this one
 _BATCHES = 30
-_SAME_CHANGE_M = 0.3  # residuals that differ by less give the same fit
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,36 +75,21 @@ class IonosphereFit(NamedTuple):
     error_m: Floats
 
 
-_LAST_FITS: WeakKeyDictionary[Sky, tuple[FixResiduals, IonosphereFit | None]] = WeakKeyDictionary()
-
-
 def fit_ionosphere(fixes: Fixes, residuals: FixResiduals, heights_m: Sequence[Floats]) -> IonosphereFit | None:
     """Return the ionosphere that the residuals show, or None unless its pattern is there and its size is possible.
 
     `heights_m` are other errors of height that the residuals may hold any multiple of.
     """
-    if fixes.sky is None or not lists_directions(fixes):
+    if not lists_directions(fixes):
         return None
-    last, fit = _LAST_FITS.get(fixes.sky, (None, None))
-    if last is not None and _same_but_for_time(last, residuals):
-        return fit
-    fit, sample = None, sky_sample(fixes, residuals, subsample(np.arange(len(residuals.rows)), _FITTED_FIXES))
-    if sample is not None and len(sample) >= _MIN_FIXES:
-        entries = np.searchsorted(residuals.rows, sample.residuals.rows)
-        if ionosphere := _recognise(fixes, sample, [each[entries] for each in heights_m]):
-            error_enu_m = ionosphere.error_enu_m(fixes, residuals.rows, residuals.times_ns)
-            fit = IonosphereFit(ionosphere, rotate(local_from_enu(residuals), error_enu_m))
-    _LAST_FITS[fixes.sky] = residuals, fit
-    return fit
-
-
-def _same_but_for_time(last: FixResiduals, residuals: FixResiduals) -> bool:
-    """Return whether two sets of residuals differ by no more than a small time offset, which the fit leaves free."""
-    if not np.array_equal(last.rows, residuals.rows):
-        return False
-    shift_s = (last.times_ns - residuals.times_ns)[:, None] / SECOND_NS
-    change_m = residuals.local_m - last.local_m - rotate(last.to_local, last.velocity_m_s) * shift_s
-    return bool(np.abs(shift_s).max() < 1 and norm(change_m).max() < _SAME_CHANGE_M)
+    sample = sky_sample(fixes, residuals, subsample(np.arange(len(residuals.rows)), _FITTED_FIXES))
+    if sample is None or len(sample) < _MIN_FIXES:
+        return None
+    entries = np.searchsorted(residuals.rows, sample.residuals.rows)
+    if (ionosphere := _recognise(fixes, sample, [each[entries] for each in heights_m])) is None:
+        return None
+    error_enu_m = ionosphere.error_enu_m(fixes, residuals.rows, residuals.times_ns)
+    return IonosphereFit(ionosphere, rotate(local_from_enu(residuals), error_enu_m))
 
 
 def _delay_partials(
@@ -139,7 +122,8 @@ def _recognise(fixes: Fixes, sample: SkySample, heights_m: Sequence[Floats]) -> 
     residuals, terms, up = sample.residuals, sample.steady_terms, sample.steady_terms["height"]
     geoids = [up * each[:, None, None] for each in heights_m]
     drift = terms["time"] * seconds_since(residuals.times_ns, int(np.median(residuals.times_ns)))[:, None, None]
-    steady = np.concatenate([*(each for name, each in terms.items() if name != "slope"), drift, *geoids], axis=2)
+    constant = [each for name, each in terms.items() if name not in ("slope", "geoid")]
+    steady = np.concatenate([*constant, drift, *geoids], axis=2)
     varying_m = _left_m(steady, sample.error_m)
     of_noise_m = rms(np.diff(varying_m, axis=0)) / np.sqrt(2 * len(sample) / _BATCHES)
     if _MAX_SLOW_LEFT * _slow_rms_m(varying_m) < of_noise_m / np.sqrt(2):  # no pattern could show above the noise

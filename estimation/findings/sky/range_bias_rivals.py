@@ -11,7 +11,7 @@ import numpy as np
 
 from estimation.correlated_noise import variance_bound_m2
 from estimation.findings.confidence import SLOW_WANDER, Rival
-from estimation.findings.sky.range_bias_search import MIN_FIXES, SkySample, Stretch, orthonormal, steady_basis
+from estimation.findings.sky.range_bias_search import MIN_FIXES, BiasStretch, SkySample, orthonormal, steady_basis
 from estimation.findings.sky.sky_geometry import EQUAL_WEIGHTS, Weighting, satellite_name
 from tracks.arrays import Floats, norm, rms
 from tracks.earth.klobuchar import slant_factor
@@ -28,16 +28,21 @@ _MODEL_SHARE = 0.08  # and this share of the effect besides: weights from a C/N0
 _SLOW_NOISE_SHARE, _MAX_SLOW_NOISE_M = 0.15, 4.0  # and a real receiver's slow noise, if the effect is far larger
 _MAX_LEFT_SHARE = 0.2  # of the effect; with more left beyond the noise, it is not even possible
 _MIN_OWN_SHARE = 0.3  # of the effect, which the steady error beside it must be unable to mimic
+_MAX_OFFSET_SHARE = 0.25  # of the effect; a larger offset beside it has no name, and may come from the other ranges
 _MAX_CHANCE = 0.01  # that an offset in a random direction points as nearly along some satellite's effect
 _DISTINCT_WEIGHTINGS = 3  # the weightings give about this many directions for each satellite
-_ALL = ("time", "height", "offset", "slope", "rotation", "atmosphere")
-_BESIDE = ((), ("time",), ("height",), ("time", "height"), ("atmosphere",), ("rotation",), ("offset",), _ALL)
+_ALL = ("time", "height", "offset", "slope", "rotation", "geoid", "atmosphere")
+_SINGLE = ("time", "height", "geoid", "atmosphere", "rotation", "offset")
+_BESIDE = ((), *((name,) for name in _SINGLE), ("time", "height"), ("time", "geoid"), _ALL)
 _LOW_ELEVATION_RAD, _LOW_WEIGHT_SHARE = np.radians(10), 0.25  # receivers differ most in how they weight low satellites
 
 _PLAIN_OFFSET = Rival(
     "position_offset",
     "a plain offset of the fixes",
     "A longer run, in which the sky changes, would show whether the error follows that satellite.",
+)
+_SEVERAL_RANGES = Rival(
+    "satellite_fault", "smaller errors in several ranges", "Raw measurements would show the error of each range."
 )
 _HOW_TO_TELL_SATELLITES = "A longer run, with more satellites in use, or raw measurements would tell them apart."
 
@@ -106,7 +111,7 @@ class _Candidate:
         return float(np.sqrt(max(worst_m**2 - (_NOISE_ALLOWANCE * noise_m) ** 2, 0.0)))
 
 
-def weigh_stretch(sample: SkySample, gains: dict[Weighting, Floats], stretch: Stretch) -> RangeBias | None:
+def weigh_stretch(sample: SkySample, gains: dict[Weighting, Floats], stretch: BiasStretch) -> RangeBias | None:
     """Return the bias that explains the error over this stretch, or None if no one satellite's does."""
     comparison = _Comparison(sample, list(gains.values()), stretch)
     found = _Candidate(comparison)
@@ -149,7 +154,10 @@ def _rivals_that_are_no_satellite(
     if min(map(comparison.chi_square, comparison.simple_rivals(terms))) < bar:
         return None
     if min(map(comparison.chi_square, comparison.offset_rivals(terms))) >= bar:
-        return [] if at_noise and own_m >= _MIN_OWN_SHARE * found.size_m(found.effect_m) else [SLOW_WANDER]
+        if not at_noise or own_m < _MIN_OWN_SHARE * found.size_m(found.effect_m):
+            return [SLOW_WANDER]
+        unnamed_m = found.steady_m - comparison.explained_m(("time", "height", "geoid"), found.steady_m)
+        return [_SEVERAL_RANGES] if "offset" in terms and found.size_m(unnamed_m) > _MAX_OFFSET_SHARE * own_m else []
     count = sample.geometry.used[found.touched].sum(axis=1).mean()
     alone = not terms and np.count_nonzero(found.close[0].any(axis=0)) == 1
     if not at_noise or not alone or _chance_of_direction(found.left_m[found.touched], own_m, count) > _MAX_CHANCE:
@@ -177,7 +185,7 @@ def _left_by_next_best_m(comparison: "_Comparison", found: _Candidate) -> Floats
 class _Comparison:
     """The models of one stretch, all weighted by the noise that the freest of them leaves."""
 
-    def __init__(self, sample: SkySample, gains: list[Floats], stretch: Stretch) -> None:
+    def __init__(self, sample: SkySample, gains: list[Floats], stretch: BiasStretch) -> None:
         inside = np.zeros((len(sample), 1, 1))
         inside[stretch.first : stretch.end] = 1
         self.error_m, self.effects = sample.error_m, np.stack(gains, axis=2) * inside[..., None]
@@ -232,7 +240,7 @@ class _Comparison:
 
     def simple_rivals(self, terms: tuple[str, ...]) -> list[tuple[str, ...]]:
         """Return the models that are about as simple as a satellite beside these terms, and so win a tie."""
-        instead = ("time", "height", "time inside", "height inside")
+        instead = ("time", "height", "geoid", "time inside", "height inside")
         rivals = [
             *((*terms, name) for name in instead),
             ("time", "height"),

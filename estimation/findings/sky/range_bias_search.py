@@ -11,7 +11,8 @@ from estimation.errors import in_orbit
 from estimation.findings.residuals import FixResiduals, median_length, running_median
 from estimation.findings.sky.sky_geometry import SkyGeometry, Weighting, sky_geometry
 from tracks.arrays import Floats, Ints, norm, rotate
-from tracks.earth.geodetic import enu_axes
+from tracks.earth.geodetic import enu_axes, itrf_to_geodetic
+from tracks.earth.geoid import geoid_height_m
 from tracks.fixes import Fixes
 from tracks.times import seconds_since
 
@@ -65,6 +66,8 @@ class SkySample:
         }
         if in_orbit(residuals.position_m):
             terms["rotation"] = np.cross(residuals.position_m[:, None], residuals.to_local) * weight
+            geoid_m = geoid_height_m(*itrf_to_geodetic(residuals.position_m)[:2])
+            terms["geoid"] = terms["height"] * geoid_m[:, None, None]
         return terms
 
     def select(self, entries: Ints) -> "SkySample":
@@ -76,7 +79,7 @@ class SkySample:
         return self.from_enu @ self.geometry.gain_enu(weighting)
 
 
-class Stretch(NamedTuple):
+class BiasStretch(NamedTuple):
     """A satellite, as a column of the sample's sky, and the entries over which its range is biased."""
 
     column: int
@@ -116,7 +119,7 @@ def steady_basis(sample: SkySample) -> Floats:
     return orthonormal(columns.reshape(3 * len(sample), -1)).reshape(len(sample), 3, -1)
 
 
-def best_stretch(error_m: Floats, gains: list[Floats], basis: Floats) -> Stretch:
+def best_stretch(error_m: Floats, gains: list[Floats], basis: Floats) -> BiasStretch:
     """Return the stretch whose bias removes most of the error, under any of these gains, with the `basis` free.
 
     Cumulative sums give the least-squares gain of every satellite between every pair of edges.
@@ -139,12 +142,12 @@ def best_stretch(error_m: Floats, gains: list[Floats], basis: Floats) -> Stretch
         usable = (power > _MIN_OWN_SHARE) & (own > _MIN_OWN_SHARE * power)
         removed = (match[:, None] - match[..., None]) ** 2 / np.where(usable, own, np.inf)
         column, first, end = np.unravel_index(np.argmax(removed), removed.shape)
-        stretch = Stretch(int(column), int(edges[first]), int(edges[end]))
+        stretch = BiasStretch(int(column), int(edges[first]), int(edges[end]))
         found.append(_refined(stretch, left_m, gain[..., column], basis))
     return max(found, key=lambda each: each[0])[1]
 
 
-def fitting_entries(error_m: Floats, gains: list[Floats], basis: Floats, stretch: Stretch) -> Ints:
+def fitting_entries(error_m: Floats, gains: list[Floats], basis: Floats, stretch: BiasStretch) -> Ints:
     """Return the entries less a few that the stretch's bias and the `basis` miss by far, as in another episode."""
     entries = np.arange(len(error_m))
     inside = ((entries >= stretch.first) & (entries < stretch.end))[:, None, None]
@@ -173,7 +176,7 @@ def _without(basis: Floats, vectors: Floats) -> Floats:
     return vectors - basis @ np.tensordot(vectors, basis, 2)
 
 
-def _refined(stretch: Stretch, left_m: Floats, gain: Floats, basis: Floats) -> tuple[float, Stretch]:
+def _refined(stretch: BiasStretch, left_m: Floats, gain: Floats, basis: Floats) -> tuple[float, BiasStretch]:
     """Move the ends to the very fixes, and return the sum of squares that the stretch then removes."""
     entries, best = np.arange(len(gain)), (0.0, stretch)
     for _ in range(_REFINEMENTS + 1):
@@ -182,5 +185,5 @@ def _refined(stretch: Stretch, left_m: Floats, gain: Floats, basis: Floats) -> t
         bias_m = np.vdot(own, left_m) / max(float(np.vdot(own, own)), 1e-30)
         best = max(best, (float(bias_m * np.vdot(own, left_m)), stretch))
         unsteady_m = left_m + bias_m * (inside - own)
-        stretch = Stretch(stretch.column, *best_run(norm(unsteady_m) ** 2 - norm(unsteady_m - bias_m * gain) ** 2))
+        stretch = BiasStretch(stretch.column, *best_run(norm(unsteady_m) ** 2 - norm(unsteady_m - bias_m * gain) ** 2))
     return best

@@ -9,12 +9,19 @@ from estimation.correlated_noise import MIN_SIGMA_M
 from estimation.findings.causes import Cause, Finding, correct_fixes
 from estimation.findings.confidence import doubted
 from estimation.findings.context import Context
-from estimation.findings.residuals import FixResiduals, median_length, residuals_of, running_median, subsample
+from estimation.findings.residuals import (
+    SAMPLE_SIZE,
+    FixResiduals,
+    median_length,
+    residuals_of,
+    running_median,
+    subsample,
+)
 from estimation.findings.sky.range_bias_rivals import RangeBias, weigh_stretch
 from estimation.findings.sky.range_bias_search import (
     MIN_FIXES,
+    BiasStretch,
     SkySample,
-    Stretch,
     best_run,
     best_stretch,
     fitting_entries,
@@ -59,6 +66,7 @@ _CHUNK_FIXES = 5000  # bounds the memory that a long log takes
 _MAX_PASS_DIFFERENCE = 0.25  # as a share of the bias, for two passes to count as one fault
 _MIN_KNOWN_SHARE = 0.5
 _CHECKED_FIXES = 40
+_MIN_HIDING_ERROR_M, _MIN_HIDING_SHARE = 5.0, 0.1  # so large an error, in this share of the fixes, may be a bad range
 
 
 class _Fault(NamedTuple):
@@ -123,7 +131,27 @@ def why_no_satellite_test(context: Context) -> str | None:
         return f"it takes {MIN_FIXES} fixes"
     if sky_geometry(context.fixes, subsample(context.residuals.rows, _CHECKED_FIXES)).known.mean() < _MIN_KNOWN_SHARE:
         return "for most fixes, the log does not show which satellites were used and where they then were"
+    if _leaves_large_errors(context):
+        return "the run has large errors of unknown cause, which may hide a bad satellite or come from one"
     return None
+
+
+def _leaves_large_errors(context: Context) -> bool:
+    """Return whether errors remain that a satellite could have made.
+
+    The search fails on two satellites at once, on unusual weights, and on a sky that hardly changes meanwhile.
+    """
+    assert context.comparison is not None
+    episodes = (each for cause in context.causes if cause.kind == "episode" for each in cause.findings)
+    if any("explanation" not in each.details for each in episodes):
+        return True
+    residuals = context.comparison.residuals
+    if len(context.established) < len(context.causes):
+        fixes = correct_fixes(context.fixes, context.established)
+        residuals = residuals_of(fixes, subsample(residuals.rows, SAMPLE_SIZE), context.comparison.reference_itrf)
+    if len(residuals.rows) < MIN_FIXES:  # a large time offset that is only possible
+        return True
+    return bool(_stands_out(residuals.local_m, _MIN_HIDING_ERROR_M).mean() >= _MIN_HIDING_SHARE)
 
 
 def _with_absorbed_errors(context: Context) -> FixResiduals | None:
@@ -138,13 +166,13 @@ def _with_absorbed_errors(context: Context) -> FixResiduals | None:
     return restored if len(restored.rows) >= MIN_FIXES and median_length(restored.local_m) < _MAX_RESTORED_M else None
 
 
-def _stands_out(error_m: Floats) -> Bools:
-    """Return which fixes are in a block whose mean error is more than noise."""
+def _stands_out(error_m: Floats, least_m: float = _MIN_BLOCK_ERROR_M) -> Bools:
+    """Return which fixes are in a block whose mean error is more than noise, and than `least_m`."""
     edges = np.linspace(0, len(error_m), max(len(error_m) // _BLOCK_FIXES, 1) + 1).astype(int)
     counts = np.diff(edges)
     mean_m = norm(np.add.reduceat(error_m, edges[:-1])) / counts
     noise_m = np.add.reduceat(norm(np.diff(error_m, axis=0, prepend=error_m[:1])), edges[:-1]) / counts / np.sqrt(2)
-    return np.repeat(mean_m > np.maximum(_MIN_BLOCK_ERROR_M, _MIN_BLOCK_SIGMAS * noise_m / np.sqrt(counts)), counts)
+    return np.repeat(mean_m > np.maximum(least_m, _MIN_BLOCK_SIGMAS * noise_m / np.sqrt(counts)), counts)
 
 
 def _largest_stretch(fixes: Fixes, residuals: FixResiduals, entries: Ints) -> tuple[int, int] | None:
@@ -193,7 +221,7 @@ def _explain(fixes: Fixes, residuals: FixResiduals, first: int, last: int) -> _F
     return None
 
 
-def _weigh(fixes: Fixes, residuals: FixResiduals, entries: Ints) -> tuple[SkySample, Stretch, RangeBias] | None:
+def _weigh(fixes: Fixes, residuals: FixResiduals, entries: Ints) -> tuple[SkySample, BiasStretch, RangeBias] | None:
     """Return a sample of the entries, and the stretch of it that a bias explains, if there is one."""
     if (sample := sky_sample(fixes, residuals, subsample(entries, _WEIGHED_FIXES))) is None:
         return None
@@ -206,7 +234,7 @@ def _weigh(fixes: Fixes, residuals: FixResiduals, entries: Ints) -> tuple[SkySam
             continue
         kept = fitting_entries(sample.error_m, main, basis, stretch)
         part = sample.select(kept)
-        within = Stretch(stretch.column, *np.searchsorted(kept, stretch[1:]).tolist())
+        within = BiasStretch(stretch.column, *np.searchsorted(kept, stretch[1:]).tolist())
         if bias := weigh_stretch(part, {each: gain[kept] for each, gain in gains.items()}, within):
             return part, within, bias
     return None

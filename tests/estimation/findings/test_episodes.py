@@ -17,6 +17,8 @@ from hil.inputs import read_fixes, read_track
 from tests.support.clean_runs import START_NS, fixes_along, orbit, random_run, with_slow_noise
 from tests.support.faults import no_fit
 from tests.support.virtual_bench import make_nodes, played_fixes
+from tracks.earth.geodetic import itrf_to_geodetic
+from tracks.earth.geoid import geoid_height_m
 from tracks.fixes import Fixes
 from tracks.track import Track
 
@@ -139,6 +141,34 @@ def test_only_the_evidence_names_a_mechanism():
     stairs_m = 30 * sum(run.during(1000, length_s) for length_s in (100, 200, 300))
     assert run.lost(940, 60).raised(stairs_m).named() == [(None, about(300))]
     assert run.decaying(0, 200, 20).named() == [("reconvergence", about(100))]
+
+
+def test_an_error_that_falls_and_then_stays_is_no_reconvergence():
+    run = plain(3600, 1).lost(940, 60).lost(1220, 2)
+    assert run.raised(run.during(1000, 300) * np.maximum(84 - 0.31 * (run.t - 1000), 17)).named() == [(None, 300)]
+    then_a_jump = run.decaying(1000, 200, 40).raised(50 * run.during(1250, 50))
+    assert then_a_jump.named() == [("reconvergence", about(200)), (None, about(50))]
+
+
+@pytest.mark.parametrize(("start_s", "length_s", "size_m"), [(0, 150, 100), (300, 60, -50), (570, 30, 20)])
+def test_an_episode_and_a_larger_time_offset_do_not_hide_each_other(start_s, length_s, size_m):
+    run = plain(600, 1)
+    late = run.raised(size_m * run.during(start_s, length_s)).changed(times_ns=run.fixes.times_ns + 9_000_000)
+    findings = diagnose(late.fixes, run.truth, no_fit).findings
+    assert {(each.kind, each.confidence): each.value for each in findings} == {
+        ("time_offset", "established"): pytest.approx(0.009, rel=0.01),
+        ("episode", "established"): about(length_s),
+    }
+    assert findings[1].details["rms_m"] == about(abs(size_m))
+
+
+def test_a_decay_and_the_geoid_do_not_hide_each_other(example):
+    run = Run(example.fixes.select(slice(1200, 2400)), example.truth)
+    geoid_m = geoid_height_m(*itrf_to_geodetic(run.fixes.position_itrf_m)[:2])
+    findings = diagnose(run.raised(geoid_m).decaying(0, 50, 40).fixes, run.truth, no_fit).findings
+    found = {each.kind: each for each in findings if each.confidence == "established"}
+    assert found["episode"].details["decay_s"] == about(40)
+    assert found["geoid_height"].value == about(np.sqrt(np.mean(geoid_m**2)))
 
 
 def test_an_outage_divides_mechanisms_and_not_a_bias():

@@ -14,7 +14,8 @@ from tests.support.clean_runs import fixes_along, orbit
 from tests.support.faults import no_fit
 from tests.support.range_errors import as_printed, moved, with_bad_satellite, with_ionosphere, with_sky, with_sky_rows
 from tracks.arrays import norm, rms, unit
-from tracks.earth.geodetic import geodetic_to_itrf
+from tracks.earth.geodetic import geodetic_to_itrf, itrf_to_geodetic
+from tracks.earth.geoid import geoid_height_m
 from tracks.times import SECOND_NS, parse_time
 
 TWO_MINUTES, FIVE_MINUTES = slice(900, 1014), slice(1380, 1660)
@@ -130,6 +131,43 @@ def test_two_faults_are_found_beside_an_episode_that_is_neither(log, truth):
     ]
 
 
+def test_a_satellite_and_the_geoid_do_not_hide_each_other(log, truth):
+    fixes = log.select(slice(1300, 1900))
+    geoid_m = geoid_height_m(*itrf_to_geodetic(fixes.position_itrf_m)[:2])
+    faulty = moved(with_bad_satellite(fixes, 21, -30, rows=(100, 400)), geoid_m[:, None] * unit(fixes.position_itrf_m))
+    findings = diagnose(faulty, truth, no_fit).findings
+    sizes = {each.kind: each.value for each in findings if each.confidence == "established" and each.kind != "outage"}
+    assert sizes == pytest.approx({"satellite_fault": -30, "geoid_height": rms(geoid_m)}, rel=0.1)
+
+
+def test_a_satellite_that_is_only_possible_does_not_hide_its_episode(site):
+    fixes = fixes_along(site, range_noise_m=0.5, antenna_mask_deg=10).select(slice(0, 300))
+    diagnosis = diagnose(as_printed(with_bad_satellite(fixes, in_use(fixes, 0)[0], 60, rows=(100, 160))), site, no_fit)
+    assert [(each.kind, each.confidence, each.value) for each in diagnosis.findings] == [
+        ("episode", "established", 60),
+        ("satellite_fault", "possible", pytest.approx(60, rel=0.1)),
+    ]
+    assert diagnosis.budget.unexplained_m < 2
+
+
+@pytest.mark.parametrize("rows", [(0, 300), (100, 160)], ids=["throughout", "as an episode"])
+def test_bad_satellites_that_the_search_cannot_name_do_not_count_as_examined(log, truth, rows):
+    faulty = log.select(FIVE_MINUTES)
+    for number, bias_m in zip(in_use(faulty, 100), (80, -60, 50), strict=False):
+        faulty = with_bad_satellite(faulty, number, bias_m, rows=rows)
+    assert "large errors of unknown cause" in diagnose(faulty, truth, no_fit).unexamined["satellite_fault"]
+
+
+@pytest.mark.slow
+def test_no_one_satellite_is_blamed_for_errors_in_all_the_ranges(log, truth):
+    bias_m = np.zeros(33)
+    bias_m[[1, 2, 3, 6, 8, 10, 12, 13, 15]] = -1.7, -1.0, 1.6, -5.6, -10.1, -1.1, -5.6, 2.0, 1.6
+    bias_m[[17, 19, 21, 23, 24, 27, 30, 32]] = 6.1, 0.4, -3.2, -3.1, 4.7, 7.3, -2.2, -2.0
+    fixes = log.select(slice(471, 2159))
+    (finding,) = found(range_errors.with_range_errors(fixes, bias_m[fixes.sky.number], "elevation"), truth)
+    assert "cannot tell it from smaller errors in several ranges" in finding.message
+
+
 def directions_every_tenth_epoch(fixes):
     unlisted = np.where(fixes.sky.epoch % 10, np.nan, 0).astype(np.float32)
     return with_sky(fixes, elevation_deg=fixes.sky.elevation_deg + unlisted, cn0_db_hz=fixes.sky.cn0_db_hz + unlisted)
@@ -207,6 +245,14 @@ def test_an_ionosphere_is_named_and_corrected(log, truth, multiple, weights):
     assert finding.value == pytest.approx(height_error_m(faulty, truth).mean(), rel=0.05)
     assert ("receiver's ionospheric correction" in finding.remedy) == (multiple < 0)
     assert rms(height_error_m(diagnosis.fixes, truth)) < 1.25
+
+
+@pytest.mark.slow
+def test_an_ionosphere_owes_nothing_to_an_earlier_diagnosis_of_the_same_log(log, truth):
+    faulty = with_ionosphere(log)
+    (first,) = found(faulty, truth, "radial_bias")
+    (second,) = found(moved(faulty, 0.25 * unit(log.position_itrf_m)), truth, "radial_bias")
+    assert second.value - first.value == pytest.approx(0.25, abs=0.005)
 
 
 @pytest.mark.slow
