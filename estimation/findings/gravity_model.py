@@ -35,7 +35,7 @@ _MIN_SURE_EFFECT_M, _MIN_SURE_EFFECT_OVER_SCATTER = 15.0, 5  # a smaller one sho
 
 _OTHER_DEGREE = Rival(
     "neighbouring_degree",
-    "a field of another degree",
+    "a field of another degree or order",
     "A longer run, or the track as the truth, would give the degree.",
 )
 _ELEMENT_SET = Rival(
@@ -114,7 +114,7 @@ def _rivals(outcome: LowDegreeOutcome, fit: OrbitFit) -> tuple[list[Rival], str]
     rivals, doubts = [], []
     if outcome.equal_fields:
         rivals.append(_OTHER_DEGREE)
-        doubts.append(f"It is the simplest that fits, but so does {_field_words(outcome.equal_fields[-1])}.")
+        doubts.append(f"The data also fit {_field_words(outcome.equal_fields[-1])}.")
     if outcome.like_element_set:
         rivals.append(_ELEMENT_SET)
     if outcome.slow_rms_m > _allowed_slow_error_m(outcome, fit):
@@ -144,11 +144,12 @@ def _finding(outcome: LowDegreeOutcome, fit: OrbitFit, in_budget: bool) -> Findi
     if outcome.other_forces_differ:
         explains_m = min(explains_m, outcome.effect_m)
     caveat = ", though that takes J2 about the Earth's true axis" if field.about_gcrf_z else ""
+    own_order = f" and order {forces.highest_order}" if forces.highest_order < forces.gravity_degree else ""
     return Finding(
         "gravity_model",
         field.degree,
         f"The track was made with {words}: the fixes follow such an orbit to {metres(left_m)} RMS, while the fit's "
-        f"degree {forces.gravity_degree} leaves {metres(outcome.fit_rms_m)}.",
+        f"degree {forces.gravity_degree}{own_order} leaves {metres(outcome.fit_rms_m)}.",
         evidence=evidence,
         remedy=f"This is no fault of the receiver. Fit it with {options}{caveat}. For a realistic track, make "
         "it with `hil track` and the default forces, which have gravity to degree 70.",
@@ -172,6 +173,8 @@ def _field_words(field: Field) -> str:
     if field.order == 0:
         terms = "J2 alone" if field.degree == 2 else f"the zonal terms J2 to J{field.degree} alone"
         return f"{terms} (degree {field.degree}, order 0)"
+    if field.order < field.degree:
+        return f"gravity to degree {field.degree} and order {field.order}"
     return f"gravity to degree and order {field.degree}"
 
 

@@ -33,9 +33,9 @@ POINT_FIELD, FULL_FIELD = Field(0, 0), Field(70, 70)
 _FIELDS = (
     POINT_FIELD,
     Field(2, 0, about_gcrf_z=True),
-    *(Field(degree, 0) for degree in (2, 3, 4, 5, 6, 8, 10, 20)),
     # Those above the low degrees are rivals, lest a field of degree 30 be named as one of 20.
-    *(Field(degree, degree) for degree in (*range(2, MAX_LOW_DEGREE + 3), 25, 30)),
+    *(Field(degree, order) for degree in (*range(2, MAX_LOW_DEGREE + 3), 25, 30) for order in (0, degree)),
+    Field(FULL_FIELD.degree, 0),
     FULL_FIELD,
 )
 MIN_BINS = 16
@@ -47,6 +47,7 @@ _MIN_NOISE_M = 0.02
 _MAX_KEPLER_ITERATIONS, _KEPLER_TOLERANCE_M = 6, 100.0  # a step this small is linear to millimetres
 _MIN_MISFIT_TO_TELL = 9.0  # three sigma
 _MAX_RMS_RATIO_OF_EQUALS = 2.0
+_LOWER_ORDERS = 3  # a field that lacks more is too unlike the square one to be taken for it
 
 
 class Trial(NamedTuple):
@@ -110,14 +111,18 @@ class GravityTrials:
 
     def __init__(self, fit: OrbitFit) -> None:
         forces, response = fit.settings.forces, ForceResponse(fit.dynamics)
-        self.fit = fit
+        self.fit, self._response = fit, response
         self.own_field = (
             POINT_FIELD if forces.gravity_degree < 2 else Field(forces.gravity_degree, forces.highest_order)
         )
-        own_m_s2 = response.own_field_m_s2()
+        self._own_m_s2 = response.own_field_m_s2()
         others = (field for field in _FIELDS if field != self.own_field)
-        fields = {field: response.to_acceleration(_field_m_s2(response, field) - own_m_s2) for field in others}
-        self.linearisation = _Linearisation(response, fields | {self.own_field: np.zeros((len(own_m_s2), 6))})
+        fields = {field: self.displacement(field) for field in others}
+        self.linearisation = _Linearisation(response, fields | {self.own_field: np.zeros((len(response.nodes_ns), 6))})
+
+    def displacement(self, field: Field) -> Floats:
+        """Return how this field, in place of the fit's own, would move the reference orbit."""
+        return self._response.to_acceleration(_field_m_s2(self._response, field) - self._own_m_s2)
 
     def rank(self, entries: Ints, residual_rsw_m: Floats) -> "Ranking | None":
         """Try every field on the positions that leave these residuals at these entries of the fit, in rising time.
@@ -135,7 +140,7 @@ class Ranking:
     """How well each field explains some positions."""
 
     def __init__(self, trials: GravityTrials, bins: _Bins, times_ns: Times, position_gcrf_m: Floats) -> None:
-        self._fit, self._bins = trials.fit, bins
+        self._fit, self._bins, self._displacement = trials.fit, bins, trials.displacement
         self._about_fit = _Equations(trials.linearisation, bins, times_ns, position_gcrf_m)
         self._equations = dict.fromkeys(trials.linearisation.fields, self._about_fit)
         swept = np.interp(bins.times_ns[[0, -1]], self._fit.track.times_ns, swept_revolutions(self._fit.track))
@@ -156,6 +161,20 @@ class Ranking:
         near = {field: each for field, each in self.trials.items() if each.rms_m <= _MAX_RMS_RATIO_OF_EQUALS * least_m}
         best = min(near.values(), key=lambda trial: trial.misfit)
         return [field for field, trial in near.items() if not trial.is_worse_than(best)]
+
+    def better_lower_order(self, field: Field) -> Field | None:
+        """Return the best field of this degree and a somewhat lower order, if it rules this one out.
+
+        Only square and zonal fields are ranked, since tracks are seldom made with any other.
+        """
+        lower = [Field(field.degree, order) for order in range(max(field.order - _LOWER_ORDERS, 1), field.order)]
+        if not lower:
+            return None
+        equations = self._about_fit
+        moved_m = equations.model.response.in_rsw_m([self._displacement(each) for each in lower], self._bins.times_ns)
+        left_m = equations.solve(list(equations.offsets_m - moved_m), self._sigma_m)[1]
+        best, trial = min(zip(lower, map(self._trial, left_m), strict=True), key=lambda pair: pair[1].misfit)
+        return best if self.trials[field].is_worse_than(trial) else None
 
     def element_set_trial(self) -> Trial | None:
         """Return what the best element set leaves, or None if SGP4 cannot follow the positions."""

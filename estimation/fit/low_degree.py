@@ -47,7 +47,7 @@ class LowDegreeOutcome:
     decisive: bool
     """The evidence rejects both the fit's field and the full one at five sigma."""
     equal_fields: tuple[Field, ...]
-    """The others that fit as well."""
+    """The others that fit as well, or better."""
     like_element_set: bool
     """An element set, propagated by SGP4, fits as well."""
 
@@ -93,6 +93,8 @@ def low_degree_outcome(
     element_set = evidence.element_set_trial() if field.order == 0 and field.degree else None
     if element_set and best.is_worse_than(element_set):
         return None
+    if lower_order := evidence.better_lower_order(field):
+        equal_fields.append(lower_order)
     unadjusted_m, in_own_field_m = (
         of_fixes.residuals_rsw_m(each, entries[kept], STATE_TERMS) for each in (field, trials.own_field)
     )

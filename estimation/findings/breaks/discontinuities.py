@@ -24,13 +24,14 @@ from estimation.findings.breaks.time_reversals import (
 )
 from estimation.findings.breaks.time_steps import MIN_ORBIT_SPEED_M_S
 from estimation.findings.context import Discontinuities, TagStep
-from estimation.findings.residuals import robust_sigma, running_median, typical_speed_m_s
+from estimation.findings.residuals import robust_sigma, running_median, subsample, typical_speed_m_s
 from tracks.arrays import Floats, Ints, Times, norm
 from tracks.constants import EARTH_RADIUS_M, EARTH_SPIN_RAD_S
 from tracks.coordinate_check import CoordinateCheck
 from tracks.elements import state_to_keplerian
 from tracks.engines.short_arc import circular_rate_rad_s, lambert_velocity_m_s, propagate_arcs, steps_for
 from tracks.times import ROLLOVER_NS, SECOND_NS
+from tracks.track import Track
 
 _MIN_SEGMENT_FIXES = 3
 _MIN_RUN_FIXES = 10  # where only the position jumps
@@ -54,6 +55,8 @@ _ALONG_TRACK_GROWTH = 3  # a velocity error makes three times its size in along-
 _UNMODELLED_M_S = 0.3  # how fast the forces beyond J2 move a low orbit
 _MIN_NEW_RUN_MISS_M = 20e3  # less is a manoeuvre, or a spell of poor fixes
 _MIN_NEW_RUN_TOLERANCES = 5
+_TRIM_FACTOR, _MIN_UNTRIMMED_SHARE = 3, 0.1  # in the search for fixes that a coast or a poor solution has spared
+_COMPARED_FIXES, _MIN_SHARE_ON_TRUTH, _MAX_MISS_OF_TRUTH_M = 40, 0.25, 10e3
 
 # Across a gap too long to propagate over.
 _MAX_SIZE_CHANGE_SHARE, _MAX_INCLINATION_CHANGE_RAD = 0.01, 0.01
@@ -96,7 +99,12 @@ class _Approach(NamedTuple):
 
 
 def find_discontinuities(
-    rows: Ints, times_ns: Times, position_m: Floats, coordinates: CoordinateCheck | None, step_ns: int
+    rows: Ints,
+    times_ns: Times,
+    position_m: Floats,
+    coordinates: CoordinateCheck | None,
+    step_ns: int,
+    truth_itrf: Track | None = None,
 ) -> Discontinuities:
     """Find the new runs and large steps among the fixes of these rows, whose positions are free of any misreading."""
     reversals = lasting_reversals(times_ns, step_ns)
@@ -118,15 +126,19 @@ def find_discontinuities(
         before, after = segments[index : index + 2]
         link = linker.link(before, after)
         index += 1
+        is_unbroken = 0 < times_ns[after[0]] - times_ns[after[0] - 1] <= _MAX_UNBROKEN_STEPS * step_ns
         if link is not None:
-            if link.size_ns:
+            # Poor fixes beside an outage can lie so far along the orbit that they feign a step.
+            if link.size_ns and (is_unbroken or not linker.share_orbit(before, after, abs(link.size_ns) / 2)):
                 found.steps.append(TagStep(int(rows[after[0]]), link.size_ns, link.sigma_s))
         elif len(between := reversals[(reversals > before[-1]) & (reversals <= after[0])]):
             firsts += between[: 1 if found.unexamined else None].tolist()
         elif skipped := linker.outlier_segments(before, segments[index : index + _MAX_OUTLIER_SEGMENTS + 1]):
             index += skipped
-        elif 0 < times_ns[after[0]] - times_ns[after[0] - 1] <= _MAX_UNBROKEN_STEPS * step_ns:
+        elif is_unbroken:
             continue  # no receiver changes from one playback to another without a pause, so the fixes are wrong
+        elif linker.share_truth(before, after, truth_itrf) or linker.share_orbit(before, after):
+            continue
         elif min(after[0], len(rows) - after[0]) >= min(_MIN_RUN_FIXES, len(rows) // 4):
             firsts.append(int(after[0]))
     if not found.unexamined:
@@ -214,6 +226,38 @@ class _SegmentLinker:
             if link is not None and link.size_ns == 0:
                 return count
         return 0
+
+    def share_truth(self, before: Ints, after: Ints, truth_itrf: Track | None) -> bool:
+        """Return whether time goes on and both segments keep to the truth, as across a burn within an outage."""
+        if truth_itrf is None or self.times_ns[after[0]] <= self.times_ns[before[-1]]:
+            return False
+        for segment in (before, after):
+            sample = subsample(segment, _COMPARED_FIXES)
+            sample = sample[truth_itrf.covers(self.times_ns[sample])]
+            if not len(sample):
+                return False
+            miss_m = norm(self.position_m[sample] - truth_itrf.at(self.times_ns[sample])[0])
+            if np.mean(miss_m < _MAX_MISS_OF_TRUTH_M) < _MIN_SHARE_ON_TRUTH:
+                return False
+        return True
+
+    def share_orbit(self, before: Ints, after: Ints, max_tolerance_ns: float = np.inf) -> bool:
+        """Return whether the segments lie on one orbit further from their gap, as where a coast led up to it.
+
+        A test counts only if it could show a step of `max_tolerance_ns`.
+        """
+        most = [len(each) - max(round(_MIN_UNTRIMMED_SHARE * len(each)), 2) for each in (before, after)]
+        trim = _MAX_TRIMMED_FIXES
+        while trim < max(most):
+            trim *= _TRIM_FACTOR
+            kept, first = before[: len(before) - min(trim, most[0])], after[min(trim, most[1])]
+            gap_s = int(self.times_ns[first] - self.times_ns[kept[-1]]) / SECOND_NS
+            if not 0 < gap_s < MAX_GAP_IN_RUN_S or (state := self._end_state(kept[::-1])) is None:
+                continue
+            approach = self._closest_approach(state, self.position_m[first], gap_s)
+            if approach.meets and abs(gap_s - approach.after_s) <= approach.tolerance_s < max_tolerance_ns / SECOND_NS:
+                return True
+        return False
 
     def link_ends(self, before: Ints, after: Ints) -> _Link | None:
         """Return the same as `link`, by the last fix of one segment and the first of the other alone."""

@@ -158,10 +158,10 @@ def _in_two_dimensions(context: Context, gap: FixGap, reception: Reception) -> _
     if reception.tracking is not Tracking.UNKNOWN:
         evidence += f" {reception.evidence}"
     remedy = "A 2D fix assumes a height, so flight software must reject it. "
-    if reception.had_enough or used >= _MIN_SATELLITES_FOR_3D:
-        remedy += "There were satellites enough for 3D: check the receiver's elevation and DOP masks, and its fix mode."
-    elif reception.tracking is Tracking.WEAK:
+    if reception.tracking is Tracking.WEAK:
         remedy += _REMEDY_BY_TRACKING[Tracking.WEAK]
+    elif reception.had_enough or used >= _MIN_SATELLITES_FOR_3D:
+        remedy += "There were satellites enough for 3D: check the receiver's elevation and DOP masks, and its fix mode."
     else:
         remedy += "A 3D fix takes four satellites: check those in view, the antenna's pointing and the elevation mask."
     return _Outage(gap, _Symptom.TWO_DIMENSIONS, evidence, remedy, "The fixes were 2D.", had_signal=True)

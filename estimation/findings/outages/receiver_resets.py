@@ -29,7 +29,7 @@ RESET_REMEDY = (
 )
 _BLANK_WITHOUT_FIX = Rival(
     "outage",
-    "a receiver that prints no time whenever it has no fix",
+    "a receiver that prints no time, or a fixed one, whenever it has no fix",
     "Take the signal away for a moment, and see whether the receiver goes on printing the time.",
 )
 _AFTER_THE_RUN = Rival(
@@ -76,12 +76,15 @@ def why_resets_hidden(context: Context) -> str | None:
     """Return a reason if the data do not show the receiver's clock at the times when it had no fix."""
     if not context.step_ns:
         return "the log has too few epochs to tell its rate"
-    if not context.fixes.valid.all():
-        return None
-    if not is_receiver_output(context.fixes):
+    fixes = context.fixes
+    # In a table, a blank time may be the doing of whatever wrote it.
+    shows_clock = ~fixes.valid & (is_receiver_output(fixes) | (fixes.times_ns != NO_TIME))
+    if not is_receiver_output(fixes) and not shows_clock.any():
         return "a table of valid fixes does not show the receiver's clock without a fix"
-    if any(gap.lost_ns >= _MIN_HIDING_GAP_NS for gap in find_fix_gaps(context)):
-        return "the log holds no epoch without a fix, so a reset may lie in one of its gaps"
+    for gap in find_fix_gaps(context):
+        shown = int(np.count_nonzero(shows_clock[gap.rows]))
+        if 2 * shown < gap.missed and gap.lost_ns - shown * context.step_ns >= _MIN_HIDING_GAP_NS:
+            return "the log lacks the epochs of one of its gaps, so a reset may lie there"
     return None
 
 
@@ -101,7 +104,7 @@ def clock_losses(context: Context, gaps: list[FixGap]) -> list[ClockLoss]:
             continue
         wrong_ns = times_ns[is_lost & (times_ns != NO_TIME)]
         rivals = [] if gap.recovered or context.signal_end else [_AFTER_THE_RUN]
-        if not len(wrong_ns):
+        if not np.diff(wrong_ns).any():  # a time that stands still may be a placeholder, as zeros are
             keeps_time = _keeps_time_without_fix(context) if keeps_time is None else keeps_time
             rivals += [] if keeps_time else [_BLANK_WITHOUT_FIX]
         count = sum(1 + _further_boots(times_ns[spell]) for spell in spells)
@@ -149,10 +152,10 @@ def _further_boots(times_ns: Times) -> int:
 
 
 def _keeps_time_without_fix(context: Context) -> bool:
-    """Return whether the receiver is seen to print the time at epochs that have no position at all."""
+    """Return whether the receiver is seen to print a running time at epochs that have no position at all."""
     fixes = context.fixes
     no_fix = ~fixes.valid if fixes.is_2d is None else ~fixes.valid & ~fixes.is_2d
-    return int(np.count_nonzero(no_fix & (fixes.times_ns != NO_TIME))) >= _MIN_EPOCHS
+    return len(np.unique(fixes.times_ns[no_fix & (fixes.times_ns != NO_TIME)])) >= _MIN_EPOCHS
 
 
 def _finding(losses: list[ClockLoss]) -> Finding:

@@ -105,6 +105,25 @@ def test_a_truth_settles_a_degree_that_noisy_fixes_leave_open_and_is_no_error():
     assert named(with_truth) == ("established", 4, 0) and found(with_truth)["explains_m"] is None
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(("degree", "expected"), [(7, ("established", 7, 0)), (12, ("established", 12, 0)), (70, None)])
+def test_a_zonal_field_is_not_named_as_one_of_another_degree(degree, expected):
+    track = simple_track(degree, 0, 3600)
+    assert named(analysed(noisy_fixes(track, 5), track)) == expected
+
+
+@pytest.mark.slow
+def test_a_field_that_lacks_an_order_is_not_established_as_the_square_one():
+    finding = found(analysed(noisy_fixes(simple_track(4, 3, 3600), 1)))
+    assert finding["confidence"] == "possible" and "degree 4 and order 3" in finding["evidence"]
+
+
+@pytest.mark.slow
+def test_a_fit_of_the_right_degree_and_too_low_an_order_is_told_so():
+    finding = found(analysed(noisy_fixes(simple_track(4), 5), degree=4, order=0))
+    assert "the fit's degree 4 and order 0 leaves" in finding["message"]
+
+
 def test_a_truth_of_low_degree_that_was_not_played_names_nothing():
     fixes = noisy_fixes(true_orbit(2400, FULL), 5, correlation_s=300)
     assert not found(analysed(fixes, simple_track(2, 0)))

@@ -16,7 +16,7 @@ from tests.support.receiver_bytes import decode, epoch, gga, gsa, rmc, sentence
 from tests.support.runs import scenario
 from tracks.earth.geodetic import enu_axes, geodetic_to_itrf
 from tracks.fixes import Fixes, Sky
-from tracks.times import SECOND_NS, parse_time
+from tracks.times import NO_TIME, SECOND_NS, parse_time
 
 NOON, DEFAULT_DATE = datetime(2022, 1, 1, 12), datetime(2006, 6, 28, 12)
 SITE_M = geodetic_to_itrf(52.0, 4.4, 50.0)
@@ -83,6 +83,12 @@ def test_a_blank_time_is_a_reset_if_the_receiver_otherwise_keeps_time_without_a_
     assert resets(void(-5, 5), *pieces) == [(1, "established")]
 
 
+def test_a_time_that_stands_still_may_be_a_placeholder():
+    pieces = [fixed(0, 20), void(0, 1, datetime(1980, 1, 6)) * 10, fixed(30, 20)]
+    assert resets(*pieces) == [(1, "possible")]
+    assert resets(void(-5, 5), *pieces) == [(1, "established")]
+
+
 def test_a_reset_at_the_end_counts_only_while_the_signal_was_on():
     pieces, start_ns = [fixed(0, 20), void(0, 10, DEFAULT_DATE)], parse_time("2022-01-01T12:00:00Z")
     assert resets(*pieces) == [(1, "possible")]
@@ -114,6 +120,23 @@ def test_resets_are_not_examined_where_the_clock_is_not_shown():
     assert "table" in diagnose(at_site(range(50)), None, no_fit).unexamined["receiver_reset"]
     assert "gaps" in diagnose(decode(fixed(0, 20), fixed(60, 20)), None, no_fit).unexamined["receiver_reset"]
     assert "receiver_reset" not in diagnose(decode(fixed(0, 20), fixed(23, 20)), None, no_fit).unexamined
+
+
+def test_epochs_without_a_fix_elsewhere_do_not_show_the_clock_in_a_gap():
+    def is_examined(fixes):
+        return "receiver_reset" not in diagnose(fixes, None, no_fit).unexamined
+
+    assert not is_examined(decode(void(-5, 5), fixed(0, 20), fixed(60, 20)))
+    assert is_examined(decode(fixed(0, 20), void(20, 40), fixed(60, 20)))
+    table = at_site(range(90), np.arange(90) // 30 != 1)
+    assert is_examined(table)
+    assert not is_examined(replace(table, times_ns=np.where(table.valid, table.times_ns, NO_TIME)))
+
+
+def test_a_2d_spell_of_weak_satellites_points_to_the_signal():
+    spell = b"".join(epoch(*stamp, count="04") + gsa(2) + sky(22) for stamp in stamps(20, 10, NOON))
+    (outage,) = found(decode(fixed(0, 20, more=sky(45)), spell, fixed(30, 5)), "outage")
+    assert "too weak" in outage.remedy and "masks" not in outage.remedy
 
 
 @pytest.mark.parametrize(("count", "advice"), [("03", "four satellites"), ("07", "masks")])

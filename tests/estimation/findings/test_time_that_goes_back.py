@@ -6,11 +6,13 @@ import numpy as np
 import pytest
 
 from estimation.availability import fix_counts
+from estimation.findings.breaks.discontinuities import find_discontinuities
 from estimation.findings.diagnosis import survey_log
 from tests.support.clean_runs import START_NS, orbit
 from tracks.earth.geodetic import geodetic_to_itrf
 from tracks.fixes import Fixes
 from tracks.times import ROLLOVER_NS, SECOND_NS, format_time
+from tracks.track import Track
 
 STEP_S, EPOCHS = 10, 1150
 TIMES_NS = START_NS + np.arange(EPOCHS) * STEP_S * SECOND_NS
@@ -91,6 +93,36 @@ def test_an_update_of_the_leap_count_among_poor_fixes_is_a_step():
     fixes = log("polar", ROWS, -18 * (ROWS >= 6))
     fixes.position_itrf_m[:6] *= 1.0001
     assert runs_and_steps(fixes) == ([], [-18])
+
+
+@pytest.mark.parametrize(("coasted", "lost"), [(6, 70), (12, 3), (60, 10)])
+def test_a_coast_that_ends_in_an_outage_is_no_run(coasted, lost):
+    fixes = log("polar", np.r_[0 : 100 + coasted, 100 + coasted + lost : 300])
+    position_m = fixes.position_itrf_m
+    position_m[100 : 100 + coasted] = position_m[99] + np.outer(1 + np.arange(coasted), position_m[99] - position_m[98])
+    assert runs_and_steps(fixes) == ([], [])
+    position_m[100 + coasted :] = positions_m("equatorial")[100 + coasted + lost : 300]
+    assert runs_and_steps(fixes) == ([100 + coasted], [])
+
+
+@pytest.mark.parametrize("late_s", [0, -2])
+def test_fixes_that_converge_from_far_along_the_orbit_are_no_step(late_s):
+    times_ns = START_NS + np.r_[0:600, 700:1300] * SECOND_NS
+    position_m, velocity_m_s = orbit(1300).at(times_ns)
+    position_m[600:] += 5 * np.exp(-np.arange(600) / 30)[:, None] * velocity_m_s[600:]
+    times_ns[600:] += late_s * SECOND_NS
+    runs, steps = runs_and_steps(Fixes(times_ns, np.ones(1200, bool), np.random.default_rng(0).normal(position_m)))
+    assert (runs, len(steps)) == ([], int(late_s != 0))
+
+
+def test_a_burn_within_an_outage_is_no_run_if_the_truth_has_it():
+    true_m = positions_m("polar")[:300].copy()
+    true_m[120:] *= 1 + 2e-4 * np.arange(180)[:, None]
+    rows = np.r_[0:100, 160:300]
+    for truth_m, run_starts in ((true_m, []), (positions_m("polar")[:300], [160])):
+        truth = Track(TIMES_NS[:300], truth_m, None, "itrf")
+        found = find_discontinuities(rows, TIMES_NS[rows], true_m[rows], None, STEP_S * SECOND_NS, truth)
+        assert found.run_starts == run_starts
 
 
 def test_the_span_is_from_the_earliest_fix_to_the_latest():
