@@ -28,7 +28,7 @@ from estimation.findings.residuals import robust_sigma, running_median, subsampl
 from tracks.arrays import Floats, Ints, Times, norm
 from tracks.constants import EARTH_RADIUS_M, EARTH_SPIN_RAD_S
 from tracks.coordinate_check import CoordinateCheck
-from tracks.elements import state_to_keplerian
+from tracks.elements import Keplerian, state_to_keplerian
 from tracks.engines.short_arc import circular_rate_rad_s, lambert_velocity_m_s, propagate_arcs, steps_for
 from tracks.times import ROLLOVER_NS, SECOND_NS
 from tracks.track import Track
@@ -57,6 +57,8 @@ _MIN_NEW_RUN_MISS_M = 20e3  # less is a manoeuvre, or a spell of poor fixes
 _MIN_NEW_RUN_TOLERANCES = 5
 _TRIM_FACTOR, _MIN_UNTRIMMED_SHARE = 3, 0.1  # in the search for fixes that a coast or a poor solution has spared
 _COMPARED_FIXES, _MIN_SHARE_ON_TRUTH, _MAX_MISS_OF_TRUTH_M = 40, 0.25, 10e3
+_MAX_PERIGEE_OF_ASCENT_M = 0.9 * EARTH_RADIUS_M  # lower than poor fixes would put that of an orbit
+_MAX_THRUST_M_S2 = 100.0
 
 # Across a gap too long to propagate over.
 _MAX_SIZE_CHANGE_SHARE, _MAX_INCLINATION_CHANGE_RAD = 0.01, 0.01
@@ -137,7 +139,7 @@ def find_discontinuities(
             index += skipped
         elif is_unbroken:
             continue  # no receiver changes from one playback to another without a pause, so the fixes are wrong
-        elif linker.share_truth(before, after, truth_itrf) or linker.share_orbit(before, after):
+        elif linker.is_one_flight(before, after, truth_itrf):
             continue
         elif min(after[0], len(rows) - after[0]) >= min(_MIN_RUN_FIXES, len(rows) // 4):
             firsts.append(int(after[0]))
@@ -227,7 +229,15 @@ class _SegmentLinker:
                 return count
         return 0
 
-    def share_truth(self, before: Ints, after: Ints, truth_itrf: Track | None) -> bool:
+    def is_one_flight(self, before: Ints, after: Ints, truth_itrf: Track | None) -> bool:
+        """Return whether two segments belong together, though the end of one does not lead to the other."""
+        return (
+            self._share_truth(before, after, truth_itrf)
+            or self.share_orbit(before, after)
+            or self._may_be_one_ascent(before, after)
+        )
+
+    def _share_truth(self, before: Ints, after: Ints, truth_itrf: Track | None) -> bool:
         """Return whether time goes on and both segments keep to the truth, as across a burn within an outage."""
         if truth_itrf is None or self.times_ns[after[0]] <= self.times_ns[before[-1]]:
             return False
@@ -258,6 +268,17 @@ class _SegmentLinker:
             if approach.meets and abs(gap_s - approach.after_s) <= approach.tolerance_s < max_tolerance_ns / SECOND_NS:
                 return True
         return False
+
+    def _may_be_one_ascent(self, before: Ints, after: Ints) -> bool:
+        """Return whether a vehicle that is not yet in orbit, and so may be under thrust, could reach the next fix."""
+        gap_ns = int(self.times_ns[after[0]] - self.times_ns[before[-1]])
+        if not 0 < gap_ns < _MIN_GAP_NS or (state := self._end_state(before[::-1])) is None:
+            return False
+        elements = self._elements(state)
+        reach_m = _MAX_THRUST_M_S2 * (gap_ns / SECOND_NS) ** 2 / 2
+        coasted_m = state.position_m[0] + state.velocity_m_s[0] * gap_ns / SECOND_NS
+        is_suborbital = (elements.a_m * (1 - elements.e))[0] < _MAX_PERIGEE_OF_ASCENT_M
+        return bool(is_suborbital and norm(self.position_m[after[0]] - coasted_m) < reach_m)
 
     def link_ends(self, before: Ints, after: Ints) -> _Link | None:
         """Return the same as `link`, by the last fix of one segment and the first of the other alone."""
@@ -343,14 +364,17 @@ class _SegmentLinker:
         tolerance_m = _MIN_JUMP_M / 2 + from_noise_m + _UNMODELLED_M_S * abs(after_s)
         return _Approach(after_s, float(norm(target_m - position_m[0])), float(tolerance_m), speed_m_s)
 
+    def _elements(self, state: _EndState) -> Keplerian:
+        inertial_m_s = state.velocity_m_s + np.cross([0.0, 0.0, self.spin_rad_s], state.position_m)
+        return state_to_keplerian(state.position_m, inertial_m_s)
+
     def _same_orbit(self, before: Ints, after: Ints) -> bool:
         """Compare size and inclination, which alone last for hours. A path seen before is a scenario played again."""
         elements = []
         for state in (self._end_state(before[::-1]), self._end_state(after)):
             if state is None:
                 return True
-            inertial_m_s = state.velocity_m_s + np.cross([0.0, 0.0, self.spin_rad_s], state.position_m)
-            elements.append(state_to_keplerian(state.position_m, inertial_m_s))
+            elements.append(self._elements(state))
         spacing_m = min(_MAX_ORBIT_SPEED_M_S * self.step_ns / SECOND_NS, _MAX_FIX_SPACING_M)
         if norm(self.position_m[: after[0]] - self.position_m[after[0]]).min() < spacing_m + _REPLAY_MARGIN_M:
             return False

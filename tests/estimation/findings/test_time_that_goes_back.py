@@ -125,6 +125,15 @@ def test_a_burn_within_an_outage_is_no_run_if_the_truth_has_it():
         assert found.run_starts == run_starts
 
 
+def test_an_outage_of_a_rocket_under_thrust_is_no_run():
+    elapsed_s = np.r_[0:100, 160:260]
+    position_m = geodetic_to_itrf(30.0, 0.0, 100e3) + np.outer(elapsed_s**2 / 2, [5, 20, 3])
+    for apart_m, run_starts in ((0, []), (500e3, [100])):
+        position_m[100:, 2] += apart_m
+        found = find_discontinuities(ROWS, START_NS + elapsed_s * SECOND_NS, position_m, None, SECOND_NS)
+        assert (found.run_starts, found.steps) == (run_starts, [])
+
+
 def test_the_span_is_from_the_earliest_fix_to_the_latest():
     counts = fix_counts(log("site", np.r_[5:EPOCHS, 3:9]))
     assert (counts["first_utc"], counts["last_utc"]) == (format_time(TIMES_NS[3]), format_time(TIMES_NS[-1]))
