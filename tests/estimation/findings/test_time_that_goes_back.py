@@ -127,7 +127,9 @@ def test_a_burn_within_an_outage_is_no_run_if_the_truth_has_it():
 
 def test_an_outage_of_a_rocket_under_thrust_is_no_run():
     elapsed_s = np.r_[0:100, 160:260]
-    position_m = geodetic_to_itrf(30.0, 0.0, 100e3) + np.outer(elapsed_s**2 / 2, [5, 20, 3])
+    burnt_s = np.minimum(elapsed_s, 115)  # the speed peaks within the outage
+    by_thrust_m = np.outer(burnt_s * (elapsed_s - burnt_s / 2), [30, 15, 0])
+    position_m = geodetic_to_itrf(0.0, 0.0, 100e3) + by_thrust_m - np.outer(elapsed_s**2 / 2, [9, 0, 0])
     for apart_m, run_starts in ((0, []), (500e3, [100])):
         position_m[100:, 2] += apart_m
         found = find_discontinuities(ROWS, START_NS + elapsed_s * SECOND_NS, position_m, None, SECOND_NS)
