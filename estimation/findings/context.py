@@ -200,9 +200,12 @@ def run_stage(stage: Stage, context: Context) -> tuple[Context, list[Cause]]:
 def unexamined_kinds(context: Context) -> dict[str, str]:
     """Return the kinds that the data could not have shown, each with the reason.
 
-    A kind that was found was examined, however little there was to go on.
+    A kind that was found was examined, however little there was to go on. One that a possible finding cannot be told
+    from was not, since it may be the true cause.
     """
-    found = {finding.kind for cause in context.causes for finding in cause.findings}
+    findings = [finding for cause in context.causes for finding in cause.findings]
+    found = {finding.kind for finding in findings}
+    mistaken_for = {rival: each.kind for each in findings for rival in each.details.get("cannot_tell_from", ())}
     reasons = {}
     for name, kind in KINDS.items():
         if name in found:
@@ -212,4 +215,6 @@ def unexamined_kinds(context: Context) -> dict[str, str]:
             if reason:
                 reasons[name] = reason
                 break
+        if name in mistaken_for:
+            reasons.setdefault(name, f"these data cannot tell it from the possible {mistaken_for[name]}")
     return reasons

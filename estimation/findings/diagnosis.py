@@ -21,8 +21,9 @@ from estimation.findings.truth_comparison import compare_with_truth
 from estimation.findings.velocity.velocity_budget import VelocityBudget, velocity_budget
 from estimation.findings.wording import metres
 from estimation.signal_span import Signal, SignalEnd, after_silence, untested_end
-from tracks.arrays import Floats, Ints, norm
+from tracks.arrays import Floats, Ints, Times, norm
 from tracks.constants import EARTH_SPIN_RAD_S
+from tracks.coordinate_check import CoordinateCheck
 from tracks.fixes import Fixes
 from tracks.track import Track
 
@@ -31,6 +32,7 @@ _NO_MATCH = (
     "Check that it is the track that was played, and its frame and units."
 )
 _MAX_RESOLUTION_OF_TESTED_TAGS_S = 1.0
+_MAX_MISS_SHARE_WITHOUT_STEP = 0.02  # a steady force also makes half a log miss by less, but only fourfold
 _STAGES_OF_WHOLE_LOG = (Stage.FIXES, Stage.RUNS, Stage.AVAILABILITY)
 
 
@@ -108,10 +110,23 @@ def survey_log(
     context, position_m = _measured(replace(context, usable_rows=rows), rows)
     if len(rows) < 2 or step_ns is None:
         return context
-    discontinuities = find_discontinuities(rows, fixes.times_ns[rows], position_m, context.coordinates, step_ns)
+    coordinates = _free_of_steps(context.coordinates, fixes.times_ns[rows], position_m)
+    discontinuities = find_discontinuities(rows, fixes.times_ns[rows], position_m, coordinates, step_ns)
     context = replace(context, discontinuities=discontinuities)
     context, of_runs = run_stage(Stage.RUNS, context)
     return replace(context, rows=not_excluded(rows, of_runs), causes=(*of_runs, *of_fixes))
+
+
+def _free_of_steps(whole: CoordinateCheck | None, times_ns: Times, position_m: Floats) -> CoordinateCheck | None:
+    """Return the check of either half of the log, if that follows gravity far better than the whole.
+
+    In a short run, most of the positions that are compared lie across any one step, which then passes for noise.
+    """
+    if whole is None or whole.is_orbit or whole.misreading:
+        return whole
+    halves = map(check_log_coordinates, np.array_split(times_ns, 2), np.array_split(position_m, 2))
+    max_miss_m = _MAX_MISS_SHARE_WITHOUT_STEP * whole.as_given.distance_m
+    return next((half for half in halves if half and half.as_given.distance_m < max_miss_m), whole)
 
 
 def _examine_run(context: Context) -> Context:

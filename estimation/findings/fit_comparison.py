@@ -19,20 +19,21 @@ def compare_with_fit(context: Context) -> Context:
 
 
 def _compare(context: Context) -> Context:
-    result = _fitted_without(context, step_causes(context, context.large_steps))
+    result = fitted_without(context, step_causes(context, context.large_steps))
     if result.comparison is None or context.step_ns is None:
         return result
     without_patterns, patterns = run_stage(Stage.PATTERNS, result)
     steps, sawtooth_s = find_steps(without_patterns, context.fixes)
     _, of_fit = run_stage(Stage.FIT, without_patterns)
     if steps != context.large_steps or patterns or of_fit:
-        result = _fitted_without(context, step_causes(context, steps) + patterns + of_fit)
+        result = fitted_without(context, step_causes(context, steps) + patterns + of_fit)
     if result.comparison is None:
         return result
     return replace(result, comparison=replace(result.comparison, sawtooth_s=sawtooth_s))
 
 
-def _fitted_without(context: Context, causes: list[Cause]) -> Context:
+def fitted_without(context: Context, causes: list[Cause]) -> Context:
+    """Return the context with these further causes, compared with the orbit fitted without them if there is one."""
     context = replace(context, causes=(*context.causes, *causes))
     if (fit := context.orbit_fit()) is None:
         return context

@@ -216,7 +216,7 @@ KINDS = {
         "m",
         "estimation.findings.steady.truth_mismatch",
         Stage.RESIDUALS,
-        needs=(*_MATCHED, Requirement.ORBIT),
+        needs=(*_MATCHED, Requirement.ORBIT, "why_orbit_hidden"),
         detector="detect_distant_truth",
         uncorrectable="only the track that was played can serve as the truth",
     ),
@@ -231,7 +231,7 @@ KINDS = {
         "m",
         "estimation.findings.steady.lever_arm",
         Stage.JOINT,
-        needs=(*_MATCHED, Requirement.ORBIT),
+        needs=(*_MATCHED, Requirement.ORBIT, "why_arm_hidden"),
         joint_model="LEVER_ARM_MODEL",
     ),
     "gravity_model": FindingKind(

@@ -10,6 +10,7 @@ from estimation.findings.breaks.time_steps import are_lasting_steps, find_steps,
 from estimation.findings.causes import Cause, correct_fixes, correct_track, correct_truth
 from estimation.findings.context import Context, ReferenceComparison, TagStep, run_stage
 from estimation.findings.coordinate_errors import FRAME_ERRORS, SPHERICAL_ERRORS
+from estimation.findings.fit_comparison import fitted_without
 from estimation.findings.kinds import Stage
 from estimation.findings.residuals import SAMPLE_SIZE, residuals_of, subsample
 from estimation.findings.steady.coarse_search import find_coarse_match
@@ -27,6 +28,7 @@ from tracks.fixes import Fixes
 from tracks.times import SECOND_NS
 
 _SAME_TIME_SIGMAS = 5
+_MIN_ERROR_TO_HIDE_EPISODES_M = 5.0  # no episode is smaller
 
 
 class _Outcome(NamedTuple):
@@ -38,13 +40,30 @@ class _Outcome(NamedTuple):
 
 def compare_with_truth(context: Context) -> Context | None:
     """Return the context with the causes that the truth reveals, or None if the fixes match no truth."""
-    first = _compare_with_either_orbit(context)
-    if first is None:
+    if (outcome := _compare_with_either_orbit(context)) is None:
         return None
+    first = outcome.context
     # A possible cause may be an episode in disguise, but not a step that lasts to the end of the run.
     kept = [cause for cause in first.causes if cause.established or are_lasting_steps(cause)]
     _, episodes = run_stage(Stage.EPISODES, _without_settling(_keeping(first, kept)))
-    return (_compare_with_either_orbit(context.setting_aside(episodes)) if episodes else None) or first
+    last = (_compare_with_either_orbit(context.setting_aside(episodes)) if episodes else None) or outcome
+    if last.steady.may_be_another_orbit and not last.context.has_found("truth_mismatch"):
+        return _another_orbit_beside_episodes(context, outcome) or last.context
+    return last.context
+
+
+def _another_orbit_beside_episodes(context: Context, first: _Outcome) -> Context | None:
+    """Return the context with episodes and another orbit, if both are there.
+
+    Each hides the other: the truth's error drowns the episodes, and those keep the fixes from following any orbit.
+    """
+    if not first.context.matches_truth or first.steady.beyond_time_and_rotation_m < _MIN_ERROR_TO_HIDE_EPISODES_M:
+        return None
+    gross = tuple(cause for cause in _without_fitted_causes(first).causes if not cause.keeps_orbit)
+    against_fit = fitted_without(context, [cause for cause in gross if cause not in context.causes])
+    episodes = run_stage(Stage.EPISODES, against_fit)[1] if against_fit.comparison else []
+    again = _compare_with_either_orbit(context.setting_aside(episodes)) if episodes else None
+    return again.context if again and again.context.has_found("truth_mismatch") else None
 
 
 def _keeping(context: Context, causes: Sequence[Cause]) -> Context:
@@ -68,19 +87,24 @@ def _without_settling(context: Context) -> Context:
     return replace(context, rows=context.rows[is_settled[context.rows]], comparison=comparison)
 
 
-def _compare_with_either_orbit(context: Context) -> Context | None:
+def _compare_with_either_orbit(context: Context) -> _Outcome | None:
     """Compare with the truth as if it were exact and, if that leaves room for doubt, as if it were another orbit."""
     exact = _compare(context)
     if exact is None or not (exact.steady.may_be_another_orbit and _fit_does_better(exact)):
-        return exact.context if exact else None
+        return exact
     approximate = _compare(context, truth_sigma_m=exact.steady.beyond_time_and_rotation_m)
-    return (_with_another_orbit(approximate.context, exact.steady) if approximate else None) or exact.context
+    with_another = _with_another_orbit(approximate.context, exact.steady) if approximate else None
+    return _Outcome(with_another or exact.context, exact.steady)
+
+
+def _without_fitted_causes(outcome: _Outcome) -> Context:
+    gross = tuple(cause for cause in outcome.context.causes if cause not in outcome.steady.fitted_causes)
+    return replace(outcome.context, causes=gross)
 
 
 def _fit_does_better(exact: _Outcome) -> bool:
     """Return whether the fixes keep closer to an orbit of their own than time and rotation bring them to the truth."""
-    gross = tuple(cause for cause in exact.context.causes if cause not in exact.steady.fitted_causes)
-    fit = replace(exact.context, causes=gross).orbit_fit()
+    fit = _without_fitted_causes(exact).orbit_fit()
     return fit is not None and not fit.rms_3d_m > np.hypot(exact.steady.beyond_time_and_rotation_m, fit.scatter_3d_m)
 
 

@@ -14,6 +14,7 @@ from tracks.times import format_span, format_time
 MAX_EXAMINED_RUNS = 20
 """Causes are sought in this many runs, the longest. Each may take an orbit fit."""
 _MAX_LISTED_RUNS = 6
+_TIME_OFFSETS = ("time_offset", "leap_seconds", "week_rollover")
 
 
 def detect_several_runs(context: Context) -> list[Cause]:
@@ -82,6 +83,8 @@ def join_runs(main: Context, others: dict[int, Context], of_log: int) -> Context
             own = tuple(_without_truth_correction(cause) for cause in own)
         if run is main or _share_reference(main, run):
             in_budget |= is_own
+        if run is not main and main.signal.aligned:
+            own = tuple(_against_aligned_truth(cause, run_number(main)) for cause in own)
         causes += [_in_run(cause, number, is_own) for cause in own]
     return replace(
         main,
@@ -116,6 +119,14 @@ def _share_reference(main: Context, other: Context) -> bool:
 def _without_truth_correction(cause: Cause) -> Cause:
     """There is one truth for all runs, which only the main run may correct."""
     return replace(cause, correct_truth=None, followed_orbit_itrf=None)
+
+
+def _against_aligned_truth(cause: Cause, aligned_run: int) -> Cause:
+    """Say that an offset of the tags is only one between two runs, where the truth took its time from one of them."""
+    if cause.kind not in _TIME_OFFSETS:
+        return cause
+    doubt = f"The truth was aligned to run {aligned_run}, so the fault may be in either run."
+    return replace(cause, findings=tuple(replace(each, message=f"{each.message} {doubt}") for each in cause.findings))
 
 
 def _in_run(cause: Cause, number: int, is_own: Bools) -> Cause:

@@ -131,7 +131,7 @@ def _all_jumps(residuals: FixResiduals, known: Sequence[TagStep], tags_ns: Times
             break
         if scan.looks_like_step(candidate) and (step := scan.remove_step(candidate, 0)):
             steps.append(step)
-    return sorted(steps, key=lambda step: step.row)
+    return sorted(steps + scan.repeats_in_tags(steps), key=lambda step: step.row)
 
 
 class _JumpScan:
@@ -175,7 +175,7 @@ class _JumpScan:
     def remove_step(self, index: int, rough_ns: int) -> TagStep | None:
         """Size the step before this fix and, if it is significant, take it out of the residuals and return it."""
         rows, jump_m = self.residuals.rows, self._jump_m(index)[1]
-        speed_m_s = float(self.residuals.to_local[index, 1] @ self.residuals.velocity_m_s[index])
+        speed_m_s = self._speed_m_s(index)
         if abs(speed_m_s) < MIN_ORBIT_SPEED_M_S:
             return None
         size_ns = rough_ns - round(jump_m / speed_m_s * SECOND_NS)
@@ -194,6 +194,29 @@ class _JumpScan:
         untried = self.along_m[near] != 0
         self.along_m[near] = jumps_m[near.start - first : near.stop - first, 1] * untried
         return step
+
+    def repeats_in_tags(self, found: Sequence[TagStep]) -> list[TagStep]:
+        """Return further steps of a size that has been found, where the tags show one and the positions agree.
+
+        A clock that is reset again and again makes equal steps, of which noise may keep some under the threshold.
+        """
+        sizes_ns = [step.size_ns for step in found if step.in_tags and abs(step.size_ns) < _MAX_CLOCK_JUMP_NS]
+        if not sizes_ns:
+            return []
+        rows, size_ns, repeats = self.residuals.rows, sizes_ns[0], []
+        gaps_ns = np.diff(self.tags_ns[rows])
+        is_alike = np.abs(gaps_ns - self.step_ns - size_ns) < _MAX_CLOCK_JUMP_SPREAD * abs(size_ns)
+        is_new = ~np.isin(rows[1:], [step.row for step in found])
+        for index in 1 + np.flatnonzero(is_alike & is_new)[: max(_MAX_STEPS - len(found), 0)]:
+            speed_m_s = self._speed_m_s(index)
+            expected_m = -size_ns / SECOND_NS * speed_m_s
+            if abs(self._jump_m(index)[1] - expected_m) < abs(expected_m) / 2:
+                step = TagStep(int(rows[index]), size_ns, self.sigma_m / abs(speed_m_s))
+                repeats.append(_sized_by_tags(step, int(gaps_ns[index - 1]), self.step_ns))
+        return [step for step in repeats if step.in_tags]
+
+    def _speed_m_s(self, index: int) -> float:
+        return float(self.residuals.to_local[index, 1] @ self.residuals.velocity_m_s[index])
 
     def _is_only_of_time(self, index: int, step: TagStep, rough_ns: int, sigma_m: float) -> bool:
         """Return whether a jump lies along the Earth-fixed velocity, and is too exactly so or too round for chance."""

@@ -23,7 +23,9 @@ _MIN_ACCELERATION_M_S2 = 0.05
 _SETTLING_TIME_CONSTANTS = 8  # each the root of the coefficient
 _MAX_STEADY_CHANGE_SHARE = 0.5  # of the error, within the time that the filter takes to settle
 _USUAL_RESPONSE_S = 2.0
-_RESPONSES_S = (0.25, 0.5, 1.0, 1.5, 2.0, 2.5, 3.0, 4.0, 6.0, 9.0)
+_RESPONSE_TIME_CONSTANTS = 1.4  # twice the damping ratio of a well-tuned filter
+_RESPONSES_S = (0.25, 0.5, 1.0, 1.5, 2.0, 2.5, 3.0, 4.0, 6.0, 7.5, 9.0, 12.0, 15.0)
+_MIN_CHANGE_SHARE_OF_LEFT = 0.1  # an error that changes less from fix to fix does not show the time to respond
 
 
 def why_no_acceleration(context: Context) -> str | None:
@@ -62,18 +64,29 @@ def _linearise(_: Fixes, sample: FixResiduals, _rotation_rad: Floats) -> Lineari
     partials_m_s2 = _partials_m_s2(sample, _USUAL_RESPONSE_S)
     if not _accelerates(partials_m_s2):
         return Linearisation({}, [])
+    if (response_s := _expected_response_s(sample, partials_m_s2)) > _USUAL_RESPONSE_S:
+        partials_m_s2 = _partials_m_s2(sample, response_s)
     hypothesis = Hypothesis(
         "filter_lag", _COEFFICIENT, "", _PENALTY, _MIN_ERROR_M, direction=np.array([-1.0]), positive=True
     )
     return Linearisation({_COEFFICIENT: partials_m_s2[..., None]}, [hypothesis])
 
 
+def _expected_response_s(sample: FixResiduals, usual_m_s2: Floats) -> float:
+    """Return the time to respond that goes with the size of the error: a filter that lags more also responds later."""
+    coefficient_s2 = -float(np.sum(sample.local_m * usual_m_s2) / np.sum(usual_m_s2**2))
+    response_s = _RESPONSE_TIME_CONSTANTS * max(coefficient_s2, 0.0) ** 0.5
+    return float(np.clip(response_s, _USUAL_RESPONSE_S, _RESPONSES_S[-1]))
+
+
 def _likeliest_response_s(estimate: JointEstimate) -> float:
     """Return the time to respond that fits best. It shows only where the acceleration changes fast, as at a burn."""
-    coefficient_s2, usual_m_s2 = estimate.value(_COEFFICIENT), estimate.partials(_COEFFICIENT)[..., 0]
-    error_m = estimate.left_m + coefficient_s2 * usual_m_s2
-    if rms(norm(coefficient_s2 * np.diff(usual_m_s2, axis=0))) < rms(norm(estimate.left_m)) / len(_RESPONSES_S):
-        return _USUAL_RESPONSE_S
+    coefficient_s2, fitted_m_s2 = estimate.value(_COEFFICIENT), estimate.partials(_COEFFICIENT)[..., 0]
+    error_m = estimate.left_m + coefficient_s2 * fitted_m_s2
+    if rms(norm(coefficient_s2 * np.diff(fitted_m_s2, axis=0))) < _MIN_CHANGE_SHARE_OF_LEFT * rms(
+        norm(estimate.left_m)
+    ):
+        return _expected_response_s(estimate.sample, _partials_m_s2(estimate.sample, _USUAL_RESPONSE_S))
     return min(_RESPONSES_S, key=lambda each_s: rms(error_m - coefficient_s2 * _partials_m_s2(estimate.sample, each_s)))
 
 

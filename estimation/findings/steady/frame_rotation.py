@@ -34,7 +34,6 @@ _MIN_ROTATION_EFFECT_M = 0.1
 _MIN_KNOWN_ROTATION_EFFECT_M = 2.0
 _KNOWN_ROTATION_SIGMA = 0.02  # as a share of its size
 
-_MAX_SPIN_MISMATCH_SHARE = 0.05
 _MAX_UT1_MINUS_UTC_S = 0.9
 _MAX_IAU_EARTH_MISMATCH_SHARE = 0.2
 
@@ -130,8 +129,7 @@ def _likeness(estimate: JointEstimate, size_rad: float) -> str:
     """Return the end of a sentence that says what is known to give a rotation of this size about the pole."""
     time_ns = int(np.median(estimate.sample.times_ns))
     spin_s, leap_count = size_rad / EARTH_SPIN_RAD_S, float(gps_minus_utc_ns(time_ns)) / SECOND_NS
-    during_offset_rad = EARTH_SPIN_RAD_S * estimate.time_offset_ns / SECOND_NS
-    if abs(wrap_radians(during_offset_rad + estimate.values(ROTATION)[2])) < _MAX_SPIN_MISMATCH_SHARE * size_rad:
+    if estimate.is_shift_along_orbit:
         return ", just the Earth's spin during the time offset: the orbit was shifted in time while still inertial"
     for scale, ahead_of_gps_s in (("GPS time", 0), ("TAI", TAI_MINUS_GPS_S), ("TT", TT_MINUS_GPS_S)):
         if abs(spin_s - (leap_count + ahead_of_gps_s)) < _MAX_UT1_MINUS_UTC_S:

@@ -19,14 +19,17 @@ from estimation.findings.kinds import KINDS
 from estimation.findings.residuals import FixResiduals, residuals_at
 from estimation.findings.steady.coarse_search import MIN_SPEED_FOR_TIMING_M_S, CoarseMatch
 from estimation.findings.steady.model_selection import DETECTION_SIGMAS, Hypothesis, ModelSelection, select_model
-from tracks.arrays import Floats, Ints, Times, norm, rms
+from tracks.arrays import Floats, Ints, Times, norm, rms, wrap_radians
+from tracks.constants import EARTH_SPIN_RAD_S
 from tracks.fixes import Fixes
-from tracks.times import ROLLOVER_NS, SECOND_NS, seconds_since, to_ns
+from tracks.times import ROLLOVER_NS, SECOND_NS, gps_minus_utc_ns, seconds_since, to_ns
 from tracks.track import Track
 
 TIME_OFFSET, DRIFT, ROTATION = "time_offset_s", "time_drift", "rotation_itrf_rad"
 """What is iterated: tag minus true time in mid-run, less its whole part; its rate; and a rotation vector."""
-_MAX_UNEXPLAINED_OF_EXACT_TRUTH_M = 150.0  # with more, the truth's own along-track error may pass for any time offset
+MAX_UNEXPLAINED_OF_EXACT_TRUTH_M = 150.0
+"""With more, the truth's own along-track error may pass for any time offset."""
+_MAX_SPIN_MISMATCH_SHARE = 0.05
 _MAX_ITERATIONS = 8
 _CONVERGED_M = 1.0
 _MAX_FRACTION_S = 0.1  # an offset this near a whole second is whole seconds and a small offset besides
@@ -129,6 +132,17 @@ class JointEstimate:
         return self.whole_offset_ns + round(self.value(TIME_OFFSET) * SECOND_NS)
 
     @property
+    def leap_count(self) -> int:
+        """GPS time minus UTC at the later of the two dates, since after a rollover either may be the real one."""
+        return int(gps_minus_utc_ns(self.sample.times_ns[0] + max(self.whole_offset_ns, 0))) // SECOND_NS
+
+    @property
+    def is_shift_along_orbit(self) -> bool:
+        """Whether the rotation is the Earth's spin during the time offset, as when an inertial orbit is shifted."""
+        spin_rad, pole_rad = EARTH_SPIN_RAD_S * self.time_offset_ns / SECOND_NS, self.values(ROTATION)[2]
+        return bool(abs(wrap_radians(spin_rad + pole_rad)) < _MAX_SPIN_MISMATCH_SHARE * abs(wrap_radians(pole_rad)))
+
+    @property
     def time_resolution_s(self) -> float | None:
         """The largest time offset that would go unreported. None where the truth moves too slowly to show any."""
         return DETECTION_SIGMAS * self.sigma_alone(TIME_OFFSET) if shows_time(self.sample) else None
@@ -176,7 +190,9 @@ def estimate_jointly(
             break
         moved_ns = middle_tag_ns(fixes, sample.rows) - middle_ns  # as the truth comes to cover other fixes
         middle_ns, offset_ns = middle_ns + moved_ns, offset_ns + round(drift * moved_ns)
-        whole_ns = _whole_part_ns(offset_ns, sigma_s)
+        # A drift passes through whole seconds on its way, so only those that it starts from count.
+        to_start_ns = int(fixes.times_ns[sample.rows[0]]) - middle_ns
+        whole_ns = _whole_part_ns(offset_ns + round(drift * to_start_ns), sigma_s)
         design, hypotheses = _design(models, columns, fixes, sample, rotation_rad)
         applied = np.zeros(design.shape[2])
         applied[iterated] = np.r_[(offset_ns - whole_ns) / SECOND_NS, drift, rotation_rad]
@@ -187,7 +203,7 @@ def estimate_jointly(
         sigma_s = _time_sigma_s(estimate)
         change_m = rms(norm(design[..., iterated] @ (selection.best.parameters - applied)[iterated]))
         offset_ns, drift, rotation_rad = estimate.time_offset_ns, estimate.value(DRIFT), estimate.values(ROTATION)
-        if change_m < _CONVERGED_M and _whole_part_ns(offset_ns, sigma_s) == whole_ns:
+        if change_m < _CONVERGED_M and _whole_part_ns(offset_ns + round(drift * to_start_ns), sigma_s) == whole_ns:
             break
     return estimate
 
@@ -254,7 +270,7 @@ def unseen_share(sample: FixResiduals) -> float:
 
 def _time_sigma_s(estimate: JointEstimate) -> float:
     """Return how well the time offset is known, for the question whether it is of whole seconds."""
-    if estimate.selection.unexplained_m > _MAX_UNEXPLAINED_OF_EXACT_TRUTH_M and not estimate.truth_sigma_m:
+    if estimate.selection.unexplained_m > MAX_UNEXPLAINED_OF_EXACT_TRUTH_M and not estimate.truth_sigma_m:
         return np.inf
     return estimate.sigma_alone(TIME_OFFSET) if shows_time(estimate.sample) else 0.0
 

@@ -4,10 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from estimation.correlated_noise import variance_bound_m2
 from estimation.errors import in_orbit
 from estimation.findings.causes import Cause, Finding
-from estimation.findings.residuals import FixResiduals
-from estimation.findings.steady.joint_estimate import JointEstimate, JointModel, Linearisation
+from estimation.findings.context import Context
+from estimation.findings.residuals import SAMPLE_SIZE, FixResiduals, inliers_of, subsample
+from estimation.findings.steady.joint_estimate import JointEstimate, JointModel, Linearisation, unseen_share
 from estimation.findings.steady.model_selection import PENALTY, Hypothesis
 from estimation.findings.wording import metres
 from tracks.arrays import Floats, norm
@@ -20,6 +22,16 @@ _MIN_ARM_M = 0.01
 # Along the other two axes, a time offset or a radial bias is the simpler cause, and has the lever arm as a rival.
 _CROSS_TRACK_PENALTY = PENALTY + 2
 _PENALTY = PENALTY + 10
+
+
+def why_arm_hidden(context: Context) -> str | None:
+    """Return a reason if even the longest lever arm would not have shown along every axis."""
+    if context.residuals and context.residual_count:
+        sample = context.residuals.select(subsample(np.arange(context.residual_count), SAMPLE_SIZE))
+        error_m = sample.local_m[inliers_of(norm(sample.local_m))]
+        if _PENALTY * variance_bound_m2(error_m - error_m.mean(axis=0), unseen_share(sample)).max() < _MAX_ARM_M**2:
+            return None
+    return f"an arm of {metres(_MAX_ARM_M)} could hide in these errors"
 
 
 def _linearise(_: Fixes, sample: FixResiduals, _rotation_rad: Floats) -> Linearisation:

@@ -12,9 +12,10 @@ from estimation.errors import in_orbit
 from estimation.findings.batch_means import MIN_SLOW_NOISE_M, BatchMeans
 from estimation.findings.causes import Cause
 from estimation.findings.confidence import ANOTHER_ORBIT, RANGE_BIAS, SLOW_WANDER, Rival, doubted
+from estimation.findings.steady.approximate_truth import USUAL_MAX_TRUTH_ERROR_M, kinds_that_the_truth_may_make
 from estimation.findings.steady.joint_estimate import DRIFT, TIME_OFFSET, JointEstimate, joint_models, named_rivals
 from estimation.findings.steady.model_selection import PENALTY, Hypothesis
-from estimation.findings.steady.rival_errors import orbit_rival, receiver_rivals
+from estimation.findings.steady.rival_errors import RivalErrors, orbit_rival, receiver_rivals
 from estimation.findings.steady.rival_odds import MIN_LOG_ODDS, FittedCause, odds_of_rivals
 from estimation.findings.wording import metres
 from tracks.arrays import norm, rms
@@ -35,9 +36,6 @@ _MIN_SPAN_OF_MANY_SKIES_S = 2400.0  # in low orbit, every satellite in view has 
 _MIN_LOG_ODDS_OF_LASTING_OFFSET = float(np.log(20))
 _WHOLE_OFFSETS = ("leap_seconds", "week_rollover")
 _TIME_AND_ROTATION = ("time_offset", "frame_rotation")
-_MAX_LEFT_BY_EXACT_TRUTH_M = 150.0
-_MIN_ERROR_OF_APPROXIMATE_TRUTH_M = 10.0  # less may be the receiver's
-_MAX_ERROR_OF_APPROXIMATE_TRUTH_M = 50e3  # that of an element set some weeks old
 
 
 @dataclass(frozen=True)
@@ -143,23 +141,20 @@ def _judged_coordinate_error(cause: Cause, estimate: JointEstimate, left: BatchM
 def _doubts(estimate: JointEstimate, left: BatchMeans) -> dict[str, _Doubts]:
     causes = [_fitted(each, estimate, left) for each in estimate.selection.best.hypotheses.values()]
     causes += _whole_seconds(estimate, left)
-    if not causes:
-        return {}
-    rivals = receiver_rivals(left)
-    if in_orbit(estimate.sample.position_m):
-        rivals.insert(0, orbit_rival(left))
-    log_odds = odds_of_rivals(left, causes, rivals)
+    log_odds = odds_of_rivals(left, causes, _rival_errors(left)) if causes else {}
     wandering = {kind for kind, odds in log_odds.items() if odds[SLOW_WANDER] > -MIN_LOG_ODDS}
     doubts = {}
     for cause in causes:
         is_lasting = wandering <= {cause.kind} and _outlasts_the_sky(cause, left)
         doubts[cause.kind] = _doubts_of(cause, log_odds[cause.kind], is_lasting, estimate, left)
-    if _is_truth_approximate(causes, log_odds, estimate, left):
-        # Such a truth is far worse along the track than across it, so its own error can dwarf what is left.
-        for cause in causes:
-            if cause.size_m < _MAX_ERROR_OF_APPROXIMATE_TRUTH_M:
-                doubts[cause.kind] = replace(doubts[cause.kind], rivals=(ANOTHER_ORBIT, *doubts[cause.kind].rivals))
+    for kind in kinds_that_the_truth_may_make(causes, log_odds, estimate, left):
+        others = doubts.get(kind, _Doubts())
+        doubts[kind] = replace(others, rivals=(ANOTHER_ORBIT, *others.rivals))
     return doubts
+
+
+def _rival_errors(left: BatchMeans) -> list[RivalErrors]:
+    return [orbit_rival(left), *receiver_rivals(left)] if in_orbit(left.sample.position_m) else receiver_rivals(left)
 
 
 def _doubts_of(
@@ -187,16 +182,6 @@ def _doubts_of(
         log_odds,
         total_odds < (-_MIN_LOG_ODDS_OF_PARTIAL_CAUSE if explains_little else MIN_LOG_ODDS),
     )
-
-
-def _is_truth_approximate(
-    causes: list[FittedCause], log_odds: dict[str, dict[Rival, float]], estimate: JointEstimate, left: BatchMeans
-) -> bool:
-    if not in_orbit(estimate.sample.position_m):
-        return False
-    large = (cause for cause in causes if cause.size_m > _MIN_ERROR_OF_APPROXIMATE_TRUTH_M)
-    is_likely = any(log_odds[cause.kind][ANOTHER_ORBIT] > 0 for cause in large)
-    return is_likely or estimate.truth_sigma_m > 0 or left.slow_m > _MAX_LEFT_BY_EXACT_TRUTH_M
 
 
 def _outlasts_the_sky(cause: FittedCause, left: BatchMeans) -> bool:
@@ -242,7 +227,7 @@ def _fitted(hypothesis: Hypothesis, estimate: JointEstimate, left: BatchMeans) -
 def _whole_seconds(estimate: JointEstimate, left: BatchMeans) -> list[FittedCause]:
     """Return the whole seconds of the time offset as a cause to test, if they move a fix no more than a rival can."""
     partials_m = left.of(estimate.partials(TIME_OFFSET)) * estimate.whole_seconds
-    max_size_m = _MAX_ERROR_OF_APPROXIMATE_TRUTH_M if estimate.truth_sigma_m else _MAX_TESTED_WHOLE_SECONDS_M
+    max_size_m = USUAL_MAX_TRUTH_ERROR_M if estimate.truth_sigma_m else _MAX_TESTED_WHOLE_SECONDS_M
     if not 0 < rms(norm(partials_m[..., 0])) < max_size_m:
         return []
     multiple = np.array([1 / _WHOLE_SECONDS_SIGMA])

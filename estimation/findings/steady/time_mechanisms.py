@@ -7,6 +7,7 @@ import numpy as np
 from estimation.findings.causes import Finding
 from estimation.findings.steady.joint_estimate import DRIFT, JointEstimate
 from estimation.findings.wording import number, seconds
+from tracks.arrays import Times
 from tracks.fixes import Fixes
 from tracks.times import SECOND_NS
 
@@ -19,13 +20,14 @@ _MAX_STEP_DIGITS = 2  # simulators play rows at steps such as 0.1, 0.02 or 0.25 
 def with_truncation(finding: Finding, fixes: Fixes, estimate: JointEstimate) -> Finding:
     """Explain a steady offset by tags that are cut off at their last digit, where that is what the log shows.
 
-    Such tags are early by less than one digit. Either the message is known to cut them off, or they all fall one
-    digit short of the second, or of its tenth, and the true epochs just short of it.
+    Such tags are early by less than one digit. Either the message is known to cut them off and they are not round,
+    or they all fall one digit short of the second, or of its tenth, and the true epochs just short of it.
     """
     digit_s, early_s = fixes.resolution.time_s, -(finding.value or 0.0)
     if not digit_s or not 0 < early_s < digit_s + _MATCH_SIGMAS * (finding.uncertainty or 0.0):
         return finding
-    if not (fixes.time_truncated or _falls_one_digit_short(fixes, estimate, digit_s, early_s)):
+    is_cut_off = fixes.time_truncated and not _are_round(fixes.times_ns[fixes.valid])
+    if not (is_cut_off or _falls_one_digit_short(fixes, estimate, digit_s, early_s)):
         return finding
     source = f"Message {fixes.position_messages[0]}" if fixes.position_messages else "The log"
     return replace(
@@ -65,6 +67,12 @@ def with_ignored_time_column(finding: Finding, estimate: JointEstimate) -> Findi
         "resample the track to an exact step before playing it, as `hil track --step` does.",
         details=finding.details | {"explanation": "ignored_time_column"},
     )
+
+
+def _are_round(tags_ns: Times) -> bool:
+    """Return whether most tags fall on whole periods, as exact ones do. A delay in the simulator is then as likely."""
+    period_ns = min(int(np.median(np.diff(tags_ns))), SECOND_NS) if len(tags_ns) > 1 else SECOND_NS
+    return period_ns > 0 and bool(np.mean(tags_ns % period_ns == 0) > 0.5)
 
 
 def _falls_one_digit_short(fixes: Fixes, estimate: JointEstimate, digit_s: float, early_s: float) -> bool:

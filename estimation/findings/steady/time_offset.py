@@ -55,7 +55,7 @@ def why_no_whole_seconds(context: Context) -> str | None:
 
 def with_leap_count_update(of_steps: Cause, step: TagStep, after: JointEstimate, context: Context) -> Cause:
     """Add `leap_seconds` to the steps' findings if this step of whole seconds is what put the tags right."""
-    if not is_leap_update(step) or _whole_seconds(after):
+    if not is_leap_update(step) or abs(after.time_offset_ns - _rollover_ns(after)) > SECOND_NS / 2:
         return of_steps
     until = format_time(int(context.fixes.times_ns[step.row]))
     leap_count = int(gps_minus_utc_ns(after.sample.times_ns[0])) // SECOND_NS
@@ -87,13 +87,15 @@ def _linearise(fixes: Fixes, sample: FixResiduals, _rotation_rad: Floats) -> Lin
 def _causes(fixes: Fixes, estimate: JointEstimate) -> list[Cause]:
     rollover_ns, whole_s = _rollover_ns(estimate), _whole_seconds(estimate)
     rest_ns = estimate.time_offset_ns - rollover_ns - whole_s * SECOND_NS
-    speed_m_s, leap_count = rms(norm(estimate.sample.velocity_m_s)), _leap_count(estimate)
+    speed_m_s, leap_count = rms(norm(estimate.sample.velocity_m_s)), estimate.leap_count
     sigma_s = estimate.sigma(TIME_OFFSET) or estimate.sigma_alone(TIME_OFFSET)
     causes = []
     if rollover_ns:
         causes.append(Cause((_rollover_finding(round(rollover_ns / WEEK_NS)),), time_offset_ns=rollover_ns))
     if whole_s:
         finding = _leap_finding(whole_s, leap_count, sigma_s, speed_m_s)
+        if estimate.truth_sigma_m and abs(whole_s) != leap_count:
+            finding = _without_mix_up(finding)
         causes.append(Cause((finding,), time_offset_ns=whole_s * SECOND_NS, keeps_orbit=True))
     finding = _offset_finding(rest_ns / SECOND_NS, leap_count, sigma_s, speed_m_s)
     if estimate.chosen(DRIFT):
@@ -135,16 +137,11 @@ def _rollover_ns(estimate: JointEstimate) -> int:
 
     def unlikeliness(rollover_ns: int) -> float:
         left_ns = abs(estimate.whole_offset_ns - rollover_ns)
-        if left_ns == _leap_count(estimate) * SECOND_NS:  # less likely than no error, but likelier than any other
+        if left_ns == estimate.leap_count * SECOND_NS:  # less likely than no error, but likelier than any other
             return SECOND_NS / 2
         return left_ns
 
     return min(exact_ns, exact_ns + logged_count_ns - true_count_ns, key=unlikeliness)
-
-
-def _leap_count(estimate: JointEstimate) -> int:
-    """Return GPS time minus UTC at the later of the two dates, since after a rollover either may be the real one."""
-    return int(gps_minus_utc_ns(estimate.sample.times_ns[0] + max(estimate.whole_offset_ns, 0))) // SECOND_NS
 
 
 def _rollover_finding(weeks: int) -> Finding:
@@ -184,6 +181,17 @@ def _leap_finding(
         uncertainty=sigma_s,
         evidence=_along_track_evidence(whole_s, speed_m_s),
         remedy=remedy,
+    )
+
+
+def _without_mix_up(finding: Finding) -> Finding:
+    """Reword whole seconds against another orbit, which may itself be some seconds along its track."""
+    offset_s = finding.value or 0.0
+    return replace(
+        finding,
+        message=f"The time tags are {abs(offset_s):g} s {_direction(offset_s)} the truth. The truth's own error "
+        "along the track may be some of those seconds, so their number does not show which mix-up it is.",
+        remedy=_CHECK_SCALES,
     )
 
 

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from datetime import timedelta
+from functools import cache
 
 import numpy as np
 import pytest
@@ -9,8 +10,9 @@ import pytest
 from estimation.findings.diagnosis import diagnose
 from estimation.fit.batch import fit_fixes
 from estimation.fit.settings import FitSettings
+from estimation.signal_span import Signal
 from hil.inputs import read_fixes, read_track
-from tests.support.clean_runs import START_NS
+from tests.support.clean_runs import START_NS, orbit
 from tests.support.faults import established, no_fit, sizes
 from tracks.earth.frames import convert_states
 from tracks.engines.propagation import propagate_orbit
@@ -50,6 +52,38 @@ def test_a_drift_of_a_fraction_of_a_ppm(example, drift_ppm):
     assert diagnosis.budget.unexplained_m == pytest.approx(RECEIVER_RMS_M, rel=0.01)
 
 
+@pytest.mark.parametrize(("start_s", "whole"), [(0, {}), (18, {"leap_seconds": 18})])
+def test_whole_seconds_are_those_that_a_drift_starts_from(example, start_s, whole):
+    times_ns = START_NS + np.arange(0, 2000, 4) * SECOND_NS
+    position_m = np.random.default_rng(0).normal(example[1].at(times_ns)[0])
+    tags_ns = times_ns + (times_ns - START_NS) // 1000 + start_s * SECOND_NS
+    diagnosis = diagnose(Fixes(tags_ns, np.ones(500, bool), position_m), example[1], no_fit)
+    assert established(diagnosis) == pytest.approx({"time_offset": 1.0} | whole, rel=0.01)
+
+
+@pytest.mark.slow
+def test_a_step_of_whole_seconds_that_leaves_the_tags_wrong_is_no_leap_count(recording, diagnosed):
+    diagnosis = diagnosed(recording.part(0, 400).late(5.5).late(2, last=200))
+    assert established(diagnosis) == pytest.approx({"time_offset": 5.5, "time_tag_step": -2}, rel=0.001)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("count", [150, 300])
+def test_a_leap_count_that_is_read_in_the_middle_of_a_short_run(recording, diagnosed, count):
+    diagnosis = diagnosed(recording.part(700, 700 + count).late(18, last=count // 2))
+    assert established(diagnosis) == pytest.approx({"leap_seconds": 18, "time_tag_step": -18})
+
+
+def test_every_reset_of_a_drifting_clock_is_found_where_the_tags_show_it(example):
+    elapsed_ns = np.arange(0, 3500, 2) * SECOND_NS
+    position_m = np.random.default_rng(0).normal(example[1].at(START_NS + elapsed_ns)[0], 1.3)
+    tags_ns = START_NS + elapsed_ns + (elapsed_ns // 500_000) % 1_000_000  # 2 ppm, set back at 1 ms
+    diagnosis = diagnose(Fixes(tags_ns, np.ones(len(tags_ns), bool), position_m), example[1], no_fit)
+    steps_s = [each.value for each in diagnosis.findings if each.kind == "time_tag_step"]
+    assert steps_s == pytest.approx([-0.001] * 6, rel=0.01)
+    assert diagnosis.budget.unexplained_m == pytest.approx(1.3 * 3**0.5, rel=0.03)
+
+
 @pytest.mark.parametrize(("extra_ppm", "explanation"), [(0, "ignored_time_column"), (0.5, None)])
 def test_a_time_column_explains_only_the_drift_that_it_predicts(example, extra_ppm, explanation):
     fixes, truth = example
@@ -66,6 +100,7 @@ def test_a_time_column_explains_only_the_drift_that_it_predicts(example, extra_p
         (0.9989, 0.99, False, "truncated_tags"),
         (0.504, 0.5, True, "truncated_tags"),
         (0.009, 0.0, False, None),  # tags on the second may simply be early
+        (0.005, 0.0, True, None),  # in any message
         (0.53, 0.5, True, None),  # more than the last digit
         (0.496, 0.5, True, None),  # late
     ],
@@ -107,14 +142,14 @@ def climb():
     return Track(START_NS + np.arange(300) * SECOND_NS, position_m)
 
 
-@pytest.mark.parametrize(("alpha", "beta"), [(0.6, 0.26), (0.4, 0.1)])
+@pytest.mark.parametrize(("alpha", "beta"), [(0.6, 0.26), (0.4, 0.1), (0.2, 0.022)])
 @pytest.mark.parametrize("flight", ["orbit", "rocket"])
 def test_a_filter_lags_by_its_steady_state_error(example, flight, alpha, beta):
     truth = example[1] if flight == "orbit" else climb()
     measured_m = np.random.default_rng(0).normal(truth.position_m)
     filtered_m = alpha_beta(measured_m, truth.at(truth.start_ns)[1][0], alpha, beta)
     diagnosis = diagnose(Fixes(truth.times_ns, np.ones(len(truth), bool), filtered_m), truth, no_fit)
-    assert list(established(diagnosis)) == ["filter_lag"]
+    assert [(each.kind, each.confidence) for each in diagnosis.findings] == [("filter_lag", "established")]
     assert diagnosis.findings[0].details["coefficient_s2"] == pytest.approx(-(1 - alpha) / beta, rel=0.05)
     assert diagnosis.budget.unexplained_m < 0.15 * diagnosis.budget.total_m
 
@@ -140,6 +175,7 @@ def test_a_truth_that_is_another_orbit(example, own_fit, forces, change_m_s):
     assert (diagnosis.truth, diagnosis.budget.corrected_m) == (other, None)
 
 
+@pytest.mark.slow
 def test_leap_seconds_are_still_named_against_another_orbit(example):
     fixes, truth = example
     late = replace(fixes, times_ns=fixes.times_ns + 18 * SECOND_NS)
@@ -149,9 +185,56 @@ def test_leap_seconds_are_still_named_against_another_orbit(example):
     assert diagnosis.budget.unexplained_m < 1.1 * RECEIVER_RMS_M
 
 
+def another_phase(ahead_m, duration_s=300, height_km=500):
+    """Fixes on one orbit, and a truth that is this far ahead on a slightly higher and tilted one."""
+    ahead_rad, tilt_deg = ahead_m / (6378e3 + height_km * 1e3), np.degrees(ahead_m / 100 / 7e6)
+    played = orbit(duration_s + 60, height_km, 51.6, angles_rad=(0, 0, 1))
+    truth = orbit(duration_s + 60, height_km + ahead_m / 2e5, 51.6 + tilt_deg, angles_rad=(0, 0, 1 + ahead_rad))
+    times_ns = START_NS + np.arange(30, duration_s + 30) * SECOND_NS
+    return Fixes(times_ns, np.ones(duration_s, bool), np.random.default_rng(0).normal(played.at(times_ns)[0])), truth
+
+
+@cache
+def low_degree_fit(fixes):
+    return fit_fixes(fixes, FitSettings(forces=Forces(gravity_degree=8)))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("ahead_m", "duration_s", "height_km"), [(7600, 90, 500), (45e3, 90, 500), (61e3, 100, 500), (3900, 400, 20000)]
+)
+def test_a_truth_that_is_ahead_on_another_orbit_establishes_no_other_cause(ahead_m, duration_s, height_km):
+    diagnosis = diagnose(*another_phase(ahead_m, duration_s, height_km), low_degree_fit)
+    assert established(diagnosis).keys() <= {"truth_mismatch"}
+    assert "truth_mismatch" in sizes(diagnosis) or "truth_mismatch" in diagnosis.unexamined
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("ahead_m", [2000, 7600])
+def test_an_episode_and_another_orbit_do_not_hide_each_other(ahead_m):
+    fixes, truth = another_phase(ahead_m)
+    apart_m = np.linalg.norm(fixes.position_itrf_m - truth.at(fixes.times_ns)[0], axis=1)
+    fixes.position_itrf_m[120:150] += (60, -80, 30)
+    diagnosis = diagnose(fixes, truth, low_degree_fit)
+    assert sizes(diagnosis)["truth_mismatch"] == pytest.approx(np.sqrt(np.mean(apart_m**2)), rel=0.01)
+    assert (established(diagnosis).keys() - {"truth_mismatch"}, sizes(diagnosis)["episode"]) == ({"episode"}, 30)
+
+
+@pytest.mark.slow
+def test_seconds_against_another_orbit_name_no_mix_up():
+    fixes, truth = another_phase(7600)
+    finding = of_kind(
+        diagnose(replace(fixes, times_ns=fixes.times_ns + 18 * SECOND_NS), truth, low_degree_fit), "leap_seconds"
+    )
+    assert finding.value == 19
+    assert "does not show which mix-up" in finding.message
+
+
 def test_an_error_that_no_orbit_follows_is_not_blamed_on_the_truth(recording, diagnosed):
     swaying = recording.moved(lambda elapsed_s, position_m: position_m + 80 * np.sin(elapsed_s / 250)[:, None])
-    assert established(diagnosed(swaying)) == {}
+    diagnosis = diagnosed(swaying)
+    assert established(diagnosis) == {}
+    assert diagnosis.unexamined["truth_mismatch"].startswith("another orbit could hide in the ")
 
 
 def test_causes_are_sought_in_each_run(recording, diagnosed):
@@ -166,12 +249,14 @@ def test_causes_are_sought_in_each_run(recording, diagnosed):
     assert (on_the_second[:1500].any(), on_the_second[1500:].all()) == (False, True)
 
 
+@pytest.mark.slow
 def test_a_kind_that_one_run_cannot_show_is_not_examined(recording, diagnosed):
     looped = replace(recording, epochs=recording.epochs[:900] + recording.epochs[:12])
     assert diagnosed(looped).unexamined["coarse_track"] == "in run 2, it takes 30 fixes, and there are 12"
     assert "coarse_track" not in diagnosed(looped, correct=["several_runs"]).unexamined
 
 
+@pytest.mark.slow
 def test_a_run_of_another_scenario_is_left_out_of_the_budget(recording, diagnosed):
     elsewhere = recording.part(0, 300).edit(
         lambda at: replace(at, lat_deg=-at.lat_deg, utc=at.utc + timedelta(seconds=5))
@@ -180,3 +265,8 @@ def test_a_run_of_another_scenario_is_left_out_of_the_budget(recording, diagnose
     assert diagnosis.budget.shares[0].cause.kind == "several_runs"
     assert diagnosis.budget.unexplained_m < 1.1 * RECEIVER_RMS_M
     assert diagnosis.unexamined["time_offset"].startswith("in run 2, ")
+
+
+def test_against_an_aligned_truth_an_offset_may_be_in_either_run(recording, diagnosed):
+    runs = replace(recording, epochs=recording.epochs[:300] + recording.part(0, 200).late(18).epochs)
+    assert "aligned to run 1" in of_kind(diagnosed(runs, signal=Signal(aligned=True)), "leap_seconds").message

@@ -29,6 +29,7 @@ def test_a_lever_arm_along_the_track_or_the_radius_is_only_a_possibility(recordi
     assert "lever_arm" in finding.details["cannot_tell_from"]
     assert finding.message.startswith("Possibly the ")
     assert "antenna offset" in finding.remedy
+    assert diagnosis.unexamined["lever_arm"] == f"these data cannot tell it from the possible {kind}"
     assert diagnosis.budget.shares == ()
     assert diagnosis.budget.unexplained_m == diagnosis.budget.total_m
 
@@ -43,6 +44,11 @@ def test_a_lever_arm_across_the_track_is_established(recording, diagnosed, arm_m
 
 def test_an_offset_too_long_for_an_antenna_is_no_lever_arm(recording, diagnosed):
     assert sizes(diagnosed(recording.moved(along_orbit_axes(recording, lambda _: (0, 0, 8))))) == {}
+
+
+def test_a_lever_arm_is_not_examined_in_a_run_too_short_to_show_one(recording, diagnosed):
+    assert diagnosed(recording.part(0, 120)).unexamined["lever_arm"] == "an arm of 3 m could hide in these errors"
+    assert "lever_arm" not in diagnosed(recording.part(0, 900)).unexamined
 
 
 def test_a_longer_run_establishes_what_a_short_one_leaves_possible(recording, diagnosed):
