@@ -51,7 +51,8 @@ def _max_truth_error_m(orbit_odds: Mapping[str, float], estimate: JointEstimate,
     """
     # A time offset with just that rotation is the same orbit at another phase, so the least further sign is enough.
     has_further_sign = any(odds > -MIN_LOG_ODDS for kind, odds in orbit_odds.items() if kind not in _OF_PHASE)
-    if estimate.is_shift_along_orbit and (has_further_sign or left.slow_m > _MIN_TRUTH_ERROR_M):
+    may_be_phase = estimate.is_shift_along_orbit and abs(estimate.whole_seconds) != estimate.leap_count
+    if may_be_phase and (has_further_sign or left.slow_m > _MIN_TRUTH_ERROR_M):
         return np.inf
     min_odds = -MIN_LOG_ODDS if left.slow_m > _MIN_TRUTH_ERROR_M else 0.0
     is_likely = any(odds > min_odds for odds in orbit_odds.values())

@@ -14,6 +14,8 @@ from estimation.signal_span import Signal
 from hil.inputs import read_fixes, read_track
 from tests.support.clean_runs import START_NS, orbit
 from tests.support.faults import established, no_fit, sizes
+from tracks.arrays import rotate_about_pole
+from tracks.constants import EARTH_SPIN_RAD_S
 from tracks.earth.frames import convert_states
 from tracks.engines.propagation import propagate_orbit
 from tracks.engines.propagation_setup import PropagationSetup
@@ -228,6 +230,14 @@ def test_seconds_against_another_orbit_name_no_mix_up():
     )
     assert finding.value == 19
     assert "does not show which mix-up" in finding.message
+
+
+def test_an_orbit_shifted_by_just_the_leap_count_is_established_beside_a_wander(example):
+    times_ns = START_NS + np.arange(900, 2700, 3) * SECOND_NS
+    position_m = rotate_about_pole(example[1].at(times_ns)[0], np.full(600, -18 * EARTH_SPIN_RAD_S))
+    position_m += np.random.default_rng(0).normal(np.outer(np.sin(np.arange(600) / 50), [20, -15, 10]))
+    diagnosis = diagnose(Fixes(times_ns + 18 * SECOND_NS, np.ones(600, bool), position_m), example[1], no_fit)
+    assert established(diagnosis) == pytest.approx({"leap_seconds": 18, "frame_rotation": 270.7}, rel=0.01)
 
 
 def test_an_error_that_no_orbit_follows_is_not_blamed_on_the_truth(recording, diagnosed):
