@@ -29,7 +29,7 @@ RANGE_BIAS = Rival(
     "The sky (GSV and GSA) over a longer run, or raw measurements, would show a range bias.",
 )
 SLOW_WANDER = Rival("slow_wander", "a slow wander of the fixes", "A longer run would show whether the error holds.")
-DATUM_SHIFT = Rival("datum_shift", "a shift of the origin", "A revolution of an inclined orbit would show a shift.")
+DATUM_SHIFT = Rival("datum_shift", "a shift of the datum", "A revolution of an inclined orbit would show a shift.")
 SCALE_ERROR = Rival("scale_error", "an error of scale", "An eccentric, inclined orbit would show an error of scale.")
 
 

@@ -109,10 +109,11 @@ def _time_errors_m(context: Context) -> dict[str, float]:
     # Short tags cost nothing if the epochs fall on them, so they count only if the fixes scatter as predicted.
     size_m = resolution_s * rms(norm(residuals.velocity_m_s)) * _UNIFORM_RMS
     along_m, cross_m = robust_sigma(residuals.local_m[:, 1]), robust_sigma(residuals.local_m[:, 2])
+    along_change_m, cross_change_m = (rms(np.diff(residuals.local_m[:, axis])) for axis in (1, 2))
     if (
         _MIN_SCATTER_RATIO * size_m < along_m < _MAX_SCATTER_RATIO * size_m
         and along_m > _MIN_ALONG_OVER_CROSS * cross_m
-        and rms(np.diff(residuals.local_m[:, 1])) > _MIN_JITTER_RATIO * size_m
+        and along_change_m > max(_MIN_JITTER_RATIO * size_m, _MIN_ALONG_OVER_CROSS * cross_change_m)
     ):
         return {f"time to {seconds(resolution_s)}": size_m}
     return {}

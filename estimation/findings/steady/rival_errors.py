@@ -13,6 +13,7 @@ from estimation.findings.confidence import ANOTHER_ORBIT, DATUM_SHIFT, RANGE_BIA
 from estimation.findings.residuals import FixResiduals
 from tracks.arrays import Floats, norm, rotate_about_pole
 from tracks.constants import EARTH_SPIN_RAD_S
+from tracks.earth.geodetic import enu_axes
 from tracks.times import seconds_since
 
 _SMOOTH_TIMES_S = (200.0, 600.0, 1800.0, 5400.0)  # those of sinusoids with periods of 20 min to 9 h
@@ -21,7 +22,8 @@ _ORBIT_SKY_S, _GROUND_SKY_S = 600.0, 3000.0  # how long the satellites' geometry
 _VERTICAL_OVER_HORIZONTAL = 2.0  # as that geometry makes it
 # The shares of wanders that are on all the local axes, on one of them, on all the Earth's, and on one of those.
 _ALL_LOCAL_SHARE, _ONE_LOCAL_SHARE, _ALL_ITRF_SHARE, _ONE_ITRF_SHARE = 0.25, 0.15, 0.15, 0.05
-_FRAME_ERROR_SHARE = 0.25  # how often a frame is shifted or scaled, beside how often a receiver wanders
+_HORIZONTAL_SHARE = 0.1  # in orbit, on top of those: each for east, for north and for both
+_FRAME_ERROR_SHARE = 0.5  # how often a frame is shifted or scaled, beside how often a receiver wanders
 _MIN_RADIUS_CHANGE_SHARE = 0.02  # at a steadier radius, one scale for all axes is a radial bias and no rival to it
 _MAX_USUAL_RECEIVER_ERROR_M, _MAX_USUAL_ORBIT_ERROR_M = 100.0, 10e3
 
@@ -59,6 +61,9 @@ def receiver_rivals(batches: BatchMeans) -> list[RivalErrors]:
     directions = [(by_geometry, _ALL_LOCAL_SHARE), (itrf, _ALL_ITRF_SHARE)]
     for axes, share in ((local, _ONE_LOCAL_SHARE), (itrf, _ONE_ITRF_SHARE)):
         directions += [(axes[..., [axis]], share) for axis in range(3)]
+    if orbiting:  # over a short arc, an error of latitude or longitude is much like a rotation
+        east_north = batches.of(batches.sample.to_local @ enu_axes(batches.sample.position_m)[:, :2].swapaxes(1, 2))
+        directions += [(axes, _HORIZONTAL_SHARE) for axes in (east_north, *np.split(east_north, 2, axis=2))]
     correlations = _correlations(lags_s, _SMOOTH_TIMES_S, _ROUGH_TIMES_S)
     wander = np.concatenate([_covariances(axes, correlations) for axes, _ in directions])
     shares = np.repeat([share / len(correlations) for _, share in directions], len(correlations))
@@ -68,17 +73,19 @@ def receiver_rivals(batches: BatchMeans) -> list[RivalErrors]:
         RivalErrors(RANGE_BIAS, range_bias, _equal_shares(range_bias), _MAX_USUAL_RECEIVER_ERROR_M),
         RivalErrors(SLOW_WANDER, wander, shares, _MAX_USUAL_RECEIVER_ERROR_M),
     ]
-    return rivals + _errors_of_frame(batches, itrf) if orbiting else rivals
+    return rivals + _errors_of_frame(batches, itrf, east_north) if orbiting else rivals
 
 
-def _errors_of_frame(batches: BatchMeans, itrf_axes: Floats) -> list[RivalErrors]:
-    """Return a shift of the origin and an error of scale, each along one of the Earth's axes or along all."""
+def _errors_of_frame(batches: BatchMeans, itrf_axes: Floats, east_north: Floats) -> list[RivalErrors]:
+    """Return a shift of the origin and an error of scale, along one axis or all. A shift may also be east or north."""
     position_m = batches.of(batches.sample.position_m)
     radius_m, steady = norm(position_m), np.ones((1, len(batches), len(batches)))
     scaled_axes = itrf_axes * (position_m / radius_m.mean())[:, None]
     rivals = []
     for rival, axes in ((DATUM_SHIFT, itrf_axes), (SCALE_ERROR, scaled_axes)):
         forms = [axes, *np.split(axes, 3, axis=2)]
+        if rival is DATUM_SHIFT:
+            forms += [east_north, *np.split(east_north, 2, axis=2)]
         if rival is SCALE_ERROR and np.ptp(radius_m) > _MIN_RADIUS_CHANGE_SHARE * radius_m.mean():
             forms.append(axes.sum(axis=2, keepdims=True))
         covariances = np.concatenate([_covariances(form, steady) for form in forms])
