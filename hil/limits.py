@@ -168,9 +168,12 @@ def _as_limits_see(part: Result) -> Result:
 def _by_kind(findings: list[FindingRow], checks: dict[str, Check]) -> dict[str, int | dict[str, float | None]]:
     table: dict[str, int | dict[str, float | None]] = {"count": len(findings)}
     for kind in KINDS:
-        values = [finding["value"] for finding in findings if finding["kind"] == kind]
+        alike = [finding for finding in findings if finding["kind"] == kind]
+        values = [finding["value"] for finding in alike]
         largest = max((value for value in values if value is not None), key=abs, default=None)
-        sizes = {"count": len(values), "value": largest, "max_abs": None if None in values else abs(largest or 0)}
+        # A value that changes during the run, as under a drift, is given in mid-run, and its peak beside it.
+        peak = max([abs(largest or 0), *(finding.get("details", {}).get("max_abs", 0) for finding in alike)])
+        sizes = {"count": len(values), "value": largest, "max_abs": None if None in values else peak}
         if kind in checks and not checks[kind].get("examined", True):
             sizes = dict.fromkeys(sizes)
         table[kind] = sizes
@@ -258,9 +261,6 @@ def _judge_time_offset(limit: Limit, size_s: float, part: Result) -> tuple[bool,
         measured = f"none was found, but these data would hide one of up to {resolution_s:.2g} s"
         if limit.maximum:
             return False, f"not measured: {measured}"
-    offsets = (finding for finding in part.get("findings", ()) if finding["kind"] == "time_offset")
-    if drift_ppm := max((finding.get("details", {}).get("drift_ppm", 0) for finding in offsets), key=abs, default=0):
-        measured += f" in mid-run; the tags drift by {drift_ppm:.3g} ppm, so they are further off at one end"
     other_kinds = sorted({finding["kind"] for finding in part.get("findings", ())} & {"leap_seconds", "week_rollover"})
     if other_kinds:
         return True, f"{measured}, besides {' and '.join(other_kinds)}, which this limit does not cover"

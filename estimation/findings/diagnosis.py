@@ -111,7 +111,7 @@ def survey_log(
     if len(rows) < 2 or step_ns is None:
         return context
     coordinates = _free_of_steps(context.coordinates, fixes.times_ns[rows], position_m)
-    discontinuities = find_discontinuities(rows, fixes.times_ns[rows], position_m, coordinates, step_ns)
+    discontinuities = find_discontinuities(rows, fixes.times_ns[rows], position_m, coordinates, step_ns, truth_itrf)
     context = replace(context, discontinuities=discontinuities)
     context, of_runs = run_stage(Stage.RUNS, context)
     return replace(context, rows=not_excluded(rows, of_runs), causes=(*of_runs, *of_fixes))

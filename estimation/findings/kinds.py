@@ -148,7 +148,7 @@ KINDS = {
         "m",
         "estimation.findings.steady.height_bias",
         Stage.JOINT,
-        needs=_MATCHED,
+        needs=(*_MATCHED, "why_bias_hidden"),
         joint_model="HEIGHT_MODEL",
         signed=True,
     ),
@@ -211,13 +211,21 @@ KINDS = {
         needs=(Requirement.FIX, Requirement.RATE, Requirement.FEW_DISCONTINUITIES),
         detector="detect_several_runs",
     ),
-    # The comparison itself finds a truth that is close by, since that changes what the fixes are compared with.
+    "gravity_model": FindingKind(
+        "degree",
+        "estimation.findings.gravity_model",
+        Stage.RESIDUALS,
+        needs=(Requirement.FIX, Requirement.ORBIT, "why_no_gravity_test", Requirement.EVERY_RUN),
+        detector="detect_gravity_model",
+        uncorrectable="it lies in the track and not in the fixes, so give the fit that --degree",
+    ),
+    # The comparison itself finds most, since that changes what the fixes are compared with.
     "truth_mismatch": FindingKind(
         "m",
         "estimation.findings.steady.truth_mismatch",
         Stage.RESIDUALS,
         needs=(*_MATCHED, Requirement.ORBIT, "why_orbit_hidden"),
-        detector="detect_distant_truth",
+        detector="detect_other_orbit",
         uncorrectable="only the track that was played can serve as the truth",
     ),
     "filter_lag": FindingKind(
@@ -233,14 +241,6 @@ KINDS = {
         Stage.JOINT,
         needs=(*_MATCHED, Requirement.ORBIT, "why_arm_hidden"),
         joint_model="LEVER_ARM_MODEL",
-    ),
-    "gravity_model": FindingKind(
-        "degree",
-        "estimation.findings.gravity_model",
-        Stage.RESIDUALS,
-        needs=(Requirement.FIX, Requirement.ORBIT, "why_no_gravity_test", Requirement.EVERY_RUN),
-        detector="detect_gravity_model",
-        uncorrectable="it lies in the track and not in the fixes, so give the fit that --degree",
     ),
     "velocity_lag": FindingKind(
         "s",

@@ -78,7 +78,8 @@ def _summary_text(fit: OrbitFit, part: FitPart) -> str:
 def _model_text(fit: OrbitFit) -> str:
     forces, spacecraft = fit.settings.forces, fit.settings.spacecraft
     names = [
-        f"gravity to degree {forces.gravity_degree}",
+        f"gravity to degree {forces.gravity_degree}"
+        + (f" and order {forces.highest_order}" if forces.highest_order < forces.gravity_degree else ""),
         f"drag ({forces.atmosphere})" if forces.atmosphere != "none" else "",
         *(body.capitalize() for body in forces.third_bodies),
         "radiation pressure" if forces.radiation_pressure else "",

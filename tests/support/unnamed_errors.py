@@ -209,12 +209,32 @@ def smooth_wander(random, flight):
     return _in_orbit_axes(random, flight, series, f"over {correlation_s:.0f} s", smooth=True)
 
 
+def _east_and_north(flight):
+    east = unit(np.cross([0, 0, 1], flight.position_m))
+    return east, np.cross(unit(flight.position_m), east)
+
+
+def horizontal_offset(random, flight):
+    """Metres added to the easting, the northing or both."""
+    east, north = _east_and_north(flight)
+    east_m, north_m = [(1, 0), (0, 1), random.normal(size=2)][random.integers(3)]
+    return Shape(east_m * east + north_m * north)
+
+
+def scale_of_angles(random, flight):
+    """Latitude and longitude are scaled, as by a rounded value of pi."""
+    (east, north), (x, y, z) = _east_and_north(flight), flight.position_m.T
+    east_m, north_m = np.arctan2(y, x) * np.hypot(x, y), np.arctan2(z, np.hypot(x, y)) * norm(flight.position_m)
+    return Shape(east * east_m[:, None] + north * north_m[:, None], comes_and_goes=bool(np.ptp(east_m) > 2e7))
+
+
 ERRORS = {
     make.__name__: make
     for make in (
         *(range_bias_one, range_bias_several, range_bias_part, random_walk_orbit, random_walk_ecef, sinusoid_orbit),
         *(sinusoid_ecef, scale_isotropic, scale_per_axis, datum_shift, ephemeris_errors, satellite_clock_ramp),
         *(multipath, polynomial_drift, spinning_boom, heavy_tails, tag_jitter, position_jump, smooth_wander),
+        *(horizontal_offset, scale_of_angles),
     )
 }
 

@@ -7,7 +7,7 @@ import numpy as np
 from estimation.errors import in_orbit
 from estimation.findings.causes import Cause, Finding, correct_fixes, up_axis
 from estimation.findings.context import Context
-from estimation.findings.residuals import Detrender, FixResiduals, clipped
+from estimation.findings.residuals import SAMPLE_SIZE, Detrender, FixResiduals, clipped, subsample
 from estimation.findings.sky.ionosphere import Ionosphere, fit_ionosphere
 from estimation.findings.steady.joint_estimate import JointEstimate, JointModel, Linearisation
 from estimation.findings.steady.model_selection import PENALTY, Hypothesis
@@ -54,6 +54,7 @@ _WRONG_SIGN_PENALTY = PENALTY + 5  # in a tie, adding or omitting it wins
 _BIAS_PENALTY = PENALTY + 2  # in a tie, a geoid that was added or omitted wins
 _IONOSPHERE_PENALTY = _BIAS_PENALTY + 2  # in a tie, the plain bias wins
 _MIN_BIAS_M = 0.05
+_MAX_UNNAMED_HEIGHT_M = 5.0  # more than the slow noise of a sound receiver
 _MIN_IONOSPHERE_M = 1.0  # the night's delay alone makes about 3 m
 _MIN_MENTIONED_M = 1.0
 _MAX_ONE_SECOND_CHORD_M = 1.2
@@ -99,6 +100,15 @@ def detect_geoid_in_fit(context: Context) -> list[Cause]:
     _, source, multiple, sigma = min(matches)
     proof = "Its variations over a few minutes show in the fit's residuals, and no orbit can follow those."
     return [_geoid_cause(fixes, residuals.rows, source, multiple, sigma, proof)]
+
+
+def why_bias_hidden(context: Context) -> str | None:
+    """Return a reason if the fixes are still well too high or low, and no cause has been named for that."""
+    if context.residuals is None or not context.residual_count:
+        return None
+    sample = context.residuals.select(subsample(np.arange(context.residual_count), SAMPLE_SIZE))
+    mean_m = float(np.median(np.vecdot(sample.local_m, rotate(sample.to_local, up_axis(sample.position_m)))))
+    return f"{metres(abs(mean_m))} of height are unexplained" if abs(mean_m) > _MAX_UNNAMED_HEIGHT_M else None
 
 
 def why_no_geoid_test(context: Context) -> str | None:
@@ -207,7 +217,7 @@ def _bias_cause(bias_m: float, sigma_m: float, is_in_orbit: bool) -> Cause:
         bias_m,
         f"{_too_high_or_low(bias_m)}.",
         uncertainty=sigma_m,
-        evidence="The mean height error is more than the geoid or slowly varying noise can explain.",
+        evidence="The mean height error is five sigma or more, and does not follow the geoid.",
         remedy=remedy,
     )
     return Cause((finding,), height_bias_m=bias_m)

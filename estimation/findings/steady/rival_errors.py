@@ -63,7 +63,7 @@ def receiver_rivals(batches: BatchMeans) -> list[RivalErrors]:
         directions += [(axes[..., [axis]], share) for axis in range(3)]
     if orbiting:  # over a short arc, an error of latitude or longitude is much like a rotation
         east_north = batches.of(batches.sample.to_local @ enu_axes(batches.sample.position_m)[:, :2].swapaxes(1, 2))
-        directions += [(axes, _HORIZONTAL_SHARE) for axes in (east_north, *np.split(east_north, 2, axis=2))]
+        directions += [(axes, _HORIZONTAL_SHARE) for axes in _each_and_all(east_north)]
     correlations = _correlations(lags_s, _SMOOTH_TIMES_S, _ROUGH_TIMES_S)
     wander = np.concatenate([_covariances(axes, correlations) for axes, _ in directions])
     shares = np.repeat([share / len(correlations) for _, share in directions], len(correlations))
@@ -77,21 +77,27 @@ def receiver_rivals(batches: BatchMeans) -> list[RivalErrors]:
 
 
 def _errors_of_frame(batches: BatchMeans, itrf_axes: Floats, east_north: Floats) -> list[RivalErrors]:
-    """Return a shift of the origin and an error of scale, along one axis or all. A shift may also be east or north."""
+    """Return a shift and an error of scale: of x, y and z, or of longitude and latitude, singly or together."""
     position_m = batches.of(batches.sample.position_m)
-    radius_m, steady = norm(position_m), np.ones((1, len(batches), len(batches)))
+    radius_m, (x_m, y_m, z_m) = norm(position_m), batches.sample.position_m.T
+    from_axis_m = np.hypot(x_m, y_m)
+    arcs_m = batches.of(np.c_[np.arctan2(y_m, x_m) * from_axis_m, np.arctan2(z_m, from_axis_m) * radius_m.mean()])
     scaled_axes = itrf_axes * (position_m / radius_m.mean())[:, None]
-    rivals = []
-    for rival, axes in ((DATUM_SHIFT, itrf_axes), (SCALE_ERROR, scaled_axes)):
-        forms = [axes, *np.split(axes, 3, axis=2)]
-        if rival is DATUM_SHIFT:
-            forms += [east_north, *np.split(east_north, 2, axis=2)]
-        if rival is SCALE_ERROR and np.ptp(radius_m) > _MIN_RADIUS_CHANGE_SHARE * radius_m.mean():
-            forms.append(axes.sum(axis=2, keepdims=True))
+    scaled_angles = east_north * (arcs_m / radius_m.mean())[:, None]
+    shifts = [*_each_and_all(itrf_axes), *_each_and_all(east_north)]
+    scales = [*_each_and_all(scaled_axes), *_each_and_all(scaled_angles), scaled_angles.sum(axis=2, keepdims=True)]
+    if np.ptp(radius_m) > _MIN_RADIUS_CHANGE_SHARE * radius_m.mean():
+        scales.append(scaled_axes.sum(axis=2, keepdims=True))
+    rivals, steady = [], np.ones((1, len(batches), len(batches)))
+    for rival, forms in ((DATUM_SHIFT, shifts), (SCALE_ERROR, scales)):
         covariances = np.concatenate([_covariances(form, steady) for form in forms])
         shares = _FRAME_ERROR_SHARE * _equal_shares(covariances)
         rivals.append(RivalErrors(rival, covariances, shares, _MAX_USUAL_RECEIVER_ERROR_M))
     return rivals
+
+
+def _each_and_all(axes: Floats) -> list[Floats]:
+    return [axes, *np.split(axes, axes.shape[2], axis=2)]
 
 
 def orbit_rival(batches: BatchMeans) -> RivalErrors:

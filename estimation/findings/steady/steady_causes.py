@@ -11,7 +11,7 @@ import numpy as np
 from estimation.errors import in_orbit
 from estimation.findings.batch_means import MIN_SLOW_NOISE_M, BatchMeans
 from estimation.findings.causes import Cause
-from estimation.findings.confidence import ANOTHER_ORBIT, RANGE_BIAS, SLOW_WANDER, Rival, doubted
+from estimation.findings.confidence import ANOTHER_ORBIT, DATUM_SHIFT, RANGE_BIAS, SLOW_WANDER, Rival, doubted
 from estimation.findings.steady.approximate_truth import USUAL_MAX_TRUTH_ERROR_M, kinds_that_the_truth_may_make
 from estimation.findings.steady.joint_estimate import DRIFT, TIME_OFFSET, JointEstimate, joint_models, named_rivals
 from estimation.findings.steady.model_selection import PENALTY, Hypothesis
@@ -22,7 +22,9 @@ from tracks.arrays import norm, rms
 from tracks.fixes import Fixes
 from tracks.times import SECOND_NS
 
-_MAX_LEFT_SHARE = 0.15  # an error this much smaller than a cause casts no doubt on it, even if it is more than noise
+# An error beyond noise casts no doubt on a cause that dwarfs it. Up to some metres, a poor receiver makes it.
+_MAX_LEFT_SHARE, _MAX_SMALL_LEFT_SHARE, _MAX_SMALL_LEFT_M = 0.05, 0.15, 6.0
+_MAX_SHARE_LEFT_BY_COORDINATE_ERROR = 0.15
 # A cause that leaves this share of its own size, beyond noise, is worth a mention only if no rival comes near it.
 _MAX_LEFT_SHARE_TO_REPORT, _MIN_LOG_ODDS_OF_PARTIAL_CAUSE = 0.4, float(np.log(300))
 _PARTS = 3
@@ -133,7 +135,7 @@ def _judged_coordinate_error(cause: Cause, estimate: JointEstimate, left: BatchM
     correction, sample = cause.correct_truth or cause.correct_position, estimate.sample
     size_m = rms(norm(correction(sample.times_ns, sample.position_m) - sample.position_m)) if correction else 0.0
     left_m = float(np.hypot(left.slow_m, estimate.effect_m("frame_rotation")))
-    if left_m <= _MAX_LEFT_SHARE * size_m:
+    if left_m <= _MAX_SHARE_LEFT_BY_COORDINATE_ERROR * size_m:
         return cause
     return doubted(cause, [ANOTHER_ORBIT], f"It leaves {metres(left_m)} unexplained.")
 
@@ -147,10 +149,30 @@ def _doubts(estimate: JointEstimate, left: BatchMeans) -> dict[str, _Doubts]:
     for cause in causes:
         is_lasting = wandering <= {cause.kind} and _outlasts_the_sky(cause, left)
         doubts[cause.kind] = _doubts_of(cause, log_odds[cause.kind], is_lasting, estimate, left)
+    doubts |= _doubts_from_others(causes, doubts, wandering)
     for kind in kinds_that_the_truth_may_make(causes, log_odds, estimate, left):
         others = doubts.get(kind, _Doubts())
         doubts[kind] = replace(others, rivals=(ANOTHER_ORBIT, *others.rivals))
     return doubts
+
+
+def _doubts_from_others(
+    causes: list[FittedCause], doubts: dict[str, _Doubts], wandering: set[str]
+) -> dict[str, _Doubts]:
+    """Doubt the causes that leave only noise with the help of others, which a slow wander could replace."""
+    unsure = [cause for cause in causes if cause.kind in wandering and doubts[cause.kind].rivals]
+    if not unsure or (unsure_m := rms(norm(np.sum([cause.effect_m for cause in unsure], axis=0)))) < _MAX_SMALL_LEFT_M:
+        return {}
+    failed_test = f"But it rests on other causes, of {metres(unsure_m)}, that are no more than possible."
+    return {
+        cause.kind: replace(doubts[cause.kind], rivals=(SLOW_WANDER,), failed_test=failed_test)
+        for cause in causes
+        if not doubts[cause.kind].rivals and unsure_m > _MAX_SMALL_LEFT_SHARE * cause.size_m
+    }
+
+
+def _dwarfs(size_m: float, left_m: float) -> bool:
+    return left_m <= max(_MAX_LEFT_SHARE * size_m, min(_MAX_SMALL_LEFT_SHARE * size_m, _MAX_SMALL_LEFT_M))
 
 
 def _rival_errors(left: BatchMeans) -> list[RivalErrors]:
@@ -162,7 +184,7 @@ def _doubts_of(
 ) -> _Doubts:
     size_m, total_odds = cause.size_m, float(np.logaddexp.reduce(list(log_odds.values())))
     failed_test = ""
-    if not left.is_noise and left.slow_m > _MAX_LEFT_SHARE * size_m:
+    if not left.is_noise and not _dwarfs(size_m, left.slow_m):
         failed_test = f"But {metres(left.slow_m)} of slow error remain, which is more than the receiver's noise."
     elif not _holds_across_parts(cause, left):
         failed_test = "But its size differs from one part of the run to another."
@@ -175,6 +197,8 @@ def _doubts_of(
         rivals += [rival for rival in likeliest_first if log_odds[rival] > -MIN_LOG_ODDS - np.log(len(likeliest_first))]
     elif failed_test:
         rivals.append(SLOW_WANDER)
+    if any(rival.name == "frame_rotation" for rival in rivals):  # a shift to the east is then the same thing
+        rivals = [rival for rival in rivals if rival is not DATUM_SHIFT]
     explains_little = bool(failed_test) and left.slow_m > MIN_SLOW_NOISE_M + _MAX_LEFT_SHARE_TO_REPORT * size_m
     return _Doubts(
         tuple(rivals),

@@ -99,23 +99,30 @@ def _causes(fixes: Fixes, estimate: JointEstimate) -> list[Cause]:
         causes.append(Cause((finding,), time_offset_ns=whole_s * SECOND_NS, keeps_orbit=True))
     finding = _offset_finding(rest_ns / SECOND_NS, leap_count, sigma_s, speed_m_s)
     if estimate.chosen(DRIFT):
-        causes.append(Cause((_with_drift(finding, estimate),), time_offset_ns=rest_ns + estimate.drift_ns(fixes)))
+        causes.append(
+            Cause((_with_drift(finding, fixes, estimate),), time_offset_ns=rest_ns + estimate.drift_ns(fixes))
+        )
     elif rest_ns:
         causes.append(Cause((with_truncation(finding, fixes, estimate),), time_offset_ns=rest_ns, keeps_orbit=True))
     return causes
 
 
-def _with_drift(finding: Finding, estimate: JointEstimate) -> Finding:
+def _with_drift(finding: Finding, fixes: Fixes, estimate: JointEstimate) -> Finding:
     """Return the finding of an offset in mid-run with the rate at which it grows."""
     drift_ppm = estimate.value(DRIFT) * 1e6
-    steady = finding.message if finding.value else "The time tags agree with the truth."
+    offset_s = finding.value or 0.0
+    in_mid_run = f"are {seconds(abs(offset_s))} {_direction(offset_s)}" if offset_s else "agree with"
     finding = replace(
         finding,
-        message=f"{steady} That is in mid-run: they {'gain' if drift_ppm > 0 else 'lose'} "
-        f"{number(abs(drift_ppm))} µs every second.",
+        message=f"The time tags {'gain' if drift_ppm > 0 else 'lose'} {number(abs(drift_ppm))} µs every second. "
+        f"In mid-run they {in_mid_run} the truth.",
         evidence="The error lies along the Earth-fixed velocity, and changes steadily with time.",
         remedy=_DRIFT_REMEDY,
-        details={"drift_ppm": drift_ppm, "drift_sigma_ppm": estimate.sigma(DRIFT) * 1e6},
+        details={
+            "drift_ppm": drift_ppm,
+            "drift_sigma_ppm": estimate.sigma(DRIFT) * 1e6,
+            "max_abs": float(np.abs(offset_s + estimate.drift_ns(fixes)[estimate.sample.rows] / SECOND_NS).max()),
+        },
     )
     return with_ignored_time_column(finding, estimate)
 

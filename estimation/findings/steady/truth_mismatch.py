@@ -7,7 +7,7 @@ import numpy as np
 
 from estimation.correlated_noise import variance_bound_m2
 from estimation.findings.batch_means import BatchMeans
-from estimation.findings.causes import Cause, Finding, correct_times
+from estimation.findings.causes import Cause, Finding, correct_fixes, correct_times
 from estimation.findings.confidence import Rival, doubted
 from estimation.findings.context import Context
 from estimation.findings.coordinate_errors import check_log_coordinates
@@ -17,8 +17,10 @@ from estimation.findings.steady.model_selection import DETECTION_SIGMAS
 from estimation.findings.steady.rival_errors import nearby_orbits, nearest_orbit_m, orbit_rival, receiver_rivals
 from estimation.findings.steady.rival_odds import log_likelihood
 from estimation.findings.wording import metres
+from estimation.fit.low_degree import low_degree_outcome
 from tracks.arrays import Floats, norm, rms, rotate
 from tracks.constants import RSW_AXES
+from tracks.fixes import Fixes
 from tracks.track import Track
 
 _MIN_FIXES = 10
@@ -80,15 +82,39 @@ def mismatch_cause(orbit: FollowedOrbit, named_rivals: Sequence[Rival] = ()) -> 
     return doubted(_cause(orbit), [*named_rivals, *(close if total_odds > -_MIN_LOG_ODDS else ())])
 
 
-def detect_distant_truth(context: Context) -> list[Cause]:
-    """Report a truth that nothing brings near the fixes, where both follow an orbit at the same times."""
-    truth = context.truth_itrf
-    if truth is None or context.comparison is None or context.matches_truth or context.has_found("truth_mismatch"):
+def detect_other_orbit(context: Context) -> list[Cause]:
+    """Report a truth that the comparison could not tell for another orbit: a distant one, or one in another field."""
+    if context.truth_itrf is None or context.comparison is None or context.has_found("truth_mismatch"):
         return []
+    if not context.matches_truth:
+        return _distant_truth(context, context.truth_itrf, context.comparison.fixes)
+    orbit = _orbit_of_low_degree(context, context.comparison.reference_itrf)
+    cause = mismatch_cause(orbit) if orbit and _is_followed(orbit) else None
+    return [cause] if cause else []
+
+
+def _orbit_of_low_degree(context: Context, truth_itrf: Track) -> FollowedOrbit | None:
+    """Return the orbit that the fixes follow in a field of low degree, if the truth leaves more than noise."""
+    if not any(cause.kind == "gravity_model" for cause in context.established) or not why_orbit_hidden(context):
+        return None
+    if (fit := context.orbit_fit()) is None or (outcome := low_degree_outcome(fit, context.rows)) is None:
+        return None
+    residuals = residuals_of(correct_fixes(context.fixes, context.established), outcome.rows, truth_itrf)
+    if len(residuals.rows) < _MIN_FIXES or np.any(np.diff(residuals.times_ns) <= 0):
+        return None
+    from_truth_m = residuals.local_m - outcome.residual_rsw_m[np.isin(outcome.rows, residuals.rows)]
+    track = Track(residuals.times_ns, residuals.position_m + rotate(residuals.to_local.swapaxes(1, 2), from_truth_m))
+    entries = subsample(np.arange(len(residuals.rows)), SAMPLE_SIZE)
+    sample, from_truth_m = residuals.select(entries), from_truth_m[entries]
+    return FollowedOrbit(track, BatchMeans(sample, sample.local_m - from_truth_m), from_truth_m, from_truth_m)
+
+
+def _distant_truth(context: Context, truth: Track, fixes: Fixes) -> list[Cause]:
+    """Report a truth that nothing brings near the fixes, where both follow an orbit at the same times."""
     check = check_log_coordinates(truth.times_ns, truth.position_m)
     if check is None or check.as_given.distance_m > _MAX_MISS_OF_ORBIT_M:
         return []
-    residuals = residuals_of(context.comparison.fixes, context.rows, truth)
+    residuals = residuals_of(fixes, context.rows, truth)
     orbit = followed_orbit(context, residuals, residuals)
     return [_cause(orbit)] if orbit and orbit.distance_m > _MAX_LINEAR_DISTANCE_M else []
 

@@ -178,6 +178,18 @@ def test_a_truth_that_is_another_orbit(example, own_fit, forces, change_m_s):
 
 
 @pytest.mark.slow
+@pytest.mark.slow
+def test_a_track_of_low_degree_was_played_in_place_of_the_truth(example):
+    fixes, truth = example
+    played = other_orbit(truth, Forces(gravity_degree=5))
+    apart_m = played.at(fixes.times_ns)[0] - truth.at(fixes.times_ns)[0]
+    fixes = Fixes(fixes.times_ns, fixes.valid, fixes.position_itrf_m + apart_m)
+    diagnosis = diagnose(fixes, truth, cache(lambda fixes: fit_fixes(fixes, FitSettings())))
+    expected = {"gravity_model": 5, "truth_mismatch": np.sqrt(np.mean(np.sum(apart_m**2, axis=1)))}
+    assert established(diagnosis) == pytest.approx(expected, rel=0.02)
+    assert diagnosis.budget.unexplained_m < 1.1 * RECEIVER_RMS_M
+
+
 def test_leap_seconds_are_still_named_against_another_orbit(example):
     fixes, truth = example
     late = replace(fixes, times_ns=fixes.times_ns + 18 * SECOND_NS)

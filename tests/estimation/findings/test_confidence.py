@@ -6,8 +6,10 @@ import numpy as np
 import pytest
 
 from estimation.findings.diagnosis import diagnose
+from hil.inputs import read_track
 from tests.support.clean_runs import START_NS, fixes_along, orbit
 from tests.support.faults import along_orbit_axes, established, no_fit, sizes
+from tracks.fixes import Fixes, Resolution
 from tracks.times import SECOND_NS
 from tracks.track import Track
 
@@ -113,6 +115,29 @@ def test_a_spell_of_gross_errors_is_an_episode_and_no_steps_or_runs(recording, d
         return position_m + np.outer((elapsed_s >= 600) & (elapsed_s < 800), offset_m)
 
     assert sizes(diagnosed(recording.part(0, 1500).moved(shifted))) == pytest.approx({"episode": 200}, rel=0.02)
+
+
+@pytest.mark.parametrize(("first", "north_m"), [(0, 183), (900, 22), (2400, -60)])
+def test_an_error_of_latitude_over_two_minutes_is_no_rotation_and_no_drift(recording, diagnosed, first, north_m):
+    northward = recording.part(first, first + 120).edit(lambda at: replace(at, lat_deg=at.lat_deg + north_m / 120e3))
+    assert established(diagnosed(northward)) == {}
+
+
+def test_a_height_that_has_no_cause_leaves_the_radial_bias_unexamined(recording, diagnosed):
+    def swaying(elapsed_s):
+        return 12 + 10 * np.sin(elapsed_s / 15), 15 * np.cos(elapsed_s / 20), 0
+
+    diagnosis = diagnosed(recording.part(0, 120).moved(along_orbit_axes(recording, swaying)))
+    assert sizes(diagnosis) == {}
+    assert diagnosis.unexamined["radial_bias"].endswith("m of height are unexplained")
+
+
+def test_a_slow_error_along_the_track_is_not_taken_for_rounded_tags(leo):
+    truth = read_track(leo / "truth.csv")
+    slow_s = 3e-4 * np.sin(np.arange(len(truth)) / 100)
+    position_m = np.random.default_rng(0).normal(truth.position_m + truth.at(truth.times_ns)[1] * slow_s[:, None], 0.9)
+    fixes = Fixes(truth.times_ns, np.ones(len(truth), bool), position_m, resolution=Resolution(time_s=0.001))
+    assert established(diagnose(fixes, truth, no_fit)) == {}
 
 
 def test_a_truth_on_the_polar_axis_gives_a_diagnosis():

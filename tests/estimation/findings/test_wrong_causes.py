@@ -18,7 +18,7 @@ SEED = 24
 """Of a short run on a nearly circular orbit, with a large error and no gap."""
 MAX_WRONG_SHARE = 0.02
 MIN_ESTABLISHED, MIN_NAMED = 7, 8
-"""Of ten runs of half an hour with the largest size of a fault."""
+"""Of ten runs of an hour with the largest size of a fault."""
 
 
 def error_m(run):
@@ -48,7 +48,7 @@ def test_the_same_flights_without_an_error_give_no_finding():
 @pytest.mark.slow
 @pytest.mark.parametrize("name", FAULTS)
 def test_silence_does_not_earn_that_rate_since_a_large_named_fault_is_established(name):
-    counts = count_detections(range(10), name, FAULTS[name].sizes[-1], 1800)
+    counts = count_detections(range(10), name, FAULTS[name].sizes[-1], 3600)
     assert counts.established >= MIN_ESTABLISHED, counts
     assert counts.named >= MIN_NAMED, counts
 

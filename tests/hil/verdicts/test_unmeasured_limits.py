@@ -8,7 +8,6 @@ import pytest
 
 import hil
 from estimation.findings.kinds import KINDS
-from hil.limits import judge
 from tests.support.campaigns import read_result, skip_figures, stay_in_this_process
 from tests.support.runs import SITE, THREE_MINUTES, found, played, scenario
 from tracks.problems import NoResult
@@ -105,10 +104,13 @@ def test_whole_seconds_are_another_kind_and_a_limit_on_the_offset_says_so(tmp_pa
     assert "besides leap_seconds, which this limit does not cover" in row["message"]
 
 
-def test_a_limit_on_an_offset_that_drifts_says_that_it_holds_in_mid_run():
-    drifting = {"kind": "time_offset", "value": -0.0009, "details": {"drift_ppm": -0.5}}
-    (row,) = judge({"findings": [drifting]}, ["findings.time_offset.max_abs<=0.001"])["limits"]
-    assert row["message"].startswith("measured 0.0009 in mid-run; the tags drift by -0.5 ppm")
+def test_a_limit_on_an_offset_that_drifts_holds_to_the_end_of_the_run(log, truth):
+    fixes = hil.read_fixes(log)
+    elapsed_ns = fixes.times_ns - fixes.times_ns[0]
+    drifting = replace(fixes, times_ns=fixes.times_ns + (elapsed_ns * (0.018 * SECOND_NS / elapsed_ns[-1])).astype(int))
+    result = hil.analyze(drifting, truth, limits=["findings.time_offset.max_abs<=0.01"])
+    assert result["findings"][0]["value"] == pytest.approx(0.009, rel=0.1)
+    assert (result["verdict"], result["limits"][0]["value"]) == ("fail", pytest.approx(0.018, rel=0.02))
 
 
 @pytest.mark.parametrize(
