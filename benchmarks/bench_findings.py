@@ -17,7 +17,10 @@ from hil.scenario.truth import propagate
 from tracks.arrays import unit
 from tracks.earth.geodetic import itrf_to_geodetic
 from tracks.earth.geoid import geoid_height_m
+from tracks.engines.propagation import propagate_orbit
+from tracks.engines.propagation_setup import PropagationSetup
 from tracks.fixes import Fixes
+from tracks.settings.dynamics import Forces
 from tracks.times import DAY_NS, MILLISECOND_NS, SECOND_NS, time_grid
 from tracks.track import Track
 
@@ -31,6 +34,9 @@ def measure(folder: Path) -> Iterator[Row]:
     geoid_m = geoid_height_m(*itrf_to_geodetic(late.position_itrf_m)[:2])
     raised = replace(late, position_itrf_m=late.position_itrf_m + geoid_m[:, None] * unit(late.position_itrf_m))
     yield _row("Findings, the same with the geoid too", raised, truth, {"time_offset", "geoid_height"}, repeats=3)
+    yield _row(
+        "Findings, the example against another orbit", fixes, _with_j2_alone(truth), {"truth_mismatch"}, repeats=3
+    )
 
     scenario = load_scenario(ROOT / "hil" / "scenario" / "template.yaml")
     truth = propagate(scenario.model_copy(update={"duration_ns": DAY_NS})).in_frame("itrf")
@@ -38,6 +44,12 @@ def measure(folder: Path) -> Iterator[Row]:
     day = Fixes(times_ns, np.ones(len(times_ns), bool), np.random.default_rng(0).normal(truth.at(times_ns)[0], 1.0))
     settings = FitSettings(spacecraft=scenario.spacecraft, forces=scenario.forces)
     yield _row("Findings, a clean day at 10 Hz", day, truth, set(), repeats=1, settings=settings)
+
+
+def _with_j2_alone(truth: Track) -> Track:
+    position_m, velocity_m_s = truth.in_frame("gcrf").at(truth.start_ns)
+    setup = PropagationSetup(truth.start_ns, position_m[0], velocity_m_s[0], forces=Forces(gravity_degree=2))
+    return propagate_orbit(setup, truth.end_ns).in_frame("itrf")
 
 
 def _row(
