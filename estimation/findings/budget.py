@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from estimation.findings.causes import Cause, correct_fixes, correct_times, correct_truth
-from tracks.arrays import Floats, Times, norm, rms
+from tracks.arrays import Bools, Floats, Times, norm, rms
 from tracks.fixes import Fixes
 from tracks.position_offsets import position_offsets
 from tracks.track import Track
@@ -22,7 +22,7 @@ class Share:
 
     cause: Cause
     explains_m: float | None
-    """The RMS error that it alone makes. None if it alone takes the log out of the reference's span."""
+    """The RMS error that it alone makes. None if the fixes that it affects are then outside the reference's span."""
     remaining_m: float | None
     """The RMS error with it corrected, and the other causes left."""
 
@@ -96,6 +96,8 @@ def error_budget(
             alone_m = errors_without_m([other for other in correctable if other is not cause])
             if cause.excluded is None:
                 explains_m = _rms(norm(alone_m - clean_m))
+            elif _only_as_logged(cause.excluded[fixes.valid], alone_m, lengths_without_m([])):
+                explains_m = None
             else:
                 explains_m = _quadrature_difference(_rms(norm(alone_m)), _rms(norm(clean_m)))
             shares.append(Share(cause, explains_m, _rms(lengths_without_m([cause]))))
@@ -114,6 +116,11 @@ def error_budget(
         unexplained_error_m=norm(clean_m),
         uncorrected_m=uncorrected_m,
     )
+
+
+def _only_as_logged(excluded: Bools, error_m: Floats, logged_m: Floats) -> bool:
+    """Return whether these fixes count in the total, but lie beyond an orbit that was fitted without them."""
+    return bool(np.isnan(error_m[excluded]).all() and np.isfinite(logged_m[excluded]).any())
 
 
 def _errors_m(fixes: Fixes, reference_itrf: Track) -> Floats:

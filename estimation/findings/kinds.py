@@ -219,13 +219,13 @@ KINDS = {
         detector="detect_gravity_model",
         uncorrectable="it lies in the track and not in the fixes, so give the fit that --degree",
     ),
-    # The comparison itself finds most, since that changes what the fixes are compared with.
+    # The comparison itself finds a truth that is close by, since that changes what the fixes are compared with.
     "truth_mismatch": FindingKind(
         "m",
         "estimation.findings.steady.truth_mismatch",
         Stage.RESIDUALS,
         needs=(*_MATCHED, Requirement.ORBIT, "why_orbit_hidden"),
-        detector="detect_other_orbit",
+        detector="detect_distant_truth",
         uncorrectable="only the track that was played can serve as the truth",
     ),
     "filter_lag": FindingKind(

@@ -17,6 +17,7 @@ from tracks.engines.propagation import propagate_orbit
 from tracks.engines.propagation_setup import POINT_MASS
 from tracks.problems import Problem
 from tracks.times import SECOND_NS
+from tracks.track import Track
 
 
 class Field(NamedTuple):
@@ -187,11 +188,20 @@ class Ranking:
 
     def residuals_rsw_m(self, field: Field, entries: Ints, terms: slice) -> Floats:
         """Return these entries of the fit minus the orbit in this field, with these nuisance terms fitted."""
-        equations, times_ns = self._equations[field], self._fit.times_ns[entries]
-        model, values = equations.model, equations.solve([equations.prefits_m[field]], self._sigma_m, terms)[0][0]
-        displacement = model.fields[field] + np.tensordot(values, model.nuisances[terms], 1)
+        (response, displacement), times_ns = self._solution(field, terms), self._fit.times_ns[entries]
         position_m = self._fit.positions_gcrf_m(entries, self._fit.residual_rsw_m[entries])
-        return model.response.offsets_rsw_m(times_ns, position_m) - model.response.in_rsw_m([displacement], times_ns)[0]
+        return response.offsets_rsw_m(times_ns, position_m) - response.in_rsw_m([displacement], times_ns)[0]
+
+    def track_gcrf(self, field: Field, terms: slice) -> Track:
+        """Return the orbit in this field, with these nuisance terms fitted."""
+        response, displacement = self._solution(field, terms)
+        state = np.hstack(response.dynamics.reference.at(response.nodes_ns)) + displacement
+        return Track(response.nodes_ns, state[:, :3], state[:, 3:], "gcrf")
+
+    def _solution(self, field: Field, terms: slice) -> tuple[ForceResponse, Floats]:
+        equations = self._equations[field]
+        model, values = equations.model, equations.solve([equations.prefits_m[field]], self._sigma_m, terms)[0][0]
+        return model.response, model.fields[field] + np.tensordot(values, model.nuisances[terms], 1)
 
     def _leave(self, sigma_m: float) -> dict[Field, Floats]:
         left_m: dict[Field, Floats] = {}

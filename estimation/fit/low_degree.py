@@ -10,6 +10,7 @@ from estimation.fit.gravity_trials import FULL_FIELD, MAX_LOW_DEGREE, Field, Gra
 from estimation.fit.orbit_fit import OrbitFit
 from estimation.fit.weighting import within_threshold
 from tracks.arrays import Bools, Floats, Ints, norm, rms
+from tracks.track import Track
 
 _MIN_EFFECT_M = 0.5  # small forces that no model here has, such as ocean tides, move an orbit by less
 _MIN_RMS_RATIO = 1.5  # far more: over half of the mean square is then the model's
@@ -29,10 +30,12 @@ class LowDegreeOutcome:
     """The simplest field that fits as well as any, and what it leaves."""
 
     field: Field
+    track_gcrf: Track
+    """The orbit in that field, with drag and the other small forces adjusted."""
     rows: Ints
     """The rows of the fixes, in rising time. The next two have one entry for each."""
     residual_rsw_m: Floats
-    """Fix minus the orbit in that field, with drag and the other small forces adjusted."""
+    """Fix minus that orbit."""
     kept: Bools
     fit_rms_m: float
     """What the fit's own field leaves of the fixes kept. This and the next three are 3D RMS values."""
@@ -100,6 +103,7 @@ def low_degree_outcome(
     )
     outcome = LowDegreeOutcome(
         field=field,
+        track_gcrf=of_fixes.track_gcrf(field, TRACK_TERMS),
         rows=fit.rows[entries],
         residual_rsw_m=of_fixes.residuals_rsw_m(field, entries, TRACK_TERMS),
         kept=kept,

@@ -7,7 +7,7 @@ import numpy as np
 
 from estimation.correlated_noise import variance_bound_m2
 from estimation.findings.batch_means import BatchMeans
-from estimation.findings.causes import Cause, Finding, correct_fixes, correct_times
+from estimation.findings.causes import Cause, Finding, correct_times
 from estimation.findings.confidence import Rival, doubted
 from estimation.findings.context import Context
 from estimation.findings.coordinate_errors import check_log_coordinates
@@ -20,12 +20,12 @@ from estimation.findings.wording import metres
 from estimation.fit.low_degree import low_degree_outcome
 from tracks.arrays import Floats, norm, rms, rotate
 from tracks.constants import RSW_AXES
-from tracks.fixes import Fixes
 from tracks.track import Track
 
 _MIN_FIXES = 10
 _MIN_LOG_ODDS = float(np.log(300))  # more than for other causes, since over a short run any straight line is an orbit
 _MAX_LEFT_SHARE = 0.05  # of the distance; an orbit has six parameters, with which it can follow much of a wander
+_MAX_SHARE_LEFT_BY_POSSIBLE_CAUSES = 0.9  # of the distance, for the evidence to mention them
 _MAX_MISS_OF_ORBIT_M = 50.0  # of a position from the orbit through its neighbours; far less than a misreading gives
 _MAX_LINEAR_DISTANCE_M = 10e3  # further apart, the orbits are plainly different, and no rival comes near
 
@@ -51,15 +51,25 @@ class FollowedOrbit:
 def followed_orbit(context: Context, against_truth: FixResiduals, unexplained: FixResiduals) -> FollowedOrbit | None:
     """Return the orbit fitted to the fixes, if they follow it far more closely than the truth.
 
+    Where they do not follow one in the fit's field, they may in a field of low degree.
     Both residuals are against the truth: the first free of the established causes, the second of the possible too.
     """
     if len(against_truth.rows) < _MIN_FIXES or (fit := context.orbit_fit()) is None or not fit.converged:
         return None
+    if orbit := _if_followed(fit.track, context, against_truth, unexplained):
+        return orbit
+    low = low_degree_outcome(fit, context.rows)
+    return _if_followed(low.track_gcrf, context, against_truth, unexplained) if low and low.decisive else None
+
+
+def _if_followed(
+    fitted: Track, context: Context, against_truth: FixResiduals, unexplained: FixResiduals
+) -> FollowedOrbit | None:
     # The fit keeps a steady offset of the tags, so its times are moved to the true ones.
     steady = [cause for cause in context.established if cause.keeps_orbit]
     row = against_truth.rows[0]
     offset_ns = int(context.fixes.times_ns[row] - correct_times(context.fixes, steady).times_ns[row])
-    track = fit.track.in_frame("itrf")
+    track = fitted.in_frame("itrf")
     track = replace(track, times_ns=track.times_ns - offset_ns)
     covered = np.flatnonzero(track.covers(against_truth.times_ns) & np.isin(against_truth.rows, unexplained.rows))
     if len(covered) < max(_MIN_FIXES, len(against_truth.rows) / 2):
@@ -82,39 +92,15 @@ def mismatch_cause(orbit: FollowedOrbit, named_rivals: Sequence[Rival] = ()) -> 
     return doubted(_cause(orbit), [*named_rivals, *(close if total_odds > -_MIN_LOG_ODDS else ())])
 
 
-def detect_other_orbit(context: Context) -> list[Cause]:
-    """Report a truth that the comparison could not tell for another orbit: a distant one, or one in another field."""
-    if context.truth_itrf is None or context.comparison is None or context.has_found("truth_mismatch"):
-        return []
-    if not context.matches_truth:
-        return _distant_truth(context, context.truth_itrf, context.comparison.fixes)
-    orbit = _orbit_of_low_degree(context, context.comparison.reference_itrf)
-    cause = mismatch_cause(orbit) if orbit and _is_followed(orbit) else None
-    return [cause] if cause else []
-
-
-def _orbit_of_low_degree(context: Context, truth_itrf: Track) -> FollowedOrbit | None:
-    """Return the orbit that the fixes follow in a field of low degree, if the truth leaves more than noise."""
-    if not any(cause.kind == "gravity_model" for cause in context.established) or not why_orbit_hidden(context):
-        return None
-    if (fit := context.orbit_fit()) is None or (outcome := low_degree_outcome(fit, context.rows)) is None:
-        return None
-    residuals = residuals_of(correct_fixes(context.fixes, context.established), outcome.rows, truth_itrf)
-    if len(residuals.rows) < _MIN_FIXES or np.any(np.diff(residuals.times_ns) <= 0):
-        return None
-    from_truth_m = residuals.local_m - outcome.residual_rsw_m[np.isin(outcome.rows, residuals.rows)]
-    track = Track(residuals.times_ns, residuals.position_m + rotate(residuals.to_local.swapaxes(1, 2), from_truth_m))
-    entries = subsample(np.arange(len(residuals.rows)), SAMPLE_SIZE)
-    sample, from_truth_m = residuals.select(entries), from_truth_m[entries]
-    return FollowedOrbit(track, BatchMeans(sample, sample.local_m - from_truth_m), from_truth_m, from_truth_m)
-
-
-def _distant_truth(context: Context, truth: Track, fixes: Fixes) -> list[Cause]:
+def detect_distant_truth(context: Context) -> list[Cause]:
     """Report a truth that nothing brings near the fixes, where both follow an orbit at the same times."""
+    truth = context.truth_itrf
+    if truth is None or context.comparison is None or context.matches_truth or context.has_found("truth_mismatch"):
+        return []
     check = check_log_coordinates(truth.times_ns, truth.position_m)
     if check is None or check.as_given.distance_m > _MAX_MISS_OF_ORBIT_M:
         return []
-    residuals = residuals_of(fixes, context.rows, truth)
+    residuals = residuals_of(context.comparison.fixes, context.rows, truth)
     orbit = followed_orbit(context, residuals, residuals)
     return [_cause(orbit)] if orbit and orbit.distance_m > _MAX_LINEAR_DISTANCE_M else []
 
@@ -153,12 +139,15 @@ def _cause(orbit: FollowedOrbit) -> Cause:
     parts = ", ".join(
         f"{metres(part_m)} {axis.replace('_', '-')}" for axis, part_m in zip(RSW_AXES, parts_m, strict=True)
     )
+    beyond = "which no time offset or rotation explains"
+    if (beyond_m := rms(norm(orbit.unexplained_m))) < _MAX_SHARE_LEFT_BY_POSSIBLE_CAUSES * orbit.distance_m:
+        beyond = f"of which the possible causes would leave {metres(beyond_m)}"
     finding = Finding(
         "truth_mismatch",
         orbit.distance_m,
         f"The truth is not the orbit that the fixes follow: the two are {metres(orbit.distance_m)} RMS apart.",
         evidence=f"The fixes follow an orbit of their own to {metres(rms(norm(orbit.left.counted_m)))} RMS. The truth "
-        f"is {parts} from it, which no time offset or rotation explains.",
+        f"is {parts} from it, {beyond}.",
         remedy="Give the very track that was played as the truth. An element set, another force model or a rounded "
         "initial state makes another orbit. Until then, the fit's residuals are the better measure of the receiver.",
         details={"distance_rsw_m": parts_m},

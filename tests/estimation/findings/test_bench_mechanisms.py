@@ -177,17 +177,48 @@ def test_a_truth_that_is_another_orbit(example, own_fit, forces, change_m_s):
     assert (diagnosis.truth, diagnosis.budget.corrected_m) == (other, None)
 
 
-@pytest.mark.slow
-@pytest.mark.slow
-def test_a_track_of_low_degree_was_played_in_place_of_the_truth(example):
+@pytest.fixture(scope="module")
+def of_low_degree(example):
+    """The example's fixes on a track of degree 5, and how far that is from the truth."""
     fixes, truth = example
     played = other_orbit(truth, Forces(gravity_degree=5))
     apart_m = played.at(fixes.times_ns)[0] - truth.at(fixes.times_ns)[0]
-    fixes = Fixes(fixes.times_ns, fixes.valid, fixes.position_itrf_m + apart_m)
-    diagnosis = diagnose(fixes, truth, cache(lambda fixes: fit_fixes(fixes, FitSettings())))
-    expected = {"gravity_model": 5, "truth_mismatch": np.sqrt(np.mean(np.sum(apart_m**2, axis=1)))}
+    return Fixes(fixes.times_ns, fixes.valid, fixes.position_itrf_m + apart_m), np.linalg.norm(apart_m, axis=1)
+
+
+@cache
+def full_fit(fixes):
+    return fit_fixes(fixes, FitSettings())
+
+
+@pytest.mark.slow
+def test_a_track_of_low_degree_was_played_in_place_of_the_truth(example, of_low_degree):
+    fixes, apart_m = of_low_degree
+    diagnosis = diagnose(fixes, example[1], full_fit)
+    expected = {"gravity_model": 5, "truth_mismatch": np.sqrt(np.mean(apart_m**2))}
     assert established(diagnosis) == pytest.approx(expected, rel=0.02)
     assert diagnosis.budget.unexplained_m < 1.1 * RECEIVER_RMS_M
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("late_s", [0.03, 0.1])
+def test_a_time_offset_is_not_lost_in_a_track_of_low_degree(example, of_low_degree, late_s):
+    fixes = of_low_degree[0]
+    diagnosis = diagnose(replace(fixes, times_ns=fixes.times_ns + round(late_s * SECOND_NS)), example[1], full_fit)
+    assert sizes(diagnosis)["time_offset"] == pytest.approx(late_s, rel=0.1)
+    assert established(diagnosis).keys() == {"gravity_model", "truth_mismatch"}
+    assert "of which the possible causes would leave" in of_kind(diagnosis, "truth_mismatch").evidence
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("rows", [slice(1200, 1400), slice(-200, None)], ids=["within the orbit", "beyond its end"])
+def test_an_episode_on_a_track_of_low_degree_never_explains_nothing(example, of_low_degree, rows):
+    fixes = replace(of_low_degree[0], position_itrf_m=of_low_degree[0].position_itrf_m.copy())
+    fixes.position_itrf_m[rows] += (240, 0, -180)
+    diagnosis = diagnose(fixes, example[1], full_fit)
+    assert established(diagnosis).keys() == {"episode", "gravity_model", "truth_mismatch"}
+    expected_m = rows.stop and pytest.approx(300 * (200 / len(fixes)) ** 0.5, rel=0.02)
+    assert of_kind(diagnosis, "episode").explains_m == expected_m
 
 
 def test_leap_seconds_are_still_named_against_another_orbit(example):
