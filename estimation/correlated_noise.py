@@ -49,7 +49,7 @@ def variance_bound_m2(residuals_m: Floats, unseen_share: float) -> Floats:
     if len(residuals_m) < 2 * fewest:
         return np.full(3, max(noise_m, UNMEASURED_NOISE_M) ** 2)
     counts = [count for count in _BOUND_BATCH_COUNTS if count <= len(residuals_m)]
-    batch_m2 = {count: _mean_square_of_batch_means(residuals_m, count) for count in counts}
+    batch_m2 = {count: np.mean(means_of_batches(residuals_m, count) ** 2, axis=0) for count in counts}
     correlated_m2 = [batch_m2[count] / (count - _FITTED_PER_AXIS) for count in counts]
     seen_m2 = np.max([variance_m2 / len(residuals_m), *correlated_m2], axis=0)
     slow_m2 = np.maximum(_SLOW_SHARE_OF_VARIANCE * variance_m2, _SLOW_VARIANCE_PER_BATCH_VARIANCE * batch_m2[fewest])
@@ -118,6 +118,7 @@ def lagged_products(series: Floats) -> Floats:
     return np.fft.irfft(np.abs(spectrum) ** 2, axis=0)[: len(series)]
 
 
-def _mean_square_of_batch_means(residuals_m: Floats, count: int) -> Floats:
-    edges = np.arange(count + 1) * len(residuals_m) // count
-    return np.mean((np.add.reduceat(residuals_m, edges[:-1]) / np.diff(edges)[:, None]) ** 2, axis=0)
+def means_of_batches(values: Floats, count: int) -> Floats:
+    """Return the means of the rows, taken in order in this many batches of nearly equal size."""
+    edges = np.arange(count + 1) * len(values) // count
+    return np.add.reduceat(values, edges[:-1]) / np.diff(edges)[:, None]

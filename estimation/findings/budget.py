@@ -59,7 +59,9 @@ class Budget:
         known_m = self.unexplained_error_m[np.isfinite(self.unexplained_error_m)]
         median_m = np.median(known_m) if len(known_m) else 0.0
         is_outlier = known_m > _OUTLIER_OVER_MEDIAN * max(median_m, _MIN_MEDIAN_M)
-        return Outliers(int(is_outlier.sum()), _quadrature_difference(_rms(known_m[~is_outlier]), self.uncorrected_m))
+        return Outliers(
+            int(is_outlier.sum()), quadrature_difference(known_rms(known_m[~is_outlier]), self.uncorrected_m)
+        )
 
 
 def error_budget(
@@ -89,27 +91,27 @@ def error_budget(
         return lengths_m[tuple(removed)]
 
     clean_m = errors_without_m(correctable)
-    total_m, uncorrected_m = _rms(lengths_without_m([])), 0.0
+    total_m, uncorrected_m = known_rms(lengths_without_m([])), 0.0
     shares = []
     for cause in causes:
         if cause.correctable:
             alone_m = errors_without_m([other for other in correctable if other is not cause])
             if cause.excluded is None:
-                explains_m = _rms(norm(alone_m - clean_m))
+                explains_m = known_rms(norm(alone_m - clean_m))
             elif _only_as_logged(cause.excluded[fixes.valid], alone_m, lengths_without_m([])):
                 explains_m = None
             else:
-                explains_m = _quadrature_difference(_rms(norm(alone_m)), _rms(norm(clean_m)))
-            shares.append(Share(cause, explains_m, _rms(lengths_without_m([cause]))))
+                explains_m = quadrature_difference(known_rms(norm(alone_m)), known_rms(norm(clean_m)))
+            shares.append(Share(cause, explains_m, known_rms(lengths_without_m([cause]))))
         elif explains_m := cause.findings[0].explains_m:
-            shares.append(Share(cause, explains_m, _quadrature_difference(total_m, explains_m)))
+            shares.append(Share(cause, explains_m, quadrature_difference(total_m, explains_m)))
             uncorrected_m = float(np.hypot(uncorrected_m, explains_m))
     return Budget(
         reference=reference,
         total_m=total_m,
         shares=tuple(sorted(shares, key=lambda share: -np.inf if share.explains_m is None else -share.explains_m)),
-        unexplained_m=_quadrature_difference(_rms(norm(clean_m)), uncorrected_m),
-        corrected_m=_rms(lengths_without_m(asked)) if asked else None,
+        unexplained_m=quadrature_difference(known_rms(norm(clean_m)), uncorrected_m),
+        corrected_m=known_rms(lengths_without_m(asked)) if asked else None,
         times_ns=correct_times(fixes, correctable).times_ns[fixes.valid],
         logged_error_m=lengths_without_m([]),
         corrected_error_m=lengths_without_m(asked) if asked else None,
@@ -131,10 +133,12 @@ def _errors_m(fixes: Fixes, reference_itrf: Track) -> Floats:
     return error_m
 
 
-def _rms(lengths_m: Floats) -> float | None:
-    known_m = lengths_m[np.isfinite(lengths_m)]
-    return rms(known_m) if len(known_m) else None
+def known_rms(lengths: Floats) -> float | None:
+    """Return the RMS of the lengths that are not NaN, or None if there is none."""
+    known = lengths[np.isfinite(lengths)]
+    return rms(known) if len(known) else None
 
 
-def _quadrature_difference(whole_m: float | None, part_m: float | None) -> float | None:
-    return None if whole_m is None or part_m is None else max(whole_m**2 - part_m**2, 0.0) ** 0.5
+def quadrature_difference(whole: float | None, part: float | None) -> float | None:
+    """Return what is left of one RMS without an independent part of it, or None if either is unknown."""
+    return None if whole is None or part is None else max(whole**2 - part**2, 0.0) ** 0.5

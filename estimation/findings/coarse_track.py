@@ -12,7 +12,7 @@ import numpy as np
 from estimation.findings.batch_means import MIN_SLOW_NOISE_M
 from estimation.findings.causes import Cause, Finding
 from estimation.findings.context import Context
-from estimation.findings.residuals import SAMPLE_SIZE, Detrender, FixResiduals, clipped, robust_sigma, subsample
+from estimation.findings.residuals import Detrender, FixResiduals, clipped, robust_sigma
 from estimation.findings.wording import metres, seconds
 from tracks.arrays import Floats, Times, norm, rms
 from tracks.constants import EARTH_SPIN_RAD_S
@@ -48,7 +48,7 @@ def detect_coarse_track(context: Context) -> list[Cause]:
     if context.comparison is None or context.residual_count < _MIN_FIXES:
         return []
     track = context.comparison.reference_itrf
-    sample = context.comparison.residuals.select(subsample(np.arange(context.residual_count), SAMPLE_SIZE))
+    sample = context.comparison.residuals.sampled()
     fit = _best_fit(sample, track.start_ns)
     if fit is None:
         return []

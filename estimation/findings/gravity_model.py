@@ -7,7 +7,6 @@ import numpy as np
 from estimation.findings.causes import Cause, Finding
 from estimation.findings.confidence import SLOW_WANDER, Rival, doubted
 from estimation.findings.context import Context
-from estimation.findings.residuals import subsample
 from estimation.findings.steady.rival_errors import nearby_orbits, nearest_orbit_m
 from estimation.findings.wording import metres
 from estimation.fit.gravity_trials import MIN_BINS, Field
@@ -97,7 +96,7 @@ def _fit_that_clears_the_truth(context: Context) -> OrbitFit | None:
     of_track = tuple(cause for cause in context.causes if cause.kind not in _FAULTS_OF_RECEIVER)
     if len(of_track) == len(context.causes) or (fit := replace(context, causes=of_track).orbit_fit()) is None:
         return None
-    sample = residuals.select(subsample(np.arange(context.residual_count), _CHECKED_FIXES))
+    sample = residuals.sampled(_CHECKED_FIXES)
     offsets_ns = context.fixes.times_ns[sample.rows] - sample.times_ns
     times_ns = (sample.times_ns + int(np.median(offsets_ns))).clip(fit.track.start_ns, fit.track.end_ns)
     inside = np.flatnonzero((times_ns > fit.track.start_ns) & (times_ns < fit.track.end_ns))

@@ -46,6 +46,10 @@ class FixResiduals:
             self.reference_itrf,
         )
 
+    def sampled(self, max_count: int = SAMPLE_SIZE) -> "FixResiduals":
+        """Return a repeatable sample of at most this many entries."""
+        return self.select(subsample(np.arange(len(self.rows)), max_count))
+
 
 def residuals_at(rows: Ints, times_ns: Times, position_m: Floats, reference_itrf: Track) -> FixResiduals:
     """Return the residuals of these ITRF positions, which stand for `rows`. No Earth-orientation data are needed."""

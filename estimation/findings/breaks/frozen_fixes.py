@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from estimation.continuity import repeated_positions
+from estimation.continuity import repeated_positions, spells_of
 from estimation.findings.causes import Cause, Finding
 from estimation.findings.context import Context
 from estimation.findings.residuals import running_median
@@ -34,7 +34,7 @@ def detect_frozen_fixes(context: Context) -> list[Cause]:
         return []
     excluded = np.zeros(len(fixes), bool)
     excluded[rows[1:][frozen]] = True
-    firsts, lasts = np.flatnonzero(np.diff(np.r_[False, frozen, False])).reshape(-1, 2).T
+    firsts, lasts = spells_of(frozen).T
     longest_s = float((times_ns[lasts] - times_ns[firsts]).max() / SECOND_NS)
     count, first = int(frozen.sum()), format_time(int(times_ns[firsts[0] + 1]))
     subject = "1 fix flagged valid repeats" if count == 1 else f"{count} fixes flagged valid repeat"

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from estimation.continuity import spells_of
 from estimation.findings.causes import Cause, Finding
 from estimation.findings.confidence import Rival, as_possible
 from estimation.findings.context import Context
@@ -140,7 +141,7 @@ def _is_within(elapsed_ns: Times, length_ns: int) -> Bools:
 
 
 def _spells(is_lost: Bools) -> list[slice]:
-    edges = np.flatnonzero(np.diff(np.r_[False, is_lost, False])).reshape(-1, 2).tolist()
+    edges = spells_of(is_lost).tolist()
     return [slice(first, stop) for first, stop in edges if stop - first >= min(_MIN_EPOCHS, len(is_lost))]
 
 

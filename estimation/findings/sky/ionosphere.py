@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from estimation.correlated_noise import variance_inflation
+from estimation.correlated_noise import means_of_batches, variance_inflation
 from estimation.findings.residuals import SAMPLE_SIZE, FixResiduals, subsample
 from estimation.findings.sky.range_bias_search import SkySample, local_from_enu, orthonormal, sky_sample
 from estimation.findings.sky.sky_geometry import SkyGeometry, Weighting, lists_directions, sky_geometry
@@ -208,5 +208,4 @@ def _pattern_shows(error_m: Floats, effect_m: Floats, rivals: Floats, times_ns: 
 
 
 def _slow_rms_m(error_m: Floats) -> float:
-    edges = np.arange(_BATCHES + 1) * len(error_m) // _BATCHES
-    return rms(np.add.reduceat(error_m, edges[:-1]) / np.diff(edges)[:, None])
+    return rms(means_of_batches(error_m, _BATCHES))

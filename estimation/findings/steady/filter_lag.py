@@ -7,7 +7,7 @@ import numpy as np
 
 from estimation.findings.causes import Cause, Finding
 from estimation.findings.context import Context
-from estimation.findings.residuals import SAMPLE_SIZE, FixResiduals, subsample
+from estimation.findings.residuals import SAMPLE_SIZE, FixResiduals
 from estimation.findings.steady.joint_estimate import JointEstimate, JointModel, Linearisation
 from estimation.findings.steady.model_selection import PENALTY, Hypothesis
 from estimation.findings.wording import metres, number
@@ -31,7 +31,7 @@ _MIN_CHANGE_SHARE_OF_LEFT = 0.1  # an error that changes less from fix to fix do
 def why_no_acceleration(context: Context) -> str | None:
     """Return a reason if the truth accelerates too little for a filter to lag."""
     if context.residuals and context.residual_count:
-        sample = context.residuals.select(subsample(np.arange(context.residual_count), SAMPLE_SIZE // 10))
+        sample = context.residuals.sampled(SAMPLE_SIZE // 10)
         if _accelerates(_acceleration_m_s2(sample, _USUAL_RESPONSE_S)):
             return None
     return "the truth hardly accelerates"

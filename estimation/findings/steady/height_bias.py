@@ -7,7 +7,7 @@ import numpy as np
 from estimation.errors import in_orbit
 from estimation.findings.causes import Cause, Finding, correct_fixes, up_axis
 from estimation.findings.context import Context
-from estimation.findings.residuals import SAMPLE_SIZE, Detrender, FixResiduals, clipped, subsample
+from estimation.findings.residuals import Detrender, FixResiduals, clipped
 from estimation.findings.sky.ionosphere import Ionosphere, fit_ionosphere
 from estimation.findings.steady.joint_estimate import JointEstimate, JointModel, Linearisation
 from estimation.findings.steady.model_selection import PENALTY, Hypothesis
@@ -106,7 +106,7 @@ def why_bias_hidden(context: Context) -> str | None:
     """Return a reason if the fixes are still well too high or low, and no cause has been named for that."""
     if context.residuals is None or not context.residual_count:
         return None
-    sample = context.residuals.select(subsample(np.arange(context.residual_count), SAMPLE_SIZE))
+    sample = context.residuals.sampled()
     mean_m = float(np.median(np.vecdot(sample.local_m, rotate(sample.to_local, up_axis(sample.position_m)))))
     return f"{metres(abs(mean_m))} of height are unexplained" if abs(mean_m) > _MAX_UNNAMED_HEIGHT_M else None
 

@@ -8,7 +8,7 @@ from estimation.correlated_noise import variance_bound_m2
 from estimation.errors import in_orbit
 from estimation.findings.causes import Cause, Finding
 from estimation.findings.context import Context
-from estimation.findings.residuals import SAMPLE_SIZE, FixResiduals, inliers_of, subsample
+from estimation.findings.residuals import FixResiduals, inliers_of
 from estimation.findings.steady.joint_estimate import JointEstimate, JointModel, Linearisation, unseen_share
 from estimation.findings.steady.model_selection import PENALTY, Hypothesis
 from estimation.findings.wording import metres
@@ -27,7 +27,7 @@ _PENALTY = PENALTY + 10
 def why_arm_hidden(context: Context) -> str | None:
     """Return a reason if even the longest lever arm would not have shown along every axis."""
     if context.residuals and context.residual_count:
-        sample = context.residuals.select(subsample(np.arange(context.residual_count), SAMPLE_SIZE))
+        sample = context.residuals.sampled()
         error_m = sample.local_m[inliers_of(norm(sample.local_m))]
         if _PENALTY * variance_bound_m2(error_m - error_m.mean(axis=0), unseen_share(sample)).max() < _MAX_ARM_M**2:
             return None

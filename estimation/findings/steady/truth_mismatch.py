@@ -109,7 +109,7 @@ def why_orbit_hidden(context: Context) -> str | None:
     """Return a reason if more than noise is left, since the fixes then follow no orbit that could be compared."""
     if context.residuals is None or context.residual_count < _MIN_FIXES:
         return f"it takes {_MIN_FIXES} fixes, and there are {context.residual_count}"
-    sample = context.residuals.select(subsample(np.arange(context.residual_count), SAMPLE_SIZE))
+    sample = context.residuals.sampled()
     left = BatchMeans(sample, sample.local_m)
     return None if left.is_noise else f"another orbit could hide in the {metres(left.slow_m)} of slow error left"
 

@@ -6,9 +6,10 @@ from typing import Literal
 
 import numpy as np
 
+from estimation.findings.budget import known_rms, quadrature_difference
 from estimation.findings.causes import Cause, correct_fixes, correct_times, correct_truth
 from estimation.findings.context import Context, ReferenceComparison
-from tracks.arrays import Floats, Times, norm, rms
+from tracks.arrays import Floats, Times, norm
 from tracks.fixes import Fixes
 from tracks.track import Track
 
@@ -56,7 +57,7 @@ def velocity_budget(context: Context, asked: Sequence[Cause]) -> VelocityBudget 
     if reference_itrf is None or velocity_m_s is None or not np.isfinite(velocity_m_s[context.rows]).any():
         return None
     errors = _VelocityErrors(fixes, reference_itrf, context.comparison)
-    causes = [cause for cause in context.causes if cause.established and cause.correctable]
+    causes = [cause for cause in context.established if cause.correctable]
     clean_m_s, logged_m_s = errors.without(causes), errors.without([])
     unexplained_m_s = _rms(clean_m_s)
     min_listed_m_s = max(_MIN_LISTED_M_S, _MIN_LISTED_PER_UNEXPLAINED * (unexplained_m_s or 0.0))
@@ -135,11 +136,8 @@ def _can_change_velocity_error(cause: Cause) -> bool:
 def _explains_m_s(cause: Cause, alone_m_s: Floats, clean_m_s: Floats) -> float | None:
     if cause.excluded is None:
         return _rms(alone_m_s - clean_m_s)
-    whole_m_s, rest_m_s = _rms(alone_m_s), _rms(clean_m_s)
-    return None if whole_m_s is None or rest_m_s is None else max(whole_m_s**2 - rest_m_s**2, 0.0) ** 0.5
+    return quadrature_difference(_rms(alone_m_s), _rms(clean_m_s))
 
 
 def _rms(errors_m_s: Floats) -> float | None:
-    lengths_m_s = norm(errors_m_s)
-    known_m_s = lengths_m_s[np.isfinite(lengths_m_s)]
-    return rms(known_m_s) if len(known_m_s) else None
+    return known_rms(norm(errors_m_s))
