@@ -24,6 +24,7 @@ from estimation.findings.steady.joint_estimate import (
 from estimation.findings.steady.steady_causes import SteadyCauses, steady_causes
 from estimation.findings.steady.time_offset import with_leap_count_update
 from estimation.findings.steady.truth_mismatch import followed_orbit, mismatch_cause
+from estimation.fit.low_degree import low_degree_outcome
 from tracks.fixes import Fixes
 from tracks.times import SECOND_NS
 
@@ -104,8 +105,14 @@ def _without_fitted_causes(outcome: _Outcome) -> Context:
 
 def _fit_does_better(exact: _Outcome) -> bool:
     """Return whether the fixes keep closer to an orbit of their own than time and rotation bring them to the truth."""
-    fit = _without_fitted_causes(exact).orbit_fit()
-    return fit is not None and not fit.rms_3d_m > np.hypot(exact.steady.beyond_time_and_rotation_m, fit.scatter_3d_m)
+    if (fit := _without_fitted_causes(exact).orbit_fit()) is None:
+        return False
+    against_truth_m = np.hypot(exact.steady.beyond_time_and_rotation_m, fit.scatter_3d_m)
+    if not fit.rms_3d_m > against_truth_m:
+        return True
+    # A time offset and a rotation can take up much of what a field of low degree does, which the fit's field cannot.
+    low = low_degree_outcome(fit, exact.context.rows)
+    return low is not None and low.decisive and low.rms_3d_m < against_truth_m
 
 
 def _with_another_orbit(context: Context, of_exact_truth: SteadyCauses) -> Context | None:

@@ -139,7 +139,7 @@ def _cause(orbit: FollowedOrbit) -> Cause:
     parts = ", ".join(
         f"{metres(part_m)} {axis.replace('_', '-')}" for axis, part_m in zip(RSW_AXES, parts_m, strict=True)
     )
-    beyond = "which no time offset or rotation explains"
+    beyond = "which no time offset or rotation explains in full"
     if (beyond_m := rms(norm(orbit.unexplained_m))) < _MAX_SHARE_LEFT_BY_POSSIBLE_CAUSES * orbit.distance_m:
         beyond = f"of which the possible causes would leave {metres(beyond_m)}"
     finding = Finding(

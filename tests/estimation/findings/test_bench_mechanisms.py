@@ -221,6 +221,18 @@ def test_an_episode_on_a_track_of_low_degree_never_explains_nothing(example, of_
     assert of_kind(diagnosis, "episode").explains_m == expected_m
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("late_s", [0.0174, 0.03])
+def test_a_low_degree_and_late_tags_are_not_taken_for_a_rotation(example, late_s):
+    fixes, truth = example
+    played = other_orbit(truth, Forces(gravity_degree=8))
+    position_m = fixes.position_itrf_m + played.at(fixes.times_ns)[0] - truth.at(fixes.times_ns)[0]
+    late = Fixes(fixes.times_ns + round(late_s * SECOND_NS), fixes.valid, position_m)
+    diagnosis = diagnose(late, truth, cache(lambda fixes: fit_fixes(fixes, FitSettings())))
+    assert established(diagnosis).keys() == {"gravity_model", "truth_mismatch"}
+    assert sizes(diagnosis)["time_offset"] == pytest.approx(late_s, rel=0.1)
+
+
 def test_leap_seconds_are_still_named_against_another_orbit(example):
     fixes, truth = example
     late = replace(fixes, times_ns=fixes.times_ns + 18 * SECOND_NS)
