@@ -27,6 +27,12 @@ def leo():
 
 
 @pytest.fixture(scope="session")
+def data_folder():
+    """The folder of small inputs that are easy to misread."""
+    return ROOT / "tests" / "data"
+
+
+@pytest.fixture(scope="session")
 def template():
     """The scenario that `hil init` writes, which is also the orbit of the `leo` example."""
     return ROOT / "hil" / "scenario" / "template.yaml"

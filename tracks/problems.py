@@ -1,12 +1,13 @@
 """The failures that users can act on. Any other exception is a bug in the program."""
 
 import errno
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
 from os import PathLike
 from typing import Any
 
 FULL_DISK_ERRORS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+_MAX_PLACES_NAMED = 5
 
 
 class Problem(Exception):
@@ -58,6 +59,25 @@ def did_you_mean(word: str, choices: Iterable[str]) -> str:
     if nearest := get_close_matches(word.lower(), names, n=1, cutoff=0.5):
         return f"Did you mean '{nearest[0]}'?"
     return f"Choose from: {', '.join(names[:24])}{', …' if len(names) > 24 else ''}."
+
+
+def name_places(numbers: Sequence[int], unit: str = "line") -> str:
+    """Return rising places in a file as words, such as `lines 4, 9 to 12 and 30 more`."""
+    runs: list[list[int]] = []
+    named = 0
+    for number in numbers:
+        if runs and number - runs[-1][1] <= 1:
+            runs[-1][1] = number
+        elif len(runs) < _MAX_PLACES_NAMED:
+            runs.append([number, number])
+        else:
+            break
+        named += 1
+    words = [f"{first} to {last}" if last > first else str(first) for first, last in runs]
+    if named < len(numbers):
+        words.append(f"{len(numbers) - named} more")
+    listed = " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
+    return f"{unit}{'' if numbers[0] == numbers[-1] else 's'} {listed}"
 
 
 def missing_extra(package: str, extra: str) -> BadInput:

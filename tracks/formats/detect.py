@@ -6,8 +6,9 @@ from tracks.fixes import Fixes, fixes_of_track
 from tracks.formats.hints import Hints
 from tracks.formats.input_file import InputFile
 from tracks.formats.orbit_files import read_orbit_file
+from tracks.formats.tables.conversion import table_to_fixes, table_to_track
 from tracks.formats.tables.missing_hints import UnknownStart
-from tracks.formats.tables.read import read_table, table_to_fixes, table_to_track
+from tracks.formats.tables.read import read_table
 from tracks.problems import BadInput
 from tracks.track import Track
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from tracks.earth.frames import Frame
 from tracks.formats.hints import SCALE_NAMES, Hints, frame_named
 from tracks.formats.tables.column_names import HEIGHTS, POSITION, TIME_ROLES, VELOCITY, Column, parse_column_name
-from tracks.formats.tables.headerless import COLUMNS_REMEDY, known_layout, likely_options, unknown_layout_error
+from tracks.formats.tables.headerless import known_layout, unknown_layout_error, unnamed_columns_error
 from tracks.formats.tables.layout import SPACES, Layout, is_comment, is_value, split_line
 from tracks.formats.tables.size_limits import MAX_TITLE_LINES
 from tracks.problems import BadInput, did_you_mean
@@ -205,9 +205,7 @@ def _check_complete(roles: set[str], labels: list[str], layout: Layout, name: st
     elif 0 < len(roles.intersection(VELOCITY)) < 3 and origin == "--columns":
         missing = "whole velocity: vx, vy and vz"
     if missing:
-        # A guess from the numbers must not overrule names that were understood.
-        remedy = COLUMNS_REMEDY if roles - {"time", "date"} else likely_options(layout)
-        raise BadInput(f"{origin} ({', '.join(labels)[:200]}) names no {missing}", remedy, file=name)
+        raise unnamed_columns_error(f"{origin} ({', '.join(labels)[:200]}) names no {missing}", labels, layout, name)
 
 
 def _with_conventions(header: Header, labels: list[str], layout: Layout, name: str) -> Header:

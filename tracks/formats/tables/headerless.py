@@ -9,6 +9,7 @@ from tracks.arrays import Floats, norm
 from tracks.constants import MIN_RADIUS_M
 from tracks.earth.frames import Frame
 from tracks.formats.hints import Hints
+from tracks.formats.tables.column_names import parse_column_name
 from tracks.formats.tables.layout import Layout
 from tracks.formats.tables.number_text import MAX_CELL_VALUE, decimal_marks, to_floats, to_plain_numbers
 from tracks.formats.tables.timestamps import timestamp_kind
@@ -84,6 +85,13 @@ def unknown_layout_error(layout: Layout, name: str) -> BadInput:
         cause = f"the table has {len(names)} columns ({', '.join(row)[:120]}), too few for a time and a position"
         return BadInput(cause, "Give a table with a time and three coordinates.", file=name)
     return BadInput(cause, likely_options(layout), file=name)
+
+
+def unnamed_columns_error(cause: str, labels: list[str], layout: Layout, name: str) -> BadInput:
+    """Return the error for a table whose `labels` name no time or no position."""
+    roles = {column.role for label in labels if (column := parse_column_name(label))}
+    # A guess from the numbers must not overrule names that were understood.
+    return BadInput(cause, COLUMNS_REMEDY if roles - {"time", "date"} else likely_options(layout), file=name)
 
 
 def likely_options(layout: Layout) -> str:

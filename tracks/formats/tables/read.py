@@ -1,4 +1,4 @@
-"""The table reader's entry point, and the conversion of its rows to a track or to fixes."""
+"""The table reader's entry point."""
 
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -6,37 +6,27 @@ from itertools import chain, islice
 
 import numpy as np
 
-from tracks.arrays import Bools, Floats, Ints, Times, norm
-from tracks.constants import MAX_RADIUS_M, MIN_RADIUS_M
+from tracks.arrays import Bools, Floats, Times
 from tracks.earth.frames import Frame
-from tracks.fixes import Fixes, Resolution
+from tracks.fixes import Resolution
 from tracks.formats.hints import Hints
 from tracks.formats.input_file import InputFile
-from tracks.formats.manoeuvre_detection import with_manoeuvre_breaks
 from tracks.formats.tables import missing_hints
 from tracks.formats.tables.cells import CellReader, Cells
 from tracks.formats.tables.column_names import TIME_ROLES
 from tracks.formats.tables.header import Header, read_header
 from tracks.formats.tables.layout import find_layout
-from tracks.formats.tables.number_text import MAX_CELL_VALUE, to_floats
+from tracks.formats.tables.objects import select_object
 from tracks.formats.tables.positions import Positions, read_positions, read_velocity
 from tracks.formats.tables.sidecar import Sidecar, read_sidecar
 from tracks.formats.tables.text_lines import line_blocks
 from tracks.formats.tables.time_columns import TimeReader
-from tracks.formats.tables.unit_checks import MIN_ORBIT_RADIUS_M, check_heights_not_km, check_motion, check_not_radians
-from tracks.formats.tables.write import SIGMA_COLUMNS
-from tracks.problems import BadInput, did_you_mean
+from tracks.formats.tables.unit_checks import check_heights_not_km, check_motion, check_not_radians
+from tracks.problems import BadInput
 from tracks.times import NO_TIME, format_time, parse_time
-from tracks.track import Track
 
 _OPENING_BLOCKS = 3
 """The first position must come within this many blocks, of about 1 MiB each."""
-_MAX_IMPULSE_DISTANCE_M = 1.0
-_MAX_SHARED_TIME_FRACTION = 0.3
-"""A receiver may print one time twice now and then. If more rows do, the times were rounded or two runs were mixed."""
-_MAX_BACKWARD_STEP_FRACTION = 0.2
-"""A receiver's timestamps may step back now and then. If more rows do, they were sorted by something else."""
-_ROUNDED_TIMES = "If a spreadsheet rounded the times, export them again with all their digits."
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +50,7 @@ class ParsedTable:
 def read_table(file: InputFile, hints: Hints) -> ParsedTable:
     """Read a table's times and states, with its sidecar, and refuse what is ambiguous or implausible."""
     header, cells = _read_cells(file, hints)
-    cells = _select_object(cells, hints.object)
+    cells = select_object(cells, hints.object)
     positions = read_positions(cells, header, hints)
     if not positions.valid.any():
         cause = f"none of its {len(cells)} rows has a position: they are zeros, empty, or flagged as no fix"
@@ -110,21 +100,6 @@ def _read_cells(file: InputFile, hints: Hints) -> tuple[Header, Cells]:
     return header, reader.read(chain([opening[header.first_row :]], blocks))
 
 
-def _select_object(cells: Cells, wanted: str | None) -> Cells:
-    if "object" not in cells:
-        return cells
-    column = np.strings.lower(cells.text["object"])
-    names = [name.decode() for name in np.unique(column).tolist() if name]
-    if len(names) <= 1:
-        return cells
-    if wanted is None:
-        cause = f"the table holds {len(names)} objects: {', '.join(names[:10])}"
-        raise BadInput(cause, "Choose one with --object.", file=cells.name)
-    if wanted.lower() not in names:
-        raise BadInput(f"the table has no object '{wanted}'", did_you_mean(wanted, names), file=cells.name)
-    return cells.select(column == wanted.lower().encode())
-
-
 def _read_times(time_reader: TimeReader, positions: Positions) -> Times:
     """Return the times of the valid rows, or raise one error that names every missing hint, the frame included."""
     missing = [] if positions.frame else [missing_hints.FRAME]
@@ -162,135 +137,3 @@ def _with_times_of_missing_rows(times_ns: Times, valid: Bools, cells: Cells, tim
         if np.array_equal(timed_ns[valid[timed]], times_ns):
             all_ns[timed] = timed_ns
     return all_ns
-
-
-# Conversion to a track or to fixes
-
-
-def table_to_track(table: ParsedTable) -> Track:
-    """Return the valid rows as a track: sorted, without repeats, and with breaks at manoeuvres."""
-    rows: Ints = np.flatnonzero(table.valid)
-    notes = list(table.notes)
-    if missing := len(table.valid) - len(rows):
-        notes.append(f"{missing} row(s) with no position (zeros, empty, or flagged as no fix) were left out.")
-    radius_m = norm(table.position_m[rows])
-    if (outliers := (radius_m < MIN_RADIUS_M / 2) | (radius_m > 10 * MAX_RADIUS_M)).any():
-        cause = f"this position lies {radius_m[outliers][0] / 1000:.6g} km from the Earth's centre, unlike the others"
-        raise BadInput(cause, "Correct or remove it.", file=table.cells.name, line=table.cells.lines[rows[outliers][0]])
-    if (np.diff(table.times_ns[rows]) < 0).any():
-        backward = table.times_ns[rows[0]] > table.times_ns[rows[-1]]
-        rows = _sort_by_time(table, rows[::-1] if backward else rows, notes)
-    if (repeated := _repeated_rows(table, rows)).any():
-        notes.append(f"{repeated.sum()} row(s) that repeat the row before were left out.")
-        rows = rows[~repeated]
-    _refuse_conflicting_rows(table, rows)
-    velocity_m_s = None if table.velocity_m_s is None else table.velocity_m_s[rows]
-    if velocity_m_s is not None and (unknown := np.isnan(velocity_m_s).any(axis=1)).any():
-        notes.append(f"{unknown.sum()} row(s) have no velocity, so the positions alone are used.")
-        velocity_m_s = None
-    track = Track(table.times_ns[rows], table.position_m[rows], velocity_m_s, table.frame, name=table.cells.name)
-    if sidecar := table.sidecar:
-        breaks_ns = tuple((table.start_ns + sidecar.breaks_after_start_ns).tolist())
-        track = replace(track, model=sidecar.model, breaks_ns=breaks_ns)
-    elif velocity_m_s is not None and radius_m.min() > MIN_ORBIT_RADIUS_M:
-        track, found = with_manoeuvre_breaks(track)
-        notes += [note[0].upper() + note[1:] for note in found]
-    return track.noting(*notes)
-
-
-def table_to_fixes(table: ParsedTable) -> Fixes:
-    """Return the rows as ITRF fixes, without repeats. Rows with no position stay, as fixes that are not valid."""
-    rows, notes = np.flatnonzero(table.valid), list(table.notes)
-    steps_ns = np.diff(table.times_ns[rows])
-    repeated = _repeated_rows(table, rows)
-    if len(rows) > 3 and np.mean((steps_ns == 0) & ~repeated[1:]) > _MAX_SHARED_TIME_FRACTION:
-        _refuse_conflicting_rows(table, rows)
-    kept: Ints = np.delete(np.arange(len(table.valid)), rows[repeated])
-    if (steps_ns < 0).sum() > max(_MAX_BACKWARD_STEP_FRACTION * len(steps_ns), 1):
-        kept = _sort_by_time(table, kept, notes)
-    skipped = {"repeated_epoch": int(repeated.sum())} if repeated.any() else {}
-    if missing := len(table.valid) - len(rows):
-        notes.append(f"{missing} row(s) with no position (zeros, empty, or flagged as no fix) count as missing fixes.")
-    position_m, velocity_m_s = table.position_m, table.velocity_m_s
-    if table.frame != "itrf":
-        order = rows[np.argsort(table.times_ns[rows], kind="stable")]
-        velocities = None if velocity_m_s is None else velocity_m_s[order]
-        itrf = Track(table.times_ns[order], position_m[order], velocities, table.frame).in_frame("itrf")
-        notes += itrf.notes
-        position_m[order] = itrf.position_m
-        if velocity_m_s is not None:
-            velocity_m_s[order] = itrf.velocity_m_s
-    virtual = "source" in table.cells and b"virtual" in table.cells.text["source"]
-    fixes = Fixes(
-        table.times_ns,
-        table.valid,
-        position_m,
-        velocity_m_s,
-        resolution=table.resolution,
-        skipped=skipped,
-        source="virtual" if virtual else "file",
-        name=table.cells.name,
-    )
-    return _with_receiver_columns(fixes, table).select(kept).noting(*notes)
-
-
-def _with_receiver_columns(fixes: Fixes, table: ParsedTable) -> Fixes:
-    return replace(
-        fixes,
-        speed_horizontal_m_s=_optional_numbers(table.cells, "speed_horizontal_m_s"),
-        course_deg=_optional_numbers(table.cells, "course_deg"),
-        geoid_separation_m=_geoid_separation_m(table),
-        satellites=_optional_numbers(table.cells, "satellites"),
-        pdop=_optional_numbers(table.cells, "pdop"),
-        hdop=_optional_numbers(table.cells, "hdop"),
-        vdop=_optional_numbers(table.cells, "vdop"),
-        sigma_enu_m=_sigma_enu_m(table.cells),
-    )
-
-
-def _geoid_separation_m(table: ParsedTable) -> Floats | None:
-    if table.geoid_separation_m is not None:
-        return table.geoid_separation_m
-    return _optional_numbers(table.cells, "geoid_separation_m")
-
-
-def _sigma_enu_m(cells: Cells) -> Floats | None:
-    sigmas_m = [values for name in SIGMA_COLUMNS if (values := _optional_numbers(cells, name)) is not None]
-    return np.stack(sigmas_m, axis=1) if len(sigmas_m) == 3 else None
-
-
-def _optional_numbers(cells: Cells, role: str) -> Floats | None:
-    """Read a column that is only informative, so that a cell that is not a number is NaN and not an error."""
-    if role not in cells:
-        return None
-    values = to_floats(cells.plain(role))
-    return np.where(np.abs(values) < MAX_CELL_VALUE, values, np.nan)
-
-
-def _sort_by_time(table: ParsedTable, rows: Ints, notes: list[str]) -> Ints:
-    notes.append("The rows are not in the order of their times, and were sorted.")
-    return rows[np.argsort(table.times_ns[rows], kind="stable")]
-
-
-def _repeated_rows(table: ParsedTable, rows: Ints) -> Bools:
-    same = np.diff(table.times_ns[rows]) == 0
-    if same.any():
-        for values in (table.position_m, table.velocity_m_s):
-            if values is not None:
-                same &= ~np.diff(np.nan_to_num(values[rows]), axis=0).any(axis=1)
-    return np.r_[False, same]
-
-
-def _refuse_conflicting_rows(table: ParsedTable, rows: Ints) -> None:
-    """Refuse two rows with one time and different positions. At one position they are an impulse."""
-    pairs = np.flatnonzero(np.diff(table.times_ns[rows]) == 0)
-    apart_m = norm(table.position_m[rows[pairs + 1]] - table.position_m[rows[pairs]])
-    if (apart := apart_m > _MAX_IMPULSE_DISTANCE_M).any():
-        first, second = rows[pairs[apart][0] + np.arange(2)]
-        raise BadInput(
-            f"it has the time of line {table.cells.lines[first]}, {format_time(int(table.times_ns[first]))}, "
-            f"and a position {apart_m[apart][0]:.0f} m from it",
-            f"Keep one spacecraft and one run in a table. {_ROUNDED_TIMES}",
-            file=table.cells.name,
-            line=table.cells.lines[second],
-        )
