@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import reduce
 from itertools import groupby
@@ -10,7 +10,8 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from drivers.decoding.detect_log import is_log, log_blocks, text_export_notes, why_unreadable
+from drivers.decoding.detect_log import is_log, text_export_notes, why_unreadable
+from drivers.decoding.log_places import stream_blocks
 from drivers.decoding.message_reader import MeasurementSink
 from drivers.decoding.stream import FixesCollector, decode_blocks, finest_resolution
 from drivers.link.journal import RAW_FILE
@@ -82,8 +83,9 @@ def _open(path: PathName | InputFile) -> _Input:
 
 
 def _read_logs(logs: list[_Input], hints: Hints, on_measurements: MeasurementSink | None) -> Fixes:
+    files = [log.file for log in logs]
     fixes = decode_blocks(
-        _blocks(logs),
+        stream_blocks(files),
         name=_name(logs),
         date=hints.date,
         ignore_checksum=hints.ignore_checksum,
@@ -99,13 +101,6 @@ def _read_logs(logs: list[_Input], hints: Hints, on_measurements: MeasurementSin
     return replace(fixes, source=combined_source([fixes.source, *(log.source for log in logs)]))
 
 
-def _blocks(logs: list[_Input]) -> Iterator[bytes]:
-    for log in logs:
-        if log.file.head.startswith(b"# "):  # a header starts a line, however the log before it ended
-            yield b"\n" * 16
-        yield from log_blocks(log.file)
-
-
 def _name(inputs: list[_Input]) -> str:
     return inputs[0].file.name + (f" and {len(inputs) - 1} more" if len(inputs) > 1 else "")
 
@@ -113,7 +108,7 @@ def _name(inputs: list[_Input]) -> str:
 def _join(parts: list[Fixes], name: str) -> Fixes:
     collector = FixesCollector()
     for part in parts:
-        collector.add(part)
+        collector.add(replace(part, offsets=None))  # each part counts in a stream of its own
     longest_first = sorted(parts, key=lambda part: -int(part.valid.sum()))
     return replace(
         collector.fixes(),

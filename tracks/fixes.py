@@ -79,6 +79,8 @@ class Fixes:
     """The message that gave most of the times is known to cut them off at their last digit, and not to round them."""
     is_2d: Bools | None = None
     """Which epochs are not valid because the receiver had only a 2D fix."""
+    offsets: Ints | None = None
+    """Where each epoch's position message starts, in bytes from the start of a log. Logs in a row are one stream."""
 
     def __len__(self) -> int:
         return len(self.times_ns)

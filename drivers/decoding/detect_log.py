@@ -25,10 +25,19 @@ def is_log(file: InputFile) -> bool:
     head = file.head
     if head.startswith(_ARCHIVE_STARTS):
         return False
-    is_noise = len(head.translate(None, _CONTROL)) < _MAX_TEXT_SHARE_OF_NOISE * len(head)
-    if is_noise or _holds_sentences(head) or text_export_notes(file):
+    if is_binary(file) or _holds_sentences(head) or text_export_notes(file):
         return True
-    return _hex_layout(file) is not None or _count_messages(head[:_QUICK_SAMPLE_BYTES]) > 0
+    return is_hex_text(file) or _count_messages(head[:_QUICK_SAMPLE_BYTES]) > 0
+
+
+def is_binary(file: InputFile) -> bool:
+    """Return whether a file starts with binary or noise, and not with text."""
+    return len(file.head.translate(None, _CONTROL)) < _MAX_TEXT_SHARE_OF_NOISE * len(file.head)
+
+
+def is_hex_text(file: InputFile) -> bool:
+    """Return whether a log was saved as hexadecimal text."""
+    return _hex_layout(file) is not None
 
 
 def why_unreadable(file: InputFile) -> tuple[str, str] | None:

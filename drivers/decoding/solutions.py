@@ -79,7 +79,7 @@ def combine_messages(epochs: EpochMessages, kinds: KindTable, counts: Counter[st
     steps = np.fmin.reduce(primary[Field.TIME_STEP_S : Field.POSITION_STEP_M + 1], axis=1, initial=np.inf, where=valid)
     resolution = Resolution(*(step if step < np.inf else None for step in steps.tolist()))
     fixes = _fixes(primary, position_itrf_m, fixed, valid, epochs.sky, resolution)
-    fixes = replace(fixes, is_2d=fixed & (dimensions == 2))
+    fixes = replace(fixes, is_2d=fixed & (dimensions == 2), offsets=primary[Field.OFFSET].astype(np.int64))
     day = _days(epochs, kinds.date_rank.take(kind), primary)
     return UndatedFixes(fixes, primary[Field.TIME_NS].copy(), day, fixed, position_kind, kind.take(time_rows))
 

@@ -81,13 +81,13 @@ def in_reads(reads, **options):
 def test_any_cuts_give_the_same_fixes(pieces, places, options):
     data = b"".join(pieces)
     (whole, messages), (parted, parted_messages) = in_reads([data], **options), in_reads(cut(data, places), **options)
-    assert_same_fixes(parted, whole)
+    assert_same_fixes(parted, whole, same_bytes=True)
     assert parted_messages == messages
 
 
 def test_a_byte_at_a_time_gives_the_same_fixes():
     data = b"# " + b"".join(SENTENCES + FRAMES)
-    assert_same_fixes(in_reads(cut(data, range(len(data))))[0], decode(data))
+    assert_same_fixes(in_reads(cut(data, range(len(data))))[0], decode(data), same_bytes=True)
 
 
 def test_the_example_log_cut_at_random(leo):

@@ -69,8 +69,11 @@ def utc(fixes):
     return [format_time(time_ns) for time_ns in fixes.used().times_ns]
 
 
-def assert_same_fixes(one, other, but=("name",)):
+def assert_same_fixes(one, other, but=("name",), same_bytes=False):
+    """Offsets are compared only for the `same_bytes`."""
     for field in fields(one):
+        if field.name == "offsets" and not same_bytes:
+            continue
         left, right = getattr(one, field.name), getattr(other, field.name)
         if field.name == "sky" and left is not None and right is not None:
             assert_same_fixes(left, right)
