@@ -115,6 +115,35 @@ def check_tables(scenario: "Scenario | None", today: datetime | None = None) -> 
         yield DoctorCheck("leap seconds", "ok", f"The table is complete until {expiry}.")
 
 
+def check_tudat(scenario: "Scenario | None") -> Iterator[DoctorCheck]:
+    """Check that tudatpy loads, if it is installed or the scenario needs it."""
+    from tracks.engines.tudat_installation import (
+        TudatAbsent,
+        import_tudat,
+        last_orientation_day,
+        orientation_series_path,
+    )
+    from tracks.problems import BadInput
+    from tracks.times import format_time
+
+    users = [each for each in scenario.per_spacecraft() if each.engine == "tudat"] if scenario else []
+    try:
+        import_tudat()
+    except BadInput as problem:
+        if users or not isinstance(problem, TudatAbsent):
+            yield DoctorCheck("tudat", "failed" if users else "warning", str(problem))
+        return
+    series = orientation_series_path()
+    if (last_day := last_orientation_day(series)) is None:
+        yield DoctorCheck("tudat", "warning", f"tudatpy loads, but {series} is missing or no Earth-orientation series.")
+        return
+    text = f"tudatpy loads. Its Earth-orientation series ends on {last_day}"
+    if any(format_time(each.end_ns)[:10] >= last_day.isoformat() for each in users):
+        yield DoctorCheck("tudat", "warning", f"{text}, before the scenario does.")
+    else:
+        yield DoctorCheck("tudat", "ok", f"{text}.")
+
+
 def _date_of(text: str) -> str:
     """Write `28 June 2027` as an ISO date, whatever the locale."""
     from tracks.times import MONTH_NUMBERS

@@ -1,7 +1,6 @@
 """Numerical propagation by tudatpy 0.8 to 1.0. Written from its documented interface; not yet run against it."""
 
 import math
-from importlib import import_module
 from types import SimpleNamespace
 from typing import Any
 
@@ -12,23 +11,19 @@ from tracks.constants import EARTH_FLATTENING, EARTH_RADIUS_M
 from tracks.earth.frames import convert_states
 from tracks.engines.propagation_setup import PropagationSetup
 from tracks.engines.sampling import ANALYTIC_STEP_NS, node_times, until_stop_height
+from tracks.engines.tudat_installation import import_tudat, last_orientation_day, orientation_series_path
 from tracks.problems import BadInput, NoResult
 from tracks.settings.dynamics import ExponentialAtmosphere, Forces
-from tracks.times import SECOND_NS, format_time, parse_time, to_labels
+from tracks.times import SECOND_NS, format_time, to_labels
 from tracks.track import Track
 
 _SPACECRAFT = "Spacecraft"
-_MODULE_PATHS = (  # environment, propagation, simulator: in 1.x, then in 0.8 and 0.9
-    ("dynamics.environment_setup", "dynamics.propagation_setup", "dynamics.simulator"),
-    ("numerical_simulation.environment_setup", "numerical_simulation.propagation_setup", "numerical_simulation"),
-)
-_EOP_SERIES_END = "2026-01-05T00:00:00Z"
 
 
 def advance(setup: PropagationSetup, end_ns: int) -> Track:
     """Integrate from the set-up's epoch to `end_ns`, or to the stop height, at a fixed step. The track is in GCRF."""
     _refuse_unsupported(setup)
-    tudat = _import_tudat()
+    tudat = import_tudat()
     # Tudat keeps its own steps only, so they are fixed, and no longer than an adaptive method would take.
     step_ns = round(setup.integrator.step_s * SECOND_NS)
     if setup.integrator.method != "rk4":
@@ -49,19 +44,6 @@ def advance(setup: PropagationSetup, end_ns: int) -> Track:
             f"Tudat's integration broke off at {format_time(int(times_ns[len(states) - 1]))}", "See its output above."
         )
     return stopped.noting(*_notes(setup, track))
-
-
-def _import_tudat() -> SimpleNamespace:
-    for paths in _MODULE_PATHS:
-        try:
-            spice, env, prop, sim = (import_module(f"tudatpy.{path}") for path in ("interface.spice", *paths))
-            return SimpleNamespace(spice=spice, env=env, prop=prop, sim=sim)
-        except ImportError:
-            continue
-    raise BadInput(
-        "`engine: tudat` needs tudatpy, which is not installed and comes only through conda",
-        "In the checkout, run: conda env create -f environment.yml && conda activate gnss-hil",
-    )
 
 
 def _refuse_unsupported(setup: PropagationSetup) -> None:
@@ -160,11 +142,16 @@ def _accelerations(acceleration: Any, forces: Forces) -> dict[str, list[Any]]:
 
 def _notes(setup: PropagationSetup, track: Track) -> list[str]:
     notes = ["The tudat engine uses Tudat's own gravity field (GOCO05c) and tables, at a fixed step."]
-    if track.end_ns > parse_time(_EOP_SERIES_END):
-        notes.append(
-            f"The Earth-orientation series that Tudat reads ended on {_EOP_SERIES_END[:10]}; after it Tudat turns its "
-            "gravity field with zero UT1 and polar motion. Earth-fixed output uses our own table and is not affected."
-        )
+    series = orientation_series_path()
+    last_day = last_orientation_day(series)
+    effect = (
+        "Tudat turns its gravity field with zero UT1 and polar motion. "
+        "Earth-fixed output uses our own table and is not affected."
+    )
+    if last_day is None:
+        notes.append(f"The end of Tudat's Earth-orientation series could not be read from {series}. After it {effect}")
+    elif to_labels(track.end_ns, "utc").astype("datetime64[s]") > np.datetime64(last_day):
+        notes.append(f"Tudat's Earth-orientation series, {series}, ends on {last_day}. After that {effect}")
     if setup.forces.atmosphere == "nrlmsise00" and not setup.forces.space_weather_file:
         notes.append(
             "Beyond its space-weather file Tudat holds the nearest day. forces.space_weather_file gives a newer one."

@@ -9,7 +9,14 @@ from typer import Argument, Option
 
 from hil.cli.options import Json
 from hil.cli.terminal import compute_and_show
-from hil.doctor.installation_checks import DoctorCheck, check_disk, check_packages, check_ports, check_tables
+from hil.doctor.installation_checks import (
+    DoctorCheck,
+    check_disk,
+    check_packages,
+    check_ports,
+    check_tables,
+    check_tudat,
+)
 from hil.results import Result, new_result
 from tracks.problems import BadInput, BenchFailure
 
@@ -52,6 +59,7 @@ def _other_checks(
         yield from check_tables(scenario)
     except BadInput as problem:
         yield DoctorCheck("data tables", "failed", str(problem))
+    yield from check_tudat(scenario)
     if scenario or simulator:
         for settings in {bench.simulator.url: bench.simulator for bench in benches}.values():
             yield from check_simulator(settings)
