@@ -126,8 +126,14 @@ def numerov_miss(times_ns: Times, position_m: Floats, spin_rad_s: float) -> Miss
     a, b = -at_s[0, :, None], at_s[2, :, None]
     change = (a * a + a * b - b * b) / a * (first - middle) + (b * b + a * b - a * a) / b * (last - middle)
     miss_m = middle_m - (b * first_m + a * last_m) / (a + b) + a * b / 2 * (middle + change / (6 * (a + b)))
-    distance_m = float(np.median(norm(miss_m)))
-    return Miss(distance_m, distance_m / float(np.median(a * b / 2)))
+    distance_m = _median(norm(miss_m))
+    return Miss(distance_m, distance_m / _median(a * b / 2))
+
+
+def _median(values: Floats) -> float:
+    """Return the median as NumPy does, but without importing its masked arrays, which takes 15 ms of start-up."""
+    ordered = np.sort(values, axis=None)
+    return math.nan if np.isnan(ordered[-1]) else float(ordered[(values.size - 1) // 2] + ordered[values.size // 2]) / 2
 
 
 def lambert_miss(times_ns: Times, position_m: Floats, spin_rad_s: float) -> Miss:
