@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from tracks.earth.geodetic import itrf_to_geodetic
 from tracks.formats.detect import read_table_fixes, read_track_file
 from tracks.formats.hints import Hints
 from tracks.formats.input_file import InputFile
@@ -52,3 +53,7 @@ def fixes_of(content, **hints):
 def assert_is_the_orbit(track, within_m=1e-6):
     np.testing.assert_array_equal(track.times_ns, TIMES_NS)
     np.testing.assert_allclose(track.position_m, truth_m()[:ROWS], rtol=0, atol=within_m)
+
+
+def first_place(fixes):
+    return [float(each[0]) for each in itrf_to_geodetic(fixes.position_itrf_m)]

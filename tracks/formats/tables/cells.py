@@ -20,6 +20,14 @@ _MAX_MARK_SAMPLES = 100
 _CUT_ROWS_COMPARED = 20
 
 
+class BadCell(BadInput):
+    """One cell cannot be read."""
+
+    def __init__(self, cause: str, remedy: str, file: str, line: int, role: str) -> None:
+        super().__init__(cause, remedy, file=file, line=line)
+        self.line, self.role = line, role
+
+
 @dataclass(frozen=True, eq=False)
 class Cells:
     """The text of the columns that have a role, and the line number of each row."""
@@ -31,6 +39,8 @@ class Cells:
     labels: dict[str, str]
     """What the user calls each column."""
     notes: tuple[str, ...] = ()
+    used_options: frozenset[str] = frozenset()
+    """The fields of `Hints` that chose its rows, or that agree with them."""
     _plain: dict[str, CellBytes] = field(default_factory=dict)
 
     def __len__(self) -> int:
@@ -63,11 +73,11 @@ class Cells:
         return values
 
     def refuse_rows(self, faulty: Bools, role: str, cause: str, remedy: str) -> None:
-        """Raise `BadInput` for the first faulty row, if there is one, quoting its cell and line."""
+        """Raise `BadCell` for the first faulty row, if there is one, quoting its cell and line."""
         if faulty.any():
             row = int(np.argmax(faulty))
             cause = f"'{self.text[role][row].decode()}' in column '{self.labels[role]}' {cause}"
-            raise BadInput(cause, remedy, file=self.name, line=int(self.lines[row]))
+            raise BadCell(cause, remedy, self.name, int(self.lines[row]), role)
 
     @cached_property
     def _marks(self) -> dict[str, set[bytes]]:

@@ -3,13 +3,16 @@
 import math
 import re
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 from tracks.earth.frames import Frame
-from tracks.formats.hints import FRAME_NAMES, SCALE_NAMES
+from tracks.formats.hints import FRAME_NAMES
+from tracks.formats.tables.reference_names import CLOCK_NAMES, OTHER_BODY, UTC_OFFSET, Clock, clock_named, frame_in
 from tracks.formats.tables.write import RECEIVER_DECIMALS, SIGMA_COLUMNS
 from tracks.times import Scale
 
 POSITION, VELOCITY = ("x", "y", "z"), ("vx", "vy", "vz")
+LOCAL_VELOCITY = ("v_east", "v_north", "v_up", "v_down")
 HEIGHTS = ("height_ellipsoid", "height_msl", "height")
 CALENDAR = ("year", "month", "day", "day_of_year", "hour", "minute", "second")
 TIME_ROLES = (
@@ -21,6 +24,7 @@ TIME_ROLES = (
     "sod",
     "mjd",
     "jd",
+    "gmat_mjd",
     "unix",
     "gps",
     "j2000",
@@ -28,6 +32,9 @@ TIME_ROLES = (
     "hhmmss",
     *CALENDAR,
 )
+FRACTIONS_S = {"millisecond": 1e-3, "microsecond": 1e-6, "nanosecond": 1e-9}
+"""The roles of the columns that refine a time, with their units."""
+FIX_ROLES = ("valid", "fix_type", "quality", "status")
 DEGREES_AND_MINUTES = -1.0
 """In place of a unit's size: NMEA's ddmm.mmmm."""
 
@@ -54,18 +61,28 @@ _ROLES: dict[str, tuple[str, dict[str, float]]] = {
         f"v{axis}": (f"v{axis} vel{axis} velocity{axis} {axis}vel {axis}velocity {axis}dot {axis}", _SPEEDS_M_S)
         for axis in POSITION
     },
+    **{
+        f"v_{side}": (f"v{side[0]} v{side} vel{side[0]} vel{side} velocity{side} {side}velocity {side}vel", _SPEEDS_M_S)
+        for side in ("east", "north", "up", "down")
+    },
+    **{
+        f"{angle}_{part}": (" ".join(stem + end for stem in stems for end in (part, part[:3], f"arc{part[:3]}")), {})
+        for angle, stems in (("lat", ("lat", "latitude")), ("lon", ("lon", "long", "longitude")))
+        for part in ("minutes", "seconds")
+    },
     "lat": ("lat latitude", _ANGLES_DEG | _NMEA_ANGLES | _by_spelling({"n degn degreesnorth": 1.0})),
     "lon": ("lon long lng longitude", _ANGLES_DEG | _NMEA_ANGLES | _by_spelling({"e dege degreeseast": 1.0})),
     "north_south": ("ns latdir lathemisphere", {}),
     "east_west": ("ew londir lonhemisphere", {}),
     "height_ellipsoid": (
         "hae althae altitudehae heighthae hell heightellipsoid altitudeellipsoid altellipsoid ellipsoidheight "
-        "ellipsoidalheight heightellipsoidal ellipsoidalaltitude",
+        "ellipsoidalheight heightellipsoidal ellipsoidalaltitude ellipsoidaltitude ellipsoidalt ellipsoidalalt",
         _LENGTHS_M,
     ),
     "height_msl": (
         "msl hmsl altmsl altitudemsl heightmsl mslaltitude mslheight altitudeamsl orthometricheight "
-        "altitudesealevel heightsealevel",
+        "altitudesealevel heightsealevel altitudemeansealevel heightmeansealevel mslalt altamsl heightamsl "
+        "heightorthometric",
         _LENGTHS_M,
     ),
     "height": ("h height alt altitude hgt ele elevation", _LENGTHS_M),
@@ -79,6 +96,7 @@ _ROLES: dict[str, tuple[str, dict[str, float]]] = {
     "sod": ("sod secondsofday secondofday timeofday", _DURATIONS_S),
     "mjd": ("mjd timemjd modifiedjuliandate timemodjdate", _DAYS),
     "jd": ("jd timejd juliandate timejdate", _DAYS),
+    "gmat_mjd": ("gmatmjd", _DAYS),
     "unix": ("unix unixtime timeunix unixtimestamp posix posixtime", _DURATIONS_S),
     "excel": ("excel exceldate exceltime", _DAYS),
     "year": ("year yyyy", {}),
@@ -88,11 +106,20 @@ _ROLES: dict[str, tuple[str, dict[str, float]]] = {
     "hour": ("hour hours hh", {}),
     "minute": ("minute minutes min", {}),
     "second": ("second seconds sec ss", {}),
-    "millisecond": ("ms msec millisecond milliseconds", {}),
-    "valid": ("valid fix fixvalid fixtype fixmode fixstatus", {}),
+    "millisecond": ("ms msec millisecond milliseconds millis milli millisec", {}),
+    "microsecond": ("us usec microsecond microseconds micros micro microsec", {}),
+    "nanosecond": ("nsec nanosecond nanoseconds nanos nano nanosec ftow", {}),
+    "valid": ("valid fixvalid fixok", {}),
+    "fix_type": ("fix fixtype fixmode fixstatus fixstate navigationstate", {}),
     "quality": ("quality fixquality qual qualityindicator", {}),
-    "status": ("status mode navmode", {}),
-    "satellites": ("satellites sats numsats nsat nsats numsv satellitesused", {}),
+    "status": (
+        "status mode "
+        + " ".join(
+            a + b for a in ("nav", "navigation", "sol", "solution", "pvt") for b in ("state", "status", "mode", "type")
+        ),
+        {},
+    ),
+    "satellites": ("satellites sats numsats nsat nsats numsv numsvs satellitesused numsatellites satcount svcount", {}),
     "object": ("object objectname spacecraft satellitename noradid", {}),
     "source": ("source", {}),
     **{name: (name, {}) for name in ("pdop", "hdop", "vdop")},
@@ -101,9 +128,33 @@ _ROLES: dict[str, tuple[str, dict[str, float]]] = {
 _WHOLE_NAMES = {
     **{name: name for name in (*RECEIVER_DECIMALS, *SIGMA_COLUMNS)},
     **{"gps_s": "gps", "gps_seconds": "gps", "j2000_s": "j2000", "seconds_since_j2000": "j2000"},
+    **{f"sd{name[6]}_m": name for name in SIGMA_COLUMNS},  # RTKLIB's
 }
 _MAX_NAME_CHARACTERS = 80
-_GMAT_NAME = re.compile(r"\w+\.(?:Earth(?:M(?=J2000Eq))?(Fixed|ICRF|J2000)(?:Eq)?\.(V?[XYZ])|(\w+)Gregorian)")
+_NUMBERING = re.compile(r"[(\[]\d{1,3}[)\]] ?|\d{1,3}[:.)] ?(?=[A-Za-z])")
+"""A column's number before its name, as in `[4]GPS_Week`."""
+_FIX_CODES = re.compile(r"(?i)fix[ _-](gsa|gpsd|ublox|skytraq|gga|rtklib)")
+_GMAT_TIME = re.compile(r"(?:(\w+)\.)?(?:(A1|UTC|TAI|TT|TDB)(Gregorian|ModJulian)|Elapsed(Secs|Days))")
+_GMAT_STATE = re.compile(r"(\w+)\.(?:(\w+)\.)?(V?[XYZ]|Latitude|Longitude|Altitude)")
+_STK_TIME = re.compile(r"Time ?\(([\w:/-]+)\)")
+_STK_TIMES: dict[str, tuple[str, float | None, Scale]] = {
+    **dict.fromkeys(("UTCJ", "UTCJFOUR", "ISO-YMD", "ISO-YD"), ("time", None, "utc")),
+    "TAIJ": ("time", None, "tai"),
+    "GPSZ": ("gps", 1.5, "gps"),
+    "JDate": ("jd", None, "utc"),
+    "ModJDate": ("mjd", None, "utc"),
+    "JED": ("jd", None, "tt"),
+    "JDTDB": ("jd", None, "tdb"),
+}
+"""The role, unit and scale of those of STK's date formats that are not spelt like other names."""
+_UNREAD_TIMES = {
+    "lcl[gj]|local": "is in the local time of a computer, whose zone the table does not give",
+    "ut1|tc[bg]|bdt|glonasst?": "is in a time scale that is not read",
+    "jdateoff|miselap|(earth|sun)eptu|epyr": "counts from an epoch that the table does not give",
+    "(yy)?yyddd|yyyymmdd": "packs a date and a fraction into one number, which is not read",
+}
+_GPS_DEVICE = re.compile(r"(?i)gps[ _.-]?(?:time|date)")
+"""Such a column may hold the time from a GPS receiver, which is usually UTC."""
 _IGNORED_WORDS = {"pos", "position", "geodetic", "gnss", "receiver", "in", "above", "iso", "8601", "iso8601", "eci"}
 _DEGREE_SIGN = re.compile(r"°|(?<=[(\[])\s?[^\0-~]{1,3}(?=[)\]])")
 """The degree sign, also as any code page garbles it."""
@@ -119,22 +170,89 @@ class Column:
     role: str
     unit: float | None = None
     """The size of the unit in m, m/s, degrees or seconds, or None if the name has no unit."""
-    scale: Scale | None = None
+    clock: Clock | None = None
     frame: Frame | None = None
     day_first: bool | None = None
+    clock_is_certain: bool = True
+    """False if the name only suggests the clock, so that `--time-scale` overrules it."""
+    frame_name: str = ""
+    """The name of a coordinate system in a GMAT report, whether or not it is known."""
+    other_centre: bool = False
+    owner: str | None = None
+    """The object whose name it carries."""
+    codes: str | None = None
+    """Whose numbers for the kind of fix it holds."""
+
+    @property
+    def scale(self) -> Scale | None:
+        """The time scale of its clock."""
+        return self.clock.scale if self.clock else None
 
 
+@lru_cache(maxsize=4096)
 def parse_column_name(label: str) -> Column | None:
     """Return what a column's name says, or None if any part of it is unknown, as in `Error X (m)` or `x (au)`."""
     if len(label) > _MAX_NAME_CHARACTERS:
         return None
     label = label.strip()
-    if role := _WHOLE_NAMES.get("_".join(_words(label.lower()))):
-        return Column(label, role, 1.0)
-    if label.lower() == "itow":  # u-blox's name, always in milliseconds
-        return Column(label, "tow", 1e-3)
-    if (gmat := _GMAT_NAME.fullmatch(label)) and (column := parse_column_name(" ".join(filter(None, gmat.groups())))):
-        return replace(column, label=label)
+    name = label[numbering.end() :] if (numbering := _NUMBERING.match(label)) else label
+    column = _fixed_name(name) or _composed_name(name) or _gmat_name(name)
+    return replace(column, label=name) if column else None
+
+
+def has_position(roles: set[str]) -> bool:
+    """Return whether the roles include x, y and z, or latitude and longitude."""
+    return roles.issuperset(POSITION) or roles.issuperset(("lat", "lon"))
+
+
+def name_key(name: str) -> str:
+    """Return a name in lower case, without spaces or marks."""
+    return re.sub(r"[\W_]", "", name.lower())
+
+
+def why_time_is_not_read(label: str) -> str | None:
+    """Return why a column of times such as `Time (LCLG)` cannot be used, or None for any other name."""
+    rest = re.fullmatch(r"(?:time|epoch)(\w+)|(\w+?)time", name_key(label))
+    word = (rest[1] or rest[2]) if rest else ""
+    return next((reason for words, reason in _UNREAD_TIMES.items() if re.fullmatch(words, word)), None)
+
+
+def _fixed_name(name: str) -> Column | None:
+    if role := _WHOLE_NAMES.get("_".join(_words(name.lower()))):
+        return Column(name, role, 1.0)
+    if name.lower() == "itow":  # u-blox's name, always in milliseconds
+        return Column(name, "tow", 1e-3)
+    if codes := _FIX_CODES.fullmatch(name):
+        return Column(name, "fix_type", codes=codes[1].lower())
+    if (stk := _STK_TIME.fullmatch(name)) and stk[1] in _STK_TIMES:
+        role, unit_s, scale = _STK_TIMES[stk[1]]
+        # Other programs may use the names that do not spell their scale.
+        return Column(name, role, unit_s, Clock(scale), clock_is_certain=scale.upper() in stk[1])
+    return None
+
+
+def _gmat_name(name: str) -> Column | None:
+    """Read a name such as `Sat.A1ModJulian`, `Sat.EarthFixed.X` or `Sat.X`."""
+    if time := _GMAT_TIME.fullmatch(name):
+        owner, clock, form, elapsed = time.groups()
+        if elapsed:
+            return Column(name, "elapsed", _DURATIONS_S[elapsed.lower()], owner=owner)
+        return Column(name, "time" if form == "Gregorian" else "gmat_mjd", clock=clock_named(clock), owner=owner)
+    if not (state := _GMAT_STATE.fullmatch(name)) or not (column := _composed_name(state[3])):
+        return None
+    owner, system = state[1], state[2] or ""
+    column = replace(column, owner=owner, other_centre=bool(OTHER_BODY.match(system)))
+    if column.role in ("lat", "lon"):
+        return replace(column, unit=1.0)
+    if column.role == "height":
+        return replace(column, role="height_ellipsoid", unit=1e3) if system == "Earth" else column
+    return replace(column, unit=1e3 if system else None, frame=frame_in(system), frame_name=system)
+
+
+def _composed_name(label: str) -> Column | None:
+    """Read a name that is made of a quantity, and perhaps a unit, a time scale, a frame and a date format."""
+    zone = UTC_OFFSET.search(label)
+    label = UTC_OFFSET.sub("utc", label)
     pattern = _DATE_FORMAT.search(label.lower())
     day_first = {"dd": True, "mm": False}.get(pattern[0][:2]) if pattern else None
     camel_case_split = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", label).lower()
@@ -142,16 +260,21 @@ def parse_column_name(label: str) -> Column | None:
         words = _words(
             _DEGREE_SIGN.sub(" deg ", _DATE_FORMAT.sub(" ", name).replace("μs", "us")).replace("gpsweek", "gps week")
         )
-        scale = next((SCALE_NAMES[word] for word in words if word in SCALE_NAMES), None)
+        clocks = [CLOCK_NAMES[word] for word in words if word in CLOCK_NAMES]
+        # In `GPS Time (UTC)` the first word is the device, and the last the scale.
+        clock = clock_named(zone[0]) if zone else clocks[-1] if clocks else None
         frame = next((FRAME_NAMES[word] for word in words if word in FRAME_NAMES), None)
-        words = [word for word in words if word not in (*SCALE_NAMES, *FRAME_NAMES, *_IGNORED_WORDS)]
-        if scale and not words:  # a column that is called only `UTC`, say
+        words = [word for word in words if word not in (*CLOCK_NAMES, *FRAME_NAMES, *_IGNORED_WORDS)]
+        if clock and not words:  # a column that is called only `UTC`, say
             words = ["time"]
         if found := _role_and_unit(words):
             role, unit = found
             if role == "height" and frame == "itrf":
                 role = "height_ellipsoid"
-            return Column(label, role, unit, scale, frame, day_first)
+            if role in LOCAL_VELOCITY and unit is None:  # u-blox's are in mm/s, and others' in m/s
+                return None
+            certain = len(clocks) > 1 or not _GPS_DEVICE.match(label)
+            return Column(label, role, unit, clock, frame, day_first, certain)
     return None
 
 

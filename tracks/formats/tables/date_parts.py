@@ -22,6 +22,9 @@ def days_since_epoch(parts: TimeParts, day_first: bool | None, cells: Cells, rol
 
     A year of two digits is one from 1957 to 2056.
     """
+    if "gps_day" in parts:
+        cells.refuse_rows(parts["gps_day"] == ABSENT, role, "is no GPS week, unlike the others", "Use one form.")
+        return parts["gps_day"]
     absent = np.full(len(cells), ABSENT)
     year, month, day, day_of_year = (parts.get(part, absent) for part in ("year", "month", "day", "day_of_year"))
     remedy = "Check it."

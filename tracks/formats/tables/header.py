@@ -1,16 +1,20 @@
 """Which columns a table has: from its header, from `--columns`, or from a known layout with no header."""
 
 import re
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
-from tracks.earth.frames import Frame
-from tracks.formats.hints import SCALE_NAMES, Hints, frame_named
-from tracks.formats.tables.column_names import HEIGHTS, POSITION, TIME_ROLES, VELOCITY, Column, parse_column_name
-from tracks.formats.tables.headerless import known_layout, unknown_layout_error, unnamed_columns_error
+from tracks.formats.hints import Hints
+from tracks.formats.tables.column_names import HEIGHTS, POSITION, has_position, name_key, parse_column_name
+from tracks.formats.tables.column_roles import Header, assign_roles
+from tracks.formats.tables.headerless import known_layout, unknown_layout_error
 from tracks.formats.tables.layout import SPACES, Layout, is_comment, is_value, split_line
+from tracks.formats.tables.objects import columns_by_owner
+from tracks.formats.tables.reference_names import CLOCK_NAMES
 from tracks.formats.tables.size_limits import MAX_TITLE_LINES
+from tracks.formats.tables.title_lines import read_titles
 from tracks.problems import BadInput, did_you_mean
-from tracks.times import Scale
+
+__all__ = ["Header", "read_header"]
 
 _USUAL_NAMES = (
     "date time time_utc time_gps t_s t_ms tow_s week mjd jd sod_s unix_s gps_s j2000_s excel_d hhmmss x_m y_m z_m x_km "
@@ -23,31 +27,9 @@ _STK_HEADERS = (
     {"timeutcg", "xkm", "ykm", "zkm", "yawdeg", "pitchdeg", "rolldeg"},
 )
 """The headers in STK's style that Skydel's own tracks have."""
-_TITLE_KEYWORD = re.compile(r"(?i)\b(frame|coordinate system|time[ _](?:scale|system))\s*[:=]\s*([\w -]{2,30})")
-_STK_TITLE = re.compile(r"(?i)\b(\w+)\s+Position\b")
-_OTHER_FRAME = re.compile(r"(?i)eci|inertial|tod|mod|true\w*|mean\w*|b1950|teme\w*")
-_HEMISPHERES = {
-    "lat": ("north_south", ("", "N", "S", "NORTH", "SOUTH")),
-    "lon": ("east_west", ("", "E", "W", "EAST", "WEST")),
-}
-"""The column that may follow each angle, whatever it is called."""
+_RTKLIB_BASELINE = re.compile(r"e-baseline\(m\)\W+n-baseline")
+_RTKLIB_DMS = re.compile(r"(latitude|longitude)\(d'\"+\)")
 _MAX_HEADER_LINES_TRIED = 40
-
-
-@dataclass(frozen=True)
-class Header:
-    """The columns of a table by role, where their cells are, and what the title lines say."""
-
-    columns: dict[str, Column]
-    places: dict[str, tuple[int, ...]]
-    """The cells of a row that make up each column."""
-    named_width: int
-    first_row: int
-    frame: Frame | None = None
-    """The frame from a title line or from a known format. `--frame` overrules it."""
-    scale: Scale | None = None
-    frame_note: str = ""
-    notes: tuple[str, ...] = ()
 
 
 def read_header(lines: list[str], layout: Layout, hints: Hints, name: str) -> Header:
@@ -55,62 +37,79 @@ def read_header(lines: list[str], layout: Layout, hints: Hints, name: str) -> He
 
     `lines` are the opening lines of the file.
     """
-    line, labels = _find_header_line(lines, layout)
-    _refuse_other_skydel_files(labels, name)
+    header_lines, labels = _find_header_lines(lines, layout)
+    line = max(header_lines, default=-1)
+    first_row = _find_first_row(lines, layout, line)
+    above = {index + 1: lines[index] for index in range(min(first_row, MAX_TITLE_LINES))}
+    _refuse_other_files(labels, above, name)
+    named = header_lines if sum(parse_column_name(label) is not None for label in labels) >= len(POSITION) else []
+    titles = read_titles({number: text for number, text in above.items() if number - 1 not in named}, name)
     if hints.columns is not None:
-        header = _assign_roles(_parse_columns_option(hints.columns, layout, name), layout, name, "--columns")
+        header = assign_roles(_parse_columns_option(hints.columns, layout, name), layout, None, name, "--columns")
     elif labels:
-        header = _assign_roles(labels, layout, name, f"the header at line {line + 1}")
+        header = assign_roles(labels, layout, hints.object, name, f"the header at line {line + 1}")
         header = _with_conventions(header, labels, layout, name)
     elif known := known_layout(layout, hints):
-        header = _assign_roles(known.names, layout, name, "the table")
+        header = assign_roles(known.names, layout, None, name, "the table")
         header = replace(header, frame=known.frame, notes=(known.note,))
     else:
         raise unknown_layout_error(layout, name)
-    first_row = _find_first_row(lines, layout, line)
-    frames, scales = _frames_and_scales(lines[: min(first_row, MAX_TITLE_LINES)])
-    # A title that names an unknown frame, or several, also cancels what the format would mean.
-    if frames:
-        header = replace(header, frame=frames.pop() if len(frames) == 1 else None, frame_note="")
-    return replace(header, first_row=first_row, scale=scales.pop() if len(scales) == 1 else None)
+    if hints.object and name_key(hints.object) in (name_key(said.name) for said in titles.objects):
+        header = replace(header, used_options=frozenset({"object"}))
+    return replace(header, first_row=first_row, titles=titles, notes=(*header.notes, *titles.notes))
 
 
-def _find_header_line(lines: list[str], layout: Layout) -> tuple[int, list[str]]:
+def _find_header_lines(lines: list[str], layout: Layout) -> tuple[list[int], list[str]]:
     """Return the nearest line above the rows that names a position, or else one with a word for each column.
 
-    The result is its index and its labels, or -1 and none.
+    The result is its index, with that of a row of units, and its labels. Both are empty if there is no such line.
     """
     above = range(min(layout.first_row, MAX_TITLE_LINES))
-    tried = [index for index in above if re.match(r"\W*[^\W\d]", lines[index])][-_MAX_HEADER_LINES_TRIED:][::-1]
+    worded = [index for index in above if re.match(r"\W*(?:\d{1,3}[\]):.] ?)?[^\W\d]", lines[index])]
+    tried = worded[-_MAX_HEADER_LINES_TRIED:][::-1]
     counts = (len(layout.fields(False)), len(layout.fields(True)))
     candidates = []
     for index, below in zip(tried, [None, *tried], strict=False):
-        labels = _split_labels(lines[index], layout)
+        indices, labels = [index], _split_labels(lines[index], layout)
         if below is not None and (with_units := _with_units(labels, _split_labels(lines[below], layout))):
-            index, labels = below, with_units
+            indices, labels = [index, below], with_units
         # Between spaces, only the count shows that each name stands over its own column.
         aligned = layout.delimiter != SPACES or len(labels) in counts
-        if aligned and _has_position({column.role for label in labels if (column := parse_column_name(label))}):
-            return index, labels
-        all_words = not any(map(is_value, labels)) and sum(map(bool, labels)) >= 3 and not is_comment(lines[index])
-        if all_words and len(labels) in counts:
-            candidates.append((index, labels))
-    return candidates[0] if candidates else (-1, [])
+        roles = {column.role for label in labels if (column := parse_column_name(label))}
+        if aligned and (has_position(roles) or (len(labels) in counts and columns_by_owner(labels))):
+            return indices, labels
+        all_words = not any(map(is_value, labels)) and sum(map(bool, labels)) >= 3
+        if all_words and len(labels) in counts and not is_comment(lines[indices[-1]]):
+            candidates.append((indices, labels))
+    return candidates[0] if candidates else ([], [])
 
 
 def _split_labels(line: str, layout: Layout) -> list[str]:
-    line = re.sub(r"^\s*(?:[#%!]+|//)\s*", "", line)
-    if layout.delimiter != SPACES:
-        return split_line(line, layout.delimiter)
-    if '"' in line:
-        return split_line(line, SPACES)
+    line = _RTKLIB_DMS.sub(r"\1(dms)", re.sub(r"^\s*(?:[#%!]+|//)\s*", "", line))
+    if layout.delimiter != SPACES or '"' in line:
+        return _one_label_a_column(split_line(line, layout.delimiter), layout)
     counts = (len(layout.fields(False)), len(layout.fields(True)))
     spellings = (
         re.split(r"\s{2,}|\t", line.strip()),
         re.findall(r"[^\s,(\[]+(?: ?[(\[][^)\]]{0,30}[)\]])?|[(\[][^)\]]{0,30}[)\]]", line),
         re.findall(r"[^\s)\]][^)\]]{0,60}[)\]]", line),
+        line.replace(",", " ").split(),
     )
-    return next((labels for labels in spellings if len(labels) in counts), spellings[1])
+    labels = [_one_label_a_column(spelling, layout) for spelling in spellings]
+    return next((each for each in labels if len(each) in counts), labels[1])
+
+
+def _one_label_a_column(labels: list[str], layout: Layout) -> list[str]:
+    """Spread the names that RTKLIB sets over several columns: a week and its seconds, and degrees, minutes, seconds."""
+    spread = []
+    for label in labels:
+        angle = label.removesuffix("(dms)")
+        spread += [label] if angle == label else [f"{angle}({unit})" for unit in ("deg", "min", "sec")]
+    row = layout.sample[0]
+    clock = spread[0] if spread and spread[0].lower() in CLOCK_NAMES else None
+    if clock and len(spread) == len(row) - 1 and re.fullmatch(r"\d{3,4} \d{1,6}([.,]\d*)?", " ".join(row[:2])):
+        return ["week", f"tow ({clock})", *spread[1:]]
+    return spread
 
 
 def _with_units(labels: list[str], units: list[str]) -> list[str] | None:
@@ -161,53 +160,6 @@ def _parse_columns_option(columns: str, layout: Layout, name: str) -> list[str]:
     return labels
 
 
-def _assign_roles(labels: list[str], layout: Layout, name: str, origin: str) -> Header:
-    named = [(index, column) for index, label in enumerate(labels) if (column := parse_column_name(label))]
-    roles = {column.role for _, column in named}
-    fields = layout.fields(split_date="date" in roles and bool(roles & {"time", "hhmmss"}))
-    chosen: dict[str, tuple[int, Column]] = {}
-    notes = []
-    for index, column in sorted(named, key=lambda each: _preference(each[1])):
-        _, kept = chosen.setdefault(column.role, (index, column))
-        if kept is not column and column.role in (*POSITION, "lat", "lon") and kept.frame == column.frame:
-            cause = f"two columns, '{kept.label}' and '{column.label}', give the same coordinate"
-            raise BadInput(cause, "Choose with --columns, with _ for each column to skip.", file=name)
-        if kept is not column and column.role in (*TIME_ROLES, *HEIGHTS) and _preference(kept) == _preference(column):
-            notes.append(f"Column '{kept.label}' is used, and not '{column.label}'. --columns can choose the other.")
-    chosen = {role: (index, column) for role, (index, column) in chosen.items() if index < len(fields)}
-    _check_complete(set(chosen), labels, layout, name, origin)
-    places = {role: fields[index] for role, (index, _) in chosen.items()}
-    columns = {role: column for role, (_, column) in chosen.items()}
-    for angle, (role, sides) in _HEMISPHERES.items():
-        after = places[angle][-1] + 1 if angle in places else layout.width
-        if role not in places and after < layout.width and all(row[after].upper() in sides for row in layout.sample):
-            places[role], columns[role] = (after,), Column(role.replace("_", " or "), role)
-    return Header(columns, places, len(labels), layout.first_row, notes=tuple(notes))
-
-
-def _preference(column: Column) -> tuple[bool, ...]:
-    """Rank columns with one role, so that the most specific name is first. An elevation is last: it may be an angle."""
-    return column.frame != "itrf", column.scale is None, column.label.lower().startswith("ele")
-
-
-def _has_position(roles: set[str]) -> bool:
-    return roles.issuperset(POSITION) or roles.issuperset(("lat", "lon"))
-
-
-def _check_complete(roles: set[str], labels: list[str], layout: Layout, name: str, origin: str) -> None:
-    missing = ""
-    if not _has_position(roles):
-        missing = "position: x, y and z, or latitude, longitude and height"
-    elif not roles.issuperset(POSITION) and not roles.intersection(HEIGHTS):
-        missing = "height"
-    elif not roles.intersection(TIME_ROLES):
-        missing = "time"
-    elif 0 < len(roles.intersection(VELOCITY)) < 3 and origin == "--columns":
-        missing = "whole velocity: vx, vy and vz"
-    if missing:
-        raise unnamed_columns_error(f"{origin} ({', '.join(labels)[:200]}) names no {missing}", labels, layout, name)
-
-
 def _with_conventions(header: Header, labels: list[str], layout: Layout, name: str) -> Header:
     """Apply the conventions of our table format and Skydel's tracks: Earth-fixed, with ellipsoidal heights."""
     if layout.delimiter != SPACES and layout.filled_width > len(labels):
@@ -217,6 +169,9 @@ def _with_conventions(header: Header, labels: list[str], layout: Layout, name: s
             file=name,
             line=layout.first_row + 1,
         )
+    if any(column.owner and column.clock for column in header.columns.values()):  # GMAT's short names are in km too
+        in_km = {role: replace(header.columns[role], unit=1e3) for role in POSITION if role in header.columns}
+        header = replace(header, columns=header.columns | {role: each for role, each in in_km.items() if each.owner})
     keys = _keys(labels)
     if _SKYDEL_TIMESTAMP in keys and "height" in header.columns and "altitudem" in keys:
         renamed = {"height": "height_ellipsoid"}
@@ -235,7 +190,14 @@ def _with_conventions(header: Header, labels: list[str], layout: Layout, name: s
     return header
 
 
-def _refuse_other_skydel_files(labels: list[str], name: str) -> None:
+def _refuse_other_files(labels: list[str], above: dict[int, str], name: str) -> None:
+    if line := next((number for number, text in above.items() if _RTKLIB_BASELINE.search(text)), None):
+        raise BadInput(
+            "this is RTKLIB's east, north and up baseline from a base station, and positions are needed",
+            "Write the solution as lat/lon/height or x/y/z-ecef (out-solformat=llh or xyz).",
+            file=name,
+            line=line,
+        )
     keys = _keys(labels)
     if keys >= {"ecefxm", "psrm"}:
         raise BadInput(
@@ -247,21 +209,5 @@ def _refuse_other_skydel_files(labels: list[str], name: str) -> None:
         raise BadInput("this is a Skydel route, which has speeds and no times", "Give a track.", file=name)
 
 
-def _frames_and_scales(titles: list[str]) -> tuple[set[Frame | None], set[Scale | None]]:
-    """Return the frames and time scales in lines such as `Reference Frame: ICRF` or `J2000 Position & Velocity`."""
-    frames, scales = set(), set()
-    for line in titles:
-        for word in _STK_TITLE.findall(line[:200]):
-            if frame_named(word) or _OTHER_FRAME.fullmatch(word):
-                frames.add(frame_named(word))
-        for key, value in _TITLE_KEYWORD.findall(line[:200]):
-            words = value.lower().replace("terrestrial time", "tt").split() or [""]
-            if key.lower().startswith("time"):
-                scales.add(SCALE_NAMES.get(words[0]))
-            elif (frame := frame_named(value) or frame_named(words[0])) or _OTHER_FRAME.fullmatch(words[0]):
-                frames.add(frame)
-    return frames, scales
-
-
 def _keys(labels: list[str]) -> set[str]:
-    return {re.sub(r"[\W_]", "", label.lower()) for label in labels if label}
+    return {name_key(label) for label in labels if label}

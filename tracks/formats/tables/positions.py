@@ -1,6 +1,5 @@
 """The position and velocity of each row, their frame, and whether the row is a valid fix."""
 
-import re
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -8,19 +7,21 @@ import numpy as np
 from tracks.arrays import Bools, Floats, norm
 from tracks.constants import MIN_RADIUS_M
 from tracks.earth.frames import Frame
-from tracks.earth.geodetic import geodetic_to_itrf
+from tracks.earth.geodetic import enu_axes, geodetic_to_itrf
 from tracks.earth.geoid import geoid_height_m
 from tracks.fixes import Resolution
 from tracks.formats.hints import Hints
 from tracks.formats.tables.cells import Cells
-from tracks.formats.tables.column_names import DEGREES_AND_MINUTES, HEIGHTS, POSITION, VELOCITY
-from tracks.formats.tables.header import Header
+from tracks.formats.tables.column_names import DEGREES_AND_MINUTES, HEIGHTS, LOCAL_VELOCITY, POSITION, VELOCITY
+from tracks.formats.tables.column_roles import Header
+from tracks.formats.tables.field_widths import angles_of_wrong_width, times_of_wrong_width
+from tracks.formats.tables.fix_codes import flagged_as_no_fix
+from tracks.formats.tables.frame_choice import choose_frame, notes_on_geodetic_frame, states_a_frame
 from tracks.formats.tables.number_text import last_digit, to_floats
+from tracks.formats.tables.time_forms import hhmmss_role
 from tracks.formats.tables.unit_checks import check_radius
+from tracks.problems import name_places
 
-_NO_FIX_WORDS = re.compile(rb"v|void|n|no|false|none|invalid|no[ _-]?fix|(fix[ _-]?)?2d([ _-]?fix)?")
-_UNMEASURED_QUALITIES = (0, 6, 7, 8)
-"""GGA's qualities for no fix, dead reckoning, manual input and simulation."""
 _MIN_MOTION_M = 100
 """If the positions spread further than this, a velocity of zero cannot be true."""
 _NMEA_REMEDY = "For NMEA's degrees and minutes, name the columns lat_ddmm,lon_ddmm."
@@ -38,6 +39,8 @@ class Positions:
     height_m: Floats | None = None
     """The height as printed, where the table gives latitude and longitude."""
     geoid_separation_m: Floats | None = None
+    used_options: frozenset[str] = frozenset()
+    """The fields of `Hints` that had an effect on them, or that agree with the table."""
 
 
 def read_positions(cells: Cells, header: Header, hints: Hints) -> Positions:
@@ -48,25 +51,26 @@ def read_positions(cells: Cells, header: Header, hints: Hints) -> Positions:
     cartesian = all(role in cells for role in POSITION)
     geodetic = "lat" in cells and "lon" in cells and any(role in cells for role in HEIGHTS)
     # Of a table with both, x, y and z are used only if their frame is known.
-    if cartesian and (header.columns["x"].frame or header.frame or hints.frame or not geodetic):
-        return _read_cartesian(cells, header, hints)
-    positions = _read_geodetic(cells, header)
-    if hints.frame not in (None, "itrf"):
-        positions.notes.append(f"Latitude and longitude are Earth-fixed, so --frame {hints.frame} is not applied.")
-    return positions
+    if cartesian and (not geodetic or hints.frame or states_a_frame(header)):
+        positions = _read_cartesian(cells, header, hints)
+    else:
+        positions = _read_geodetic(cells, header, hints)
+        positions.notes.extend(notes_on_geodetic_frame(header, hints))
+    # Where the table takes precedence over --frame, a note has said so.
+    return replace(positions, used_options=frozenset(["frame"] if hints.frame else []))
 
 
 def read_velocity(cells: Cells, header: Header, positions: Positions) -> Floats | None:
     """Return the velocities in m/s, or None unless the table has all three components in the frame of the positions."""
-    if not all(role in cells for role in VELOCITY):
+    if all(role in cells for role in VELOCITY):
+        velocity_m_s = _cartesian_velocity_m_s(cells, header, positions)
+    elif "v_east" in cells and "v_north" in cells and ("v_up" in cells or "v_down" in cells):
+        velocity_m_s = _local_velocity_m_s(cells, header, positions)
+    else:
         return None
-    columns = [header.columns[role] for role in VELOCITY]
-    if columns[0].frame not in (None, positions.frame) or (positions.height_m is not None and not columns[0].frame):
+    if velocity_m_s is None:
         positions.notes.append("The velocity is not known to be in the frame of the positions, and was left out.")
         return None
-    default_unit_m = header.columns["x"].unit if "x" in cells else 1.0
-    default_unit_m = default_unit_m or _unit_by_radius_m(np.stack([cells.numbers(role) for role in POSITION], axis=1))
-    velocity_m_s = np.stack([cells.numbers(each.role) * (each.unit or default_unit_m) for each in columns], axis=1)
     moves = np.ptp(positions.position_m[positions.valid], axis=0).max() > _MIN_MOTION_M
     if not np.nan_to_num(velocity_m_s).any() and (moves or np.isnan(velocity_m_s).all()):
         positions.notes.append("The velocity columns are empty or all zero, and were left out.")
@@ -80,7 +84,7 @@ def read_velocity(cells: Cells, header: Header, positions: Positions) -> Floats 
 def _read_cartesian(cells: Cells, header: Header, hints: Hints) -> Positions:
     values = np.stack([cells.numbers(role) for role in POSITION], axis=1)
     notes: list[str] = []
-    valid = _valid_rows(cells, values, notes)
+    valid = _valid_rows(cells, header, hints, values, notes)
     values[~valid] = np.nan
     units_m = [header.columns[role].unit for role in POSITION]
     default_unit_m = next(filter(None, units_m), None) or _unit_by_radius_m(values)
@@ -93,20 +97,20 @@ def _read_cartesian(cells: Cells, header: Header, hints: Hints) -> Positions:
         cells, valid, {role: unit_m or default_unit_m for role, unit_m in zip(POSITION, units_m, strict=True)}
     )
     return Positions(
-        valid, position_m, _choose_frame(cells, header, hints, notes), Resolution(position_m=digit_m), notes
+        valid, position_m, choose_frame(header, hints, cells.name, notes), Resolution(position_m=digit_m), notes
     )
 
 
-def _choose_frame(cells: Cells, header: Header, hints: Hints, notes: list[str]) -> Frame | None:
-    """Return the frame that the columns state; or else `--frame`; or else that of a title line or a known format."""
-    stated = header.columns["x"].frame or (header.frame if "lat" in cells else None)
-    if stated and hints.frame not in (None, stated):
-        notes.append(f"The table states {stated}, so --frame {hints.frame} is not applied. --columns overrules it.")
-    elif not stated and hints.frame and header.frame not in (None, hints.frame):
-        notes.append(f"It is read as {hints.frame}, as asked, although its header means {header.frame}.")
-    elif not stated and not hints.frame and header.frame_note:
-        notes.append(header.frame_note)
-    return stated or hints.frame or header.frame
+def _cartesian_velocity_m_s(cells: Cells, header: Header, positions: Positions) -> Floats | None:
+    columns = [header.columns[role] for role in VELOCITY]
+    frame, frame_name = columns[0].frame, columns[0].frame_name
+    if frame not in (None, positions.frame) or (positions.height_m is not None and not frame):
+        return None
+    if not frame and frame_name != header.columns["x"].frame_name:
+        return None
+    default_unit_m = header.columns["x"].unit if "x" in cells else 1.0
+    default_unit_m = default_unit_m or _unit_by_radius_m(np.stack([cells.numbers(role) for role in POSITION], axis=1))
+    return np.stack([cells.numbers(each.role) * (each.unit or default_unit_m) for each in columns], axis=1)
 
 
 def _unit_by_radius_m(values: Floats) -> float:
@@ -119,7 +123,7 @@ def _unit_by_radius_m(values: Floats) -> float:
 # Geodetic coordinates
 
 
-def _read_geodetic(cells: Cells, header: Header) -> Positions:
+def _read_geodetic(cells: Cells, header: Header, hints: Hints) -> Positions:
     notes: list[str] = []
     if _are_nmea_fields(cells, header):
         angles = {role: replace(header.columns[role], unit=DEGREES_AND_MINUTES) for role in ("lat", "lon")}
@@ -130,7 +134,7 @@ def _read_geodetic(cells: Cells, header: Header) -> Positions:
     role = next(role for role in HEIGHTS if role in cells)
     column = header.columns[role]
     height_m = cells.numbers(role) * (column.unit or 1.0)
-    valid = _valid_rows(cells, np.stack([lat_deg, lon_deg, height_m], axis=1), notes)
+    valid = _valid_rows(cells, header, hints, np.stack([lat_deg, lon_deg, height_m], axis=1), notes)
     remedy = f"Check the order of the columns. {_NMEA_REMEDY}"
     cells.refuse_rows(valid & (np.abs(lat_deg) > 90 + 1e-9), "lat", "is not a latitude", remedy)
     cells.refuse_rows(valid & (np.abs(lon_deg) > 360), "lon", "is not a longitude", remedy)
@@ -145,11 +149,22 @@ def _read_geodetic(cells: Cells, header: Header) -> Positions:
     unit_deg = header.columns["lat"].unit or 1.0
     if unit_deg == DEGREES_AND_MINUTES:
         unit_deg = 1 / 60  # the decimals are those of the minutes
+    units_deg = dict.fromkeys(("lat", "lon"), unit_deg) | _angle_parts(cells, "lat") | _angle_parts(cells, "lon")
     resolution = Resolution(
-        angle_deg=_finest_digit(cells, valid, dict.fromkeys(("lat", "lon"), unit_deg)),
+        angle_deg=_finest_digit(cells, valid, units_deg),
         height_m=_finest_digit(cells, valid, {role: column.unit or 1.0}),
     )
     return Positions(valid, position_m, "itrf", resolution, notes, height_m, separation_m)
+
+
+def _local_velocity_m_s(cells: Cells, header: Header, positions: Positions) -> Floats | None:
+    """Return the Earth-fixed velocity from its east, north and up or down parts."""
+    if positions.frame != "itrf":
+        return None
+    roles = [role for role in LOCAL_VELOCITY if role in cells][:3]
+    enu_m_s = np.stack([cells.numbers(role) * (header.columns[role].unit or 1.0) for role in roles], axis=1)
+    enu_m_s[:, 2] *= -1 if "v_down" in roles else 1
+    return np.einsum("ni,nij->nj", enu_m_s, enu_axes(positions.position_m))
 
 
 def _are_nmea_fields(cells: Cells, header: Header) -> bool:
@@ -177,9 +192,21 @@ def _angle_deg(cells: Cells, header: Header, role: str, side_role: str, letters:
         cells.refuse_rows(padded & (values != 0), role, "is padded as NMEA's degrees and minutes are", _NMEA_REMEDY)
     if unit_deg == DEGREES_AND_MINUTES:
         degrees, minutes = np.divmod(np.abs(values), 100)
-        cells.refuse_rows(minutes > 60, role, "is not degrees and minutes", f"For decimal degrees, name it {role}_deg.")
+        too_many = (minutes > 60) & ~angles_of_wrong_width(cells.plain(role))
+        cells.refuse_rows(too_many, role, "is not degrees and minutes", f"For decimal degrees, name it {role}_deg.")
         values, unit_deg = np.copysign(degrees + minutes / 60, values), 1.0
+    for part, part_deg in _angle_parts(cells, role).items():
+        sixtieths = cells.numbers(part)
+        cells.refuse_rows((sixtieths < 0) | (sixtieths > 60), part, "is not from 0 to 60", "Check the columns.")
+        values = values + np.copysign(sixtieths * part_deg, values)  # the degrees may be -0
     return cells, np.where(negative, -np.abs(values), values) * unit_deg
+
+
+def _angle_parts(cells: Cells, role: str) -> dict[str, float]:
+    """Return the columns of minutes and seconds that go with whole degrees, each with its size in degrees."""
+    if f"{role}_minutes" not in cells or (np.nan_to_num(cells.numbers(role)) % 1).any():
+        return {}
+    return {part: size for part, size in ((f"{role}_minutes", 1 / 60), (f"{role}_seconds", 1 / 3600)) if part in cells}
 
 
 def _separation_m(
@@ -190,6 +217,12 @@ def _separation_m(
     An altitude beside a geoid separation is above the geoid, as in GGA.
     """
     label = header.columns[role].label
+    stated = {said.name for said in header.titles.heights}
+    if role == "height" and len(stated) == 1:
+        role = stated.pop()
+    elif stated and role != "height" and not any(kind in cells for kind in stated):
+        line = header.titles.heights[0].line
+        notes.append(f"Line {line} states another kind of height than the name '{label}', which takes precedence.")
     if role == "height_ellipsoid":
         return None
     separation_m = np.full(len(cells), np.nan)
@@ -212,33 +245,22 @@ def _separation_m(
 # Validity and resolution, for both
 
 
-def _valid_rows(cells: Cells, coordinates: Floats, notes: list[str]) -> Bools:
-    """Return the rows that hold a fix. Telemetry prints zeros, or nothing, while there is none."""
+def _valid_rows(cells: Cells, header: Header, hints: Hints, coordinates: Floats, notes: list[str]) -> Bools:
+    """Return the rows that hold a fix and are not damaged. Telemetry prints zeros, or nothing, for no fix."""
     present = np.isfinite(coordinates).all(axis=1) & (np.count_nonzero(coordinates, axis=1) > 0)
-    return present & ~_flagged_as_no_fix(cells, notes)
-
-
-def _flagged_as_no_fix(cells: Cells, notes: list[str]) -> Bools:
-    """Return the rows that a column of validity, quality or status marks as having no 3D fix."""
-    flagged = np.zeros(len(cells), bool)
-    for role in ("valid", "quality", "status"):
-        if role not in cells:
-            continue
-        words, rows = np.unique(cells.text[role], return_inverse=True)
-        numbers = to_floats(np.strings.replace(words, b",", b"."))
-        bad = np.array([_NO_FIX_WORDS.fullmatch(word.lower()) is not None for word in words.tolist()])
-        label = cells.labels[role]
-        if role == "quality":
-            bad |= np.isin(numbers, _UNMEASURED_QUALITIES)
-        elif role == "valid":
-            bad |= numbers == 0
-            if 3 in numbers and (below_3d := np.isin(numbers, (1, 2))).any():
-                bad |= below_3d
-                notes.append(f"Column '{label}' holds 3, so it is read as GSA's fix type: 1 and 2 are no 3D fix.")
-        elif np.isfinite(numbers).sum() > 1:  # 0 may mean that all is well
-            notes.append(f"The numbers in column '{label}' are not read. If they give the fix type, name it fix_type.")
-        flagged |= bad[rows]
-    return flagged
+    valid = present & ~flagged_as_no_fix(cells, header, present, notes)
+    checks = {role: angles_of_wrong_width for role, each in header.columns.items() if each.unit == DEGREES_AND_MINUTES}
+    if valid.any() and (role := hhmmss_role(cells.select(valid), hints.start is not None and hints.date is None)):
+        checks[role] = times_of_wrong_width
+    for role, check in checks.items():
+        if len(rows := np.flatnonzero(valid)[check(cells.plain(role)[valid])]):
+            valid[rows] = False
+            notes.append(
+                f"{len(rows)} row(s) were left out, at {name_places(cells.lines[rows].tolist())}: a cell such as "
+                f"'{cells.text[role][rows[0]].decode()}' in column '{cells.labels[role]}' has the wrong number "
+                "of digits before the point, which changes its value."
+            )
+    return valid
 
 
 def _finest_digit(cells: Cells, valid: Bools, units: dict[str, float]) -> float | None:

@@ -24,7 +24,7 @@ _MONTH = "(?P<name>" + "|".join(f"{month}|{month[:3]}" for month in MONTH_NAMES)
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
 _DAY = r"(?P<day>00?)(?:st|nd|rd|th|\.)?"
 _DATES = (
-    r"(?P<year>0000)[-/.](?P<month>00?)[-/.](?P<day>00?)",
+    r"(?P<year>0000)[-/.:](?P<month>00?)[-/.:](?P<day>00?)",
     r"(?P<year>0000)(?P<month>00)(?P<day>00)",
     r"(?P<year>0000)[-/:](?P<day_of_year>000)",
     r"(?P<either>00?)[-/.] ?(?P<other>00?)[-/.] ?(?P<year>0000|00)",
@@ -32,6 +32,7 @@ _DATES = (
     rf"{_DAY}[-/ ]?{_MONTH},?[-/ ]?(?P<year>0000|00)",
     rf"{_MONTH}[-/ ]{_DAY},?[-/ ](?P<year>0000)",
     rf"(?P<year>0000)[-/ ]{_MONTH}[-/ ]{_DAY}",
+    r"(?P<day_of_year>000)/(?P<year>0000|00)",
 )
 _FRACTION = r"(?:[.,](?P<fraction>0+))?"
 _TIME_OF_DAY = rf"(?P<hour>00?):(?P<minute>00?)(?::(?P<second>00?){_FRACTION})?(?: ?(?P<half>[ap])\.?m\.?)?"
@@ -44,20 +45,21 @@ _SPELLINGS: dict[TimestampKind, tuple[str, ...]] = {
         *(rf"{date}[t_]{_COMPACT_TIME_OF_DAY}{_ZONE}" for date in _DATES[:3]),
         *(rf"{_TIME_OF_DAY},? {date}" for date in (_DATES[0], _DATES[3])),
         rf"{_WEEKDAY}{_MONTH} +{_DAY} {_TIME_OF_DAY}{_ZONE} (?P<year>0000)",
+        r"(?P<week>0000):(?P<of_week>0{1,6})\.(?P<fraction>0+)",  # STK's GPS time
     ),
     "date": tuple(_WEEKDAY + date for date in _DATES),
     "time_of_day": (_TIME_OF_DAY + _ZONE, _COMPACT_TIME_OF_DAY + _ZONE),
 }
 _SHAPE = bytes.maketrans(b"123456789ABCDEFGHIJKLMNOPQRSTUVWXYZ", b"000000000abcdefghijklmnopqrstuvwxyz")
-_PARTS = ("year", "month", "day", "day_of_year", "either", "other", "hour", "minute", "second")
+_PARTS = ("year", "month", "day", "day_of_year", "either", "other", "gps_day", "hour", "minute", "second")
 
 
 @dataclass(frozen=True, eq=False)
 class ParsedTimestamps:
     """The calendar fields of each cell, with `ABSENT` where it has none.
 
-    Beside those of the calendar there are `either` and `other`, a day and a month in unknown order; `nanosecond`;
-    `zone_min`; and `scale`, an index of `SCALES`.
+    Beside those of the calendar there are `either` and `other`, a day and a month in unknown order; `gps_day`, the
+    days since the GPS epoch; `nanosecond`; `zone_min`; and `scale`, an index of `SCALES`.
     """
 
     parts: dict[str, NDArray[np.int32]]
@@ -90,7 +92,7 @@ def parse_timestamps(cells: NDArray[np.bytes_], kinds: tuple[TimestampKind, ...]
             break
         for part, values in _parts(match, characters[rows]).items():
             parts[part][rows] = values
-        if match.groupdict().get("second"):
+        if match.groupdict().get("second") or match.groupdict().get("week"):
             decimals.append(min(9, len(match["fraction"] or "")))
     return ParsedTimestamps(parts, unreadable, max(decimals, default=None))
 
@@ -126,6 +128,10 @@ def _parts(match: re.Match[str], characters: NDArray[np.uint8]) -> dict[str, Int
     parts: dict[str, Ints | int] = {part: number(part) for part in _PARTS if part in found}
     if "name" in found:
         parts["month"] = MONTH_NUMBERS[found["name"][:3]]
+    if "week" in found:
+        minutes, parts["second"] = np.divmod(number("of_week", 6), 60)
+        parts["minute"], parts["hour"] = minutes % 60, minutes // 60 % 24
+        parts["gps_day"] = 7 * number("week") + minutes // (24 * 60)
     if "hour" in found:
         parts.setdefault("second", 0)
     if "fraction" in found:
