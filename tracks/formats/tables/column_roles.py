@@ -64,7 +64,7 @@ def assign_roles(labels: list[str], layout: Layout, wanted: str | None, name: st
     named = _in_context([(index, column) for index, column in named if index < len(fields)], labels, layout, fields)
     angles_end = max((index for index, column in named if column.role in _HEMISPHERES), default=-1)
     rivals: dict[str, PlacedColumns] = {}
-    for index, column in sorted(named, key=lambda each: (_preference(each[1]), _distance(*each, angles_end))):
+    for index, column in sorted(named, key=lambda each: (_preference(each[1]), _distance(each, angles_end))):
         rivals.setdefault(column.role, []).append((index, column))
     _check_complete(set(rivals), labels, layout, name, origin)
     chosen = {role: each[0] for role, each in rivals.items()}
@@ -118,9 +118,10 @@ def _preference(column: Column) -> tuple[bool, ...]:
     )
 
 
-def _distance(index: int, column: Column, angles_end: int) -> int:
+def _distance(placed: tuple[int, Column], angles_end: int) -> tuple[bool, int]:
     """Rank first the height that follows latitude and longitude, since any other may be a barometer's."""
-    return (index - angles_end) % 2**20 if column.role in HEIGHTS else index
+    index, column = placed
+    return column.role in HEIGHTS and index < angles_end, index
 
 
 def _choice_note(rivals: PlacedColumns) -> str:

@@ -196,5 +196,6 @@ def _in_nearest_clock(later_ns: Times, times_ns: Times) -> Times:
     days, of_day_ns = to_day(times_ns, "utc")
     zone_ns = round(float(np.median(later_ns)) / _ZONE_STEP_NS) * _ZONE_STEP_NS
     offsets_ns = [times_ns - from_day(days, of_day_ns, scale) for scale in SCALES if scale != "tdb"]
-    candidates = [later_ns - offset_ns for offset_ns in (*offsets_ns, zone_ns * (abs(zone_ns) <= _MAX_ZONE_NS))]
+    candidates = [later_ns - offset_ns for offset_ns in offsets_ns]
+    candidates += [later_ns - zone_ns] * (abs(zone_ns) <= _MAX_ZONE_NS)
     return min(candidates, key=lambda each: float(np.median(np.abs(each))))

@@ -104,9 +104,12 @@ def _keywords(line: str) -> Iterator[tuple[str, str]]:
         value, before = re.split(r"\s{2,}", found["value"].strip())[0], line[: found.start()]
         opens = not re.search(r"\w", re.split(r"[,;|]", before)[-1])
         marked = bool(re.search("[:=]", found[0]))
-        known = frame_in(value.split()[0]) if subject == "frame" else subject == "clock" and clock_named(value)
+        known = {
+            "frame": frame_in(value.split()[0]),
+            "clock": clock_named(value),
+            "centre": OTHER_BODY.fullmatch(value),
+        }.get(subject)
         of_another = re.search(r"(?i)\b(?:cov\w*|man\w*|att\w*|body|input|source|original|force|integration) $", before)
-        known = known or (subject == "centre" and OTHER_BODY.fullmatch(value))
         if (opens and marked and not value[0].isdigit()) or (known and (opens or marked) and not of_another):
             yield subject, value
 
