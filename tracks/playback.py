@@ -42,7 +42,7 @@ _MAX_STEPS_CHECKED = 2000
 def playback_track(track: Track, first_ns: int, last_ns: int, step_ns: int) -> Track:
     """Return ITRF nodes every `step_ns` from the first time up to the last, with warnings in the notes.
 
-    A span that holds a gap or an impulse, or in which the orbit meets the ground, raises `BadInput`.
+    A span that holds a gap, a jump or an impulse, or in which the orbit meets the ground, raises `BadInput`.
     """
     check_playback_window(first_ns, last_ns, step_ns)
     times_ns = time_grid(first_ns, last_ns, step_ns)
@@ -125,10 +125,13 @@ def check_grid(first_ns: int, last_ns: int, step_ns: int) -> None:
 
 def _refuse_gaps_and_impulses(track: Track, first_ns: int, last_ns: int) -> None:
     """Search the track itself, since the nodes can fall on both sides of a gap or an impulse."""
+    remedy = "Choose a span on one side of it with --from and --to."
+    if jump := track.jump_within(first_ns, last_ns):
+        span = format_span(jump.before_ns, jump.after_ns, "gps")
+        raise BadInput(f"the track cannot be played from {span}: {jump.cause}", remedy, file=track.name)
     track.at([first_ns, last_ns])  # raises if an end is not covered
     ends_ns, starts_ns = track.times_ns[track.arcs[:-1, 1]], track.times_ns[track.arcs[1:, 0]]
     inside = (starts_ns > first_ns) & (ends_ns < last_ns)
-    remedy = "Choose a span on one side of it with --from and --to."
     for end_ns, start_ns in zip(ends_ns[inside].tolist(), starts_ns[inside].tolist(), strict=True):
         if start_ns > end_ns:
             cause = (

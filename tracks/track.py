@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -24,12 +24,21 @@ _MIN_LAGRANGE_NODES, _MIN_HERMITE_NODES = 6, 3
 """With fewer samples the polynomial would be little better than a straight line."""
 
 
+class Jump(NamedTuple):
+    """Two samples of a track between which its file holds what no vehicle does."""
+
+    before_ns: int
+    after_ns: int
+    cause: str
+    """What the file holds there, with its lines, as a clause about the track."""
+
+
 @dataclass(frozen=True, eq=False)
 class Track:
     """Positions, and optionally velocities, n × 3, at times that never decrease.
 
     An impulse is two samples at one time, before and after. `breaks_ns` names other samples at which the motion is not
-    smooth, such as the ends of a burn. Nothing is interpolated across these, across a gap, or beyond the ends.
+    smooth, such as the ends of a burn. Nothing is interpolated across these, a gap or a jump, or beyond the ends.
     """
 
     times_ns: Times
@@ -44,6 +53,7 @@ class Track:
     """The `engine`, `spacecraft` and `forces` that made the track, as a scenario writes them, where known."""
     notes: tuple[str, ...] = ()
     """What was assumed, held or left out in making the track. It is always shown to the user."""
+    jumps: tuple[Jump, ...] = ()
 
     def __post_init__(self) -> None:
         if not len(self.times_ns) or self.position_m.shape != (len(self.times_ns), 3):
@@ -69,6 +79,9 @@ class Track:
         """The first and last sample index of each smooth arc, m × 2."""
         steps_ns = np.diff(self.times_ns)
         cuts = np.flatnonzero((steps_ns == 0) | find_gaps(steps_ns))
+        if self.jumps:
+            at_jumps = np.searchsorted(self.times_ns, [jump.before_ns for jump in self.jumps], side="right") - 1
+            cuts = np.union1d(cuts, at_jumps[(at_jumps >= 0) & (at_jumps < len(steps_ns))])
         firsts, lasts = np.r_[0, cuts + 1], np.r_[cuts, len(self) - 1]
         break_rows = np.flatnonzero(np.isin(self.times_ns, self.breaks_ns))
         break_rows = np.setdiff1d(break_rows, np.r_[firsts, lasts])
@@ -119,8 +132,25 @@ class Track:
                 f"The track covers {format_span(self.start_ns, self.end_ns)}.",
                 file=self.name,
             )
+        return self.take(rows)
+
+    def take(self, rows: Bools | Ints) -> "Track":
+        """Return the given samples."""
         velocity_m_s = None if self.velocity_m_s is None else self.velocity_m_s[rows]
         return replace(self, times_ns=self.times_ns[rows], position_m=self.position_m[rows], velocity_m_s=velocity_m_s)
+
+    def shifted(self, shift_ns: int) -> "Track":
+        """Return the same positions at later times, with their breaks and jumps."""
+        return replace(
+            self,
+            times_ns=self.times_ns + shift_ns,
+            breaks_ns=tuple(time_ns + shift_ns for time_ns in self.breaks_ns),
+            jumps=tuple(Jump(before + shift_ns, after + shift_ns, cause) for before, after, cause in self.jumps),
+        )
+
+    def jump_within(self, first_ns: int, last_ns: int) -> Jump | None:
+        """Return the first jump that reaches into a span, if there is one."""
+        return next((jump for jump in self.jumps if jump.before_ns < last_ns and jump.after_ns > first_ns), None)
 
     def in_frame(self, frame: Frame) -> "Track":
         """Return the track in another frame, with a note if that needs predicted or held Earth orientation."""
@@ -168,11 +198,10 @@ class Track:
             return BadInput(cause + format_span(self.start_ns, self.end_ns), "Choose a time within it.", file=self.name)
         after = int(np.searchsorted(self.times_ns, time_ns))
         span = format_span(int(self.times_ns[after - 1]), int(self.times_ns[after]))
-        return BadInput(
-            f"the track cannot be interpolated from {span}: there is a gap, a manoeuvre or too few samples",
-            "Choose a span on one side of it.",
-            file=self.name,
-        )
+        jump = self.jump_within(time_ns, time_ns)
+        cause = jump.cause if jump else "there is a gap, a manoeuvre or too few samples"
+        remedy = "Choose a span on one side of it."
+        return BadInput(f"the track cannot be interpolated from {span}: {cause}", remedy, file=self.name)
 
 
 def find_gaps(steps_ns: Times) -> Bools:
@@ -200,4 +229,5 @@ def join_tracks(segments: Sequence[Track]) -> Track:
         position_m=np.concatenate([segment.position_m for segment in segments]),
         velocity_m_s=np.concatenate(velocities) if len(velocities) == len(segments) else None,
         breaks_ns=tuple(time_ns for segment in segments for time_ns in segment.breaks_ns),
+        jumps=tuple(jump for segment in segments for jump in segment.jumps),
     ).noting(*(note for segment in segments for note in segment.notes))

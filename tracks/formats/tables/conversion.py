@@ -13,6 +13,7 @@ from tracks.formats.tables.number_text import MAX_CELL_VALUE, to_floats
 from tracks.formats.tables.read import ParsedTable
 from tracks.formats.tables.unit_checks import MIN_ORBIT_RADIUS_M
 from tracks.formats.tables.write import SIGMA_COLUMNS
+from tracks.plausibility.row_checks import checked_track, places_by_line, with_checked_fixes
 from tracks.problems import BadInput
 from tracks.times import format_time
 from tracks.track import Track
@@ -47,13 +48,14 @@ def table_to_track(table: ParsedTable) -> Track:
         notes.append(f"{unknown.sum()} row(s) have no velocity, so the positions alone are used.")
         velocity_m_s = None
     track = Track(table.times_ns[rows], table.position_m[rows], velocity_m_s, table.frame, name=table.cells.name)
+    track = checked_track(track.noting(*notes), places_by_line(table.cells.lines[rows]))
     if sidecar := table.sidecar:
         breaks_ns = tuple((table.start_ns + sidecar.breaks_after_start_ns).tolist())
         track = replace(track, model=sidecar.model, breaks_ns=breaks_ns)
     elif velocity_m_s is not None and radius_m.min() > MIN_ORBIT_RADIUS_M:
         track, found = with_manoeuvre_breaks(track)
-        notes += [note[0].upper() + note[1:] for note in found]
-    return track.noting(*notes)
+        track = track.noting(*(note[0].upper() + note[1:] for note in found))
+    return track
 
 
 def table_to_fixes(table: ParsedTable) -> Fixes:
@@ -89,7 +91,8 @@ def table_to_fixes(table: ParsedTable) -> Fixes:
         source="virtual" if virtual else "file",
         name=table.cells.name,
     )
-    return _with_receiver_columns(fixes, table).select(kept).noting(*notes)
+    fixes = _with_receiver_columns(fixes, table).select(kept).noting(*notes)
+    return with_checked_fixes(fixes, places_by_line(table.cells.lines[kept]))
 
 
 def _with_receiver_columns(fixes: Fixes, table: ParsedTable) -> Fixes:

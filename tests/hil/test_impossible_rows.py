@@ -1,0 +1,102 @@
+"""What the commands make of rows that no vehicle's path passes through."""
+
+import numpy as np
+import pytest
+
+import hil
+from tracks.problems import BadInput
+
+
+@pytest.fixture
+def truth_lines(leo):
+    """The header and ten minutes of the example's truth."""
+    return (leo / "truth.csv").read_text().splitlines()[:601]
+
+
+def moved(lines, numbers, by_m):
+    """Add to x in the given lines."""
+    lines, x = list(lines), lines[0].split(",").index("x_m")
+    for number in numbers:
+        cells = lines[number - 1].split(",")
+        cells[x] = f"{float(cells[x]) + by_m:.3f}"
+        lines[number - 1] = ",".join(cells)
+    return "\n".join(lines) + "\n"
+
+
+def without_last_column(path, folder):
+    text = "".join(line.rsplit(",", 1)[0] + "\n" for line in path.read_text().splitlines())
+    (folder / path.name).write_text(text)
+    return folder / path.name
+
+
+@pytest.mark.parametrize(("name", "last"), [("wild_rows.csv", 57), ("nofix_rows.csv", 63)])
+@pytest.mark.parametrize("format", ["skydel", "gps-sdr-sim"])
+def test_wild_rows_are_not_played_and_the_refusal_names_their_lines(cli, tmp_path, data_folder, name, last, format):
+    table = without_last_column(data_folder / "orbit-files" / name, tmp_path)
+    refused = cli("track", table, "-o", "k.csv", "--format", format)
+    assert refused.code == 2
+    assert f"{last - 51} row(s), at lines 52 to {last}, lie off its path" in refused.err
+    assert not (tmp_path / "k.csv").exists()
+
+    track = cli("track", table, "-o", "k.csv", "--to", "2024-05-06T12:08:00Z", "--json").json["track"]
+    assert 549e3 < track["min_height_ellipsoid_m"] < track["max_height_ellipsoid_m"] < 568e3
+    within = cli("track", table, "-o", "w.csv", "--from", "2024-05-06T12:08:30Z", "--to", "2024-05-06T12:09:00Z")
+    assert within.code == 2
+
+
+@pytest.mark.parametrize(("name", "count"), [("wild_rows.csv", 114), ("nofix_rows.csv", 108)])
+def test_a_table_with_wild_rows_gives_a_track_of_the_others(cli, data_folder, name, count):
+    table = data_folder / "orbit-files" / name
+    track = cli("track", table, "-o", "t.csv", "--format", "table", "--json").json["track"]
+    assert track["rows"] == count
+    assert 549e3 < track["min_height_ellipsoid_m"] < track["max_height_ellipsoid_m"] < 568e3
+    assert cli("track", table, "-o", "k.csv").code == 2
+
+
+def test_one_wild_row_is_left_out_of_a_playback_track_and_counted(cli, tmp_path, leo, truth_lines):
+    (tmp_path / "spike.csv").write_text(moved(truth_lines, [300], 400))
+    result = cli("track", "spike.csv", "-o", "k.csv", "--json").json
+    assert [each for each in result["warnings"] if "left out: 1, at line 300" in each]
+    played = hil.read_track("k.csv")
+    true_m, _ = hil.read_track(leo / "truth.csv").at(played.times_ns)
+    assert np.abs(played.position_m - true_m).max() < 0.01
+
+
+def test_a_lasting_jump_is_neither_played_nor_interpolated(cli, tmp_path, truth_lines):
+    (tmp_path / "step.csv").write_text(moved(truth_lines, range(300, 602), 400))
+    refused = cli("track", "step.csv", "-o", "k.csv")
+    assert refused.code == 2
+    assert "it jumps by 400 m at line 300" in refused.err
+
+    track = hil.read_track("step.csv")
+    assert len(track) == 600
+    halfway_ns = (track.times_ns[297] + track.times_ns[298]) // 2
+    for each, shift_ns in [(track, 0), (track.in_frame("gcrf"), 0), (track.shifted(10**10), 10**10)]:
+        with pytest.raises(BadInput, match="line 300"):
+            each.at(halfway_ns + shift_ns)
+    assert cli("track", "step.csv", "-o", "k.csv", "--to", "2022-01-01T02:04:00 GPS").code == 0
+
+
+@pytest.mark.parametrize("start", ["02:00:00", "02:00:00.5"])
+def test_a_scenario_does_not_play_the_wild_rows_of_its_file(cli, tmp_path, truth_lines, start):
+    (tmp_path / "wild.csv").write_text(moved(truth_lines, range(300, 310), 5e4))
+    (tmp_path / "s.yaml").write_text(f"start: 2022-01-01T{start} GPS\nduration: 8min\norbit: {{file: wild.csv}}\n")
+    refused = cli("track", "s.yaml", "-o", "k.csv", "--from", "2022-01-01T02:00:01 GPS")
+    assert refused.code == 2
+    assert "lines 300 to 309" in refused.err
+
+
+def test_wild_fixes_in_a_table_stay_as_logged_and_count_in_the_error(tmp_path, leo, truth_lines):
+    (tmp_path / "log.csv").write_text(moved(truth_lines, [100, 300, 301], 400))
+    result = hil.analyze(tmp_path / "log.csv", leo / "truth.csv")
+    assert result["fixes"]["used"] == 600
+    assert result["error"]["max_3d_m"] == pytest.approx(400, abs=0.01)
+    assert [each for each in result["warnings"] if "kept as logged: 3, at lines 100 and 300 to 301" in each]
+
+
+def test_a_few_places_under_one_time_are_counted_by_line(tmp_path, truth_lines):
+    truth_lines[200] = truth_lines[199].split(",")[0] + "," + truth_lines[200].split(",", 1)[1]
+    (tmp_path / "log.csv").write_text("\n".join(truth_lines) + "\n")
+    fixes = hil.read_fixes(tmp_path / "log.csv")
+    assert len(fixes) == 600
+    assert ["another position, kept as logged: 1, at line 201" in each for each in fixes.notes] == [True]

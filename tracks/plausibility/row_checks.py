@@ -1,0 +1,100 @@
+"""The check that follows every reader: which rows are impossible, and what becomes of them.
+
+Fixes stay as they were logged, since the receiver is what is under test. A track loses such rows, and is cut at a jump.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import TypeAlias
+
+import numpy as np
+
+from tracks.arrays import Floats, Ints, Times, norm
+from tracks.fixes import Fixes
+from tracks.number_words import metres
+from tracks.plausibility.jumps import MIN_JUMP_M
+from tracks.plausibility.wild_rows import WildRows, find_wild_rows
+from tracks.problems import name_places
+from tracks.track import Jump, Track, find_gaps
+
+Places: TypeAlias = Callable[[Ints], str]
+"""Says where some rows stand in their file, such as `lines 4 and 9 to 12`."""
+
+_MAX_SAME_PLACE_M = 1.0
+"""One solution may be printed twice with other digits."""
+_MAX_JUMPS_NAMED = 1000
+
+
+def places_by_line(lines: Ints) -> Places:
+    """Return the `Places` of rows that each have a line."""
+    return lambda rows: name_places(np.sort(lines[rows]).tolist())
+
+
+def with_checked_fixes(fixes: Fixes, places: Places) -> Fixes:
+    """Return the same fixes, with a note on each kind of thing in them that is impossible."""
+    rows = np.flatnonzero(fixes.valid)
+    times_ns, position_m = fixes.times_ns[rows], fixes.position_itrf_m[rows]
+    notes = []
+    if len(shared := _elsewhere_at_one_time(times_ns, position_m, _MAX_SAME_PLACE_M)):
+        notes.append(
+            f"Fixes that have the time tag of the fix before and another position, kept as logged: {len(shared)}, at "
+            f"{places(rows[shared])}. The tags are too coarse for the rate, or two solutions are mixed."
+        )
+        # Which of the places belongs to the time is not known.
+        alone = ~np.isin(times_ns, times_ns[shared])
+        rows, times_ns, position_m = rows[alone], times_ns[alone], position_m[alone]
+    found = find_wild_rows(times_ns, position_m, earth_fixed=True)
+    if len(found.rows):
+        notes.append(
+            f"Fixes that lie off the path of the others, where no vehicle could be, kept as logged: {len(found.rows)}, "
+            f"at {places(rows[found.rows])}."
+        )
+    if len(found.jump_m):
+        notes.append(f"{_jumps_text(found, lambda each: places(rows[each]), 'kept as logged')}.")
+    return fixes.noting(*notes)
+
+
+def checked_track(track: Track, places: Places) -> Track:
+    """Return the track without the samples that lie off its path, and cut at each jump, with notes that say so."""
+    found = find_wild_rows(track.times_ns, track.position_m, earth_fixed=track.frame == "itrf")
+    notes = []
+    jumps: list[Jump] = []
+    if len(shared := _elsewhere_at_one_time(track.times_ns, track.position_m, MIN_JUMP_M)):
+        notes.append(
+            f"States that have the time of the one before and another position: {len(shared)}, at {places(shared)}."
+        )
+    if len(found.jump_m):
+        notes.append(f"{_jumps_text(found, places, 'across which nothing is interpolated')}.")
+        for before, after, size_m in zip(found.before_jump, found.after_jump, found.jump_m, strict=True):
+            where = f" at {places(after[None])}" if len(jumps) < _MAX_JUMPS_NAMED else ""
+            cause = f"it jumps by {metres(size_m)}{where}, which no vehicle does"
+            jumps.append(Jump(int(track.times_ns[before]), int(track.times_ns[after]), cause))
+    if len(found.rows):
+        notes.append(
+            f"Rows that lie off the path of the others, where no vehicle could be, left out: {len(found.rows)}, "
+            f"at {places(found.rows)}."
+        )
+        kept = np.delete(np.arange(len(track)), found.rows)
+        track = track.take(kept)
+        jumps += _gaps_left(track.times_ns, kept, places)
+    return replace(track, jumps=tuple(sorted(jumps))).noting(*notes) if notes else track
+
+
+def _elsewhere_at_one_time(times_ns: Times, position_m: Floats, min_distance_m: float) -> Ints:
+    rows = np.flatnonzero(times_ns[1:] == times_ns[:-1]) + 1
+    return rows[norm(position_m[rows] - position_m[rows - 1]) > min_distance_m]
+
+
+def _jumps_text(found: WildRows, places: Places, outcome: str) -> str:
+    size = f"{'of' if len(found.jump_m) == 1 else 'of up to'} {metres(found.jump_m.max())}"
+    return f"Jumps that no vehicle makes, {outcome}: {len(found.jump_m)}, {size}, at {places(found.after_jump)}"
+
+
+def _gaps_left(times_ns: Times, kept: Ints, places: Places) -> list[Jump]:
+    """Return the gaps that stand where rows were left out, so that a refusal to cross one can name those rows."""
+    jumps = []
+    for step in np.flatnonzero(find_gaps(np.diff(times_ns)) & (np.diff(kept) > 1))[:_MAX_JUMPS_NAMED].tolist():
+        rows = np.arange(kept[step] + 1, kept[step + 1])
+        cause = f"{len(rows)} row(s), at {places(rows)}, lie off its path, where no vehicle could be, and were left out"
+        jumps.append(Jump(int(times_ns[step]), int(times_ns[step + 1]), cause))
+    return jumps
