@@ -57,14 +57,17 @@ def without_stray_tags(times_ns: Times) -> Times:
     return mended_ns
 
 
-def availability(fixes: Fixes, end: SignalEnd | None = None, set_step_ns: int | None = None) -> float | None:
+def availability(
+    fixes: Fixes, end: SignalEnd | None = None, set_step_ns: int | None = None, lost_before_ns: int = 0
+) -> float | None:
     """Return valid fixes over the epochs due from the first fix to the end of the signal, or else of the log.
 
     They are due at the log's own rate, or at the rate that the receiver was set to if that is higher.
+    `lost_before_ns` is a time before the first fix in which they were due too.
     """
     rows = np.flatnonzero(fixes.valid)
     step_ns = epoch_step_ns(fixes)
-    if _is_slower(step_ns, set_step_ns):
+    if is_slower(step_ns, set_step_ns):
         step_ns = set_step_ns
     if not len(rows):
         return 0.0 if len(fixes) else None
@@ -73,10 +76,12 @@ def availability(fixes: Fixes, end: SignalEnd | None = None, set_step_ns: int | 
     steps_ns = np.diff(without_stray_tags(fixes.times_ns[rows]))
     # Where time goes back, as between two runs, only the epochs printed can be counted.
     due = 1 + np.where(steps_ns > 0, np.maximum(np.rint(steps_ns / step_ns), 1), np.diff(rows)).sum()
-    return len(rows) / float(due + missed_at_end(fixes, step_ns, end))
+    return len(rows) / float(due + round(lost_before_ns / step_ns) + missed_at_end(fixes, step_ns, end))
 
 
-def fix_counts(fixes: Fixes, end: SignalEnd | None = None, set_step_ns: int | None = None) -> FixSummary:
+def fix_counts(
+    fixes: Fixes, end: SignalEnd | None = None, set_step_ns: int | None = None, lost_before_ns: int = 0
+) -> FixSummary:
     """Count the valid and invalid epochs, and give their rate, availability, and earliest and latest fix."""
     times_ns = fixes.times_ns[fixes.valid]
     step_ns = epoch_step_ns(fixes)
@@ -85,20 +90,21 @@ def fix_counts(fixes: Fixes, end: SignalEnd | None = None, set_step_ns: int | No
         "rejected": len(fixes) - len(times_ns),
         "first_utc": format_time(int(times_ns.min())) if len(times_ns) else None,
         "last_utc": format_time(int(times_ns.max())) if len(times_ns) else None,
-        "availability": availability(fixes, end, set_step_ns),
+        "availability": availability(fixes, end, set_step_ns, lost_before_ns),
         "rate_hz": float(f"{SECOND_NS / step_ns:.4g}") if step_ns else None,
         "skipped": dict(fixes.skipped),
     }
 
 
-def _is_slower(step_ns: int | None, set_step_ns: int | None) -> bool:
+def is_slower(step_ns: int | None, set_step_ns: int | None) -> bool:
+    """Tell whether epochs come clearly less often than they are due."""
     return bool(set_step_ns and (step_ns or np.inf) >= _MIN_SLOWER_RATIO * set_step_ns)
 
 
 def rate_notes(fixes: Fixes, set_step_ns: int | None) -> list[str]:
     """Return a warning if the fixes come clearly slower than the rate that the receiver was set to."""
     step_ns = epoch_step_ns(fixes) if set_step_ns and fixes.valid.any() else None
-    if not (set_step_ns and step_ns and _is_slower(step_ns, set_step_ns)):
+    if not (set_step_ns and step_ns and is_slower(step_ns, set_step_ns)):
         return []
     return [
         f"The receiver was set to {SECOND_NS / set_step_ns:g} Hz, and its fixes mostly come at "

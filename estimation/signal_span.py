@@ -18,11 +18,14 @@ class Signal:
     step_ns: int | None = None
     """Between the fixes that are due, where the receiver has accepted a rate."""
     silence_ns: int = 0
-    """How long a recording, whose signal has no known end, went on after the receiver's last byte."""
+    """How long the receiver was listened to after its last epoch: to the end of a recording, or of a span of a log."""
     aligned: bool = False
     """The truth's times were taken from the log, so they cannot test its time tags."""
     restarted_after_ns: tuple[int, ...] = ()
     """The tag of the last fix before each restart that the host commanded."""
+    fixes_before: bool = False
+    """The fixes are a span of a log, which has others before them."""
+    fixes_after: bool = False
 
 
 @dataclass(frozen=True)

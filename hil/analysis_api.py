@@ -8,6 +8,7 @@ from typing import Any
 
 from estimation.findings.kinds import check_kinds
 from hil.analysis.fit_options import FitOptions
+from hil.analysis.given_frame import given_frame
 from hil.analysis.log_and_truth import Log, Truth, read_log, read_pair_member, read_single
 from hil.analysis.pair import analyse_pair
 from hil.analysis.pipeline import AnalysisRequest, analyse
@@ -23,6 +24,7 @@ from hil.run_coverage import worst_run_part_among
 from hil.run_folder import RunFolder, only_run, safe_recording
 from hil.scenario.loading import check_settings
 from tracks.formats.hints import Hints
+from tracks.formats.input_file import open_input
 from tracks.problems import BadInput
 from tracks.track import Track
 
@@ -67,14 +69,15 @@ def analyze(
         run = _formation_of_two_runs(logs, names)
     if run:
         return judge_and_write(analyse_run(run, request, truths), writer, rules)
+    inputs, request = _with_given_frame(logs, request, has_truth=bool(truths or names))
     if names:
         members = {
-            name: read_pair_member(logs[index], truths[index] if truths else None, request)
+            name: read_pair_member(inputs[index], truths[index] if truths else None, request)
             for index, name in enumerate(names)
         }
         analysis = analyse_pair(members, request)
     else:
-        analysis = analyse(*read_single(log, truths[0] if truths else None, request), request=request)
+        analysis = analyse(*read_single(_as_one_log(inputs), truths[0] if truths else None, request), request=request)
     return judge_and_write(analysis.with_run_part(worst_run_part_among(logs, partial)), writer, rules)
 
 
@@ -96,7 +99,8 @@ def fit_orbit(
     if run and not run.members:
         analysis = analyse_run(run, request)
     else:
-        analysis = analyse(read_log(log, request.hints), None, request=request)
+        inputs, request = _with_given_frame(logs, request, has_truth=False)
+        analysis = analyse(read_log(_as_one_log(inputs), request.hints), None, request=request)
         analysis = analysis.with_run_part(worst_run_part_among(logs, partial))
     return judge_and_write(analysis, writer, rules)
 
@@ -116,6 +120,25 @@ def _checked_request(options: dict[str, Any], correct: Collection[str], output: 
 
 def _list_of_logs(log: Log) -> list[Log]:
     return list(log) if isinstance(log, Sequence) and not isinstance(log, str) else [log]
+
+
+def _as_one_log(parts: list[Any]) -> Log:
+    return parts[0] if len(parts) == 1 else parts
+
+
+def _is_pipe(log: object) -> bool:
+    return isinstance(log, str | PathLike) and (str(log) == "-" or Path(log).is_fifo())
+
+
+def _with_given_frame(logs: list[Any], request: AnalysisRequest, has_truth: bool) -> tuple[list[Any], AnalysisRequest]:
+    """Find the logs' own frame, if their tags may be shifted. That reads them once more, so a pipe is kept."""
+    if not (request.fit_options.rank_tles or request.fit_options.shift_tags_s) or not logs:
+        return logs, request
+    logs = [open_input(each) if _is_pipe(each) else each for each in logs]
+    frames = [given_frame(each, request.hints, has_truth) for each in logs]
+    if request.fit_options.shift_tags_s and len({frame == "itrf" for frame in frames}) > 1:
+        raise BadInput("--shift-tags-s takes Earth-fixed files or inertial ones, and these are both", "Fit them apart.")
+    return logs, replace(request, given_frame=frames[0])
 
 
 def _list_of_truths(truth: Truth | Sequence[Truth] | None) -> list[Truth]:

@@ -92,7 +92,7 @@ def write_junit(path: Path, results: dict[str, Result]) -> None:
 def _junit_cases(result: Result) -> list[_JunitCase]:
     """Return a result's cases. If its verdict is `fail` or `error`, at least one is a failure or an error."""
     verdict, problem = result.get("verdict"), result.get("problem", {}).get("message", "")
-    title = "completed, in part" if (result.get("run") or {}).get("partial") else "completed"
+    title = "completed, in part" if (result.get("run") or {}).get("partial") or "span" in result else "completed"
     cases = [_JunitCase(title, "error" if "problem" in result or verdict == "error" else None, problem)]
     for row in result.get("limits", []):
         if verdict == "error":

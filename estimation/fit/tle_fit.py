@@ -1,11 +1,10 @@
-"""A TLE fitted to an orbit, and TLEs ranked against it."""
+"""A TLE fitted to an orbit."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from sgp4.api import WGS72, Satrec, SatrecArray
+from sgp4.api import WGS72, Satrec
 from sgp4.exporter import export_tle
 
 from estimation.fit.orbit_fit import OrbitFit
@@ -16,13 +15,11 @@ from tracks.earth.frames import convert_positions, convert_states
 from tracks.engines.propagation import propagate_orbit
 from tracks.engines.sgp4_engine import sgp4_dates
 from tracks.problems import NoResult
-from tracks.times import DAY_NS, GPS_EPOCH_MJD, SECOND_NS, from_day, julian_date, to_day
+from tracks.times import DAY_NS, GPS_EPOCH_MJD, SECOND_NS, from_day, to_day
 from tracks.track import join_tracks
 
 UNASSIGNED_NUMBER = 99_999
 _SAMPLES = 720
-_MAX_RANKED_FIXES = 500
-_SETS_AT_ONCE = 500
 _SGP4_EPOCH_MJD = 33_281
 _YEAR_2057_NS = (72_364 - GPS_EPOCH_MJD) * DAY_NS
 _EXACT_EPOCH_NS = 108 * SECOND_NS  # 0.00125 days, which a TLE prints without rounding
@@ -75,20 +72,6 @@ def nearest_sgp4_gcrf_m(fit: OrbitFit, times_ns: Times, position_gcrf_m: Floats)
     mean = _refine(mean, epoch_days, times_ns, position_teme_m, _FIX_ERROR_M)
     nearest_m = _positions_teme_m(_element_set(mean, epoch_days), times_ns)
     return convert_positions(times_ns, nearest_m, "teme", "gcrf") if np.isfinite(nearest_m).all() else None
-
-
-def distances_m(fit: OrbitFit, element_sets: Sequence[Satrec]) -> Floats:
-    """Return the RMS distance of each set from the fixes that the fit kept; NaN where SGP4 fails."""
-    rows = fit.kept_in_order[:: math.ceil(len(fit.kept_in_order) / _MAX_RANKED_FIXES)]
-    times_ns = fit.times_ns[rows]
-    fixes_m = convert_positions(times_ns, fit.positions_gcrf_m(rows, fit.residual_rsw_m[rows]), "gcrf", "teme")
-    dates = julian_date(times_ns, "utc")
-    found = []
-    for start in range(0, len(element_sets), _SETS_AT_ONCE):
-        errors, position_km, _ = SatrecArray(list(element_sets[start : start + _SETS_AT_ONCE])).sgp4(*dates)
-        miss_m = np.sqrt(np.mean(norm(1000 * position_km - fixes_m) ** 2, axis=1))
-        found.append(np.where(errors.any(axis=1), np.nan, miss_m))
-    return np.concatenate(found)
 
 
 def _first_guess(time_ns: int, position_teme_m: Floats, velocity_teme_m_s: Floats) -> tuple[Floats, float]:

@@ -2,33 +2,28 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
-
-import numpy as np
 
 from estimation.errors import Errors
+from estimation.fit.model_trials import fit_with_more_forces
 from estimation.fit.orbit_fit import OrbitFit, sigmas_rsw_m
 from estimation.fit.prediction import Prediction, predict
-from estimation.fit.tle_fit import distances_m, fit_element_set
+from estimation.fit.tle_fit import fit_element_set
 from estimation.kalman import navigate
 from estimation.statistics import describe_vectors
 from hil.analysis.estimate_errors import errors_of_gcrf, errors_of_itrf
 from hil.analysis.filter_result import FilterErrors, filter_errors, filter_part, filter_warnings
 from hil.analysis.fit_options import FitOptions
-from hil.analysis.fit_result import fit_part, fit_warnings, reasons_to_distrust
+from hil.analysis.fit_result import better_model_part, fit_part, fit_warnings, low_degree_behind, reasons_to_distrust
+from hil.analysis.ranking_result import ranking_parts, time_scale_warnings
 from hil.result_types.finding_types import FindingRow
-from hil.result_types.fit_types import FitParts, FittedElementSet, PredictionPart, RankedElementSet
+from hil.result_types.fit_types import FitParts, FittedElementSet, PredictionPart
 from hil.results import plain
 from tracks.arrays import Floats
+from tracks.earth.frames import Frame
 from tracks.fixes import Fixes
-from tracks.formats.hints import Hints
-from tracks.formats.input_file import open_input
-from tracks.formats.orbit_files import read_element_sets
-from tracks.problems import BadInput, NoResult
+from tracks.problems import NoResult
 from tracks.times import format_time
 from tracks.track import Track
-
-_MAX_RANKED_SETS = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,10 +51,23 @@ class FitAnalysis:
 
 
 def analyse_fit(
-    fit: OrbitFit, fixes: Fixes, truth: Track | None, options: FitOptions, findings: Sequence[FindingRow] = ()
+    fit: OrbitFit,
+    fixes: Fixes,
+    truth: Track | None,
+    options: FitOptions,
+    findings: Sequence[FindingRow] = (),
+    given_frame: Frame = "itrf",
 ) -> FitAnalysis:
-    """Describe the fit to these fixes, compare it with the truth, and derive from it what the options ask for."""
-    part, warnings = fit_part(fit), fit_warnings(fit, findings)
+    """Describe the fit to these fixes, compare it with the truth, and derive from it what the options ask for.
+
+    `given_frame` is the one in which the input gave its positions.
+    """
+    part = fit_part(fit)
+    is_unexplained = not fit.follows_orbit and not low_degree_behind(fit.rms_3d_m, findings)
+    if is_unexplained and (trial := fit_with_more_forces(fit, fixes)):
+        part["better_model"] = better_model_part(trial)
+    reasons = reasons_to_distrust(fit, findings, part.get("better_model"))
+    warnings = [*reasons, *fit_warnings(fit, findings)]
     parts: FitParts = {"fit": part}
     prediction, filtered = None, None
     against_truth = _truth_errors(fit, fixes, truth) if truth else None
@@ -80,8 +88,13 @@ def analyse_fit(
         except NoResult as problem:
             warnings.append(f"No TLE was fitted: {problem}.")
     if options.rank_tles:
-        parts["tle_ranking"] = _rank_element_sets(fit, options.rank_tles)
-    reasons = reasons_to_distrust(fit, findings)
+        parts.update(ranking_parts(fit, options.rank_tles, given_frame, options.shift_tags_s or 0.0))
+        warnings += time_scale_warnings(parts)
+    if options.shift_tags_s:
+        warnings.append(
+            f"For the fit and what follows from it, {options.shift_tags_s:+g} s was added to every time tag. "
+            "The counts, errors and findings are of the tags as logged."
+        )
     return FitAnalysis(fit, options, plain(parts), warnings, against_truth, prediction, filtered, reasons)
 
 
@@ -121,20 +134,3 @@ def _fitted_element_set(fit: OrbitFit) -> FittedElementSet:
         "first_utc": format_time(fitted.first_ns),
         "last_utc": format_time(fitted.last_ns),
     }
-
-
-def _rank_element_sets(fit: OrbitFit, path: Path) -> list[RankedElementSet]:
-    """Return the file's element sets that are nearest the fixes, the nearest first."""
-    sets = read_element_sets(open_input(path), Hints())
-    if not sets:
-        raise BadInput("this file holds no element set", "Give --rank-tles a file of TLEs or OMMs.", file=path)
-    rms_3d_m = distances_m(fit, [each.satrec for each in sets])
-    return [
-        {
-            "object": f"{sets[index].number} {sets[index].name}".strip(),
-            "number": sets[index].number,
-            "epoch_utc": format_time(sets[index].epoch_ns),
-            "rms_3d_m": rms_3d_m[index],
-        }
-        for index in np.argsort(rms_3d_m)[:_MAX_RANKED_SETS]
-    ]

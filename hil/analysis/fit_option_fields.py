@@ -52,8 +52,8 @@ class FitOptionFields:
     estimate: "tuple[Estimated, ...]" = _option(
         "What to estimate besides the state: any of cd,cr,empirical,time_offsets.", notation="NAMES"
     )
-    from_time: int | None = _option("Fit no fix before this time.", flag="--from", notation="TIME")
-    to_time: int | None = _option("Fit no fix after this time.", flag="--to", notation="TIME")
+    from_time: int | None = _option("Fit and judge no fix before this time.", flag="--from", notation="TIME")
+    to_time: int | None = _option("Fit and judge no fix after this time.", flag="--to", notation="TIME")
     cd_sigma: float | None = _option("The uncertainty of the a priori Cd.", ge=1e-9, le=1e3)
     cr_sigma: float | None = _option("The uncertainty of the a priori Cr.", ge=1e-9, le=1e3)
     empirical_sigma_m_s2: float | None = _option(
@@ -76,6 +76,9 @@ class FitOptionFields:
     )
     rank_tles: Path | None = _option(
         "A file of element sets to rank by their distance from the fixes.", notation="FILE"
+    )
+    shift_tags_s: float | None = _option(
+        "Add this to every time tag before the fit: -18 for GPS time that was taken for UTC.", ge=-86400, le=86400
     )
     filter: bool = _option("Run a Kalman filter and smoother as well.", False, flag="--filter")
 

@@ -7,11 +7,13 @@ import numpy as np
 
 from estimation.error_types import Metres, Speeds
 from estimation.fit.diagnostics import autocorrelation, correlation_times_s, normality_p, once_per_orbit
+from estimation.fit.model_trials import FORCE_UNKNOWNS
 from estimation.fit.orbit_fit import OrbitFit
 from estimation.statistics import describe
 from hil.result_types.finding_types import FindingRow
 from hil.result_types.fit_types import (
     AxisResiduals,
+    BetterModel,
     CoefficientName,
     EmpiricalAccelerations,
     FitPart,
@@ -73,6 +75,18 @@ def fit_part(fit: OrbitFit) -> FitPart:
         "residuals": {"radial": radial, "along_track": along_track, "cross_track": cross_track},
         **_optional_estimates(fit),
         "model": fit.track.model,
+    }
+
+
+def better_model_part(trial: OrbitFit) -> BetterModel:
+    """Return what a fit with further unknowns estimated, and what it leaves."""
+    coefficients = trial.coefficients.items()
+    return {
+        "estimate": list(trial.settings.estimate),
+        "rms_3d_m": trial.rms_3d_m,
+        "parameters": {
+            cast(CoefficientName, name): each.value if each.observable else None for name, each in coefficients
+        },
     }
 
 
@@ -139,14 +153,27 @@ def low_degree_behind(fit_rms_m: float, findings: Sequence[FindingRow]) -> dict[
     return None
 
 
-def reasons_to_distrust(fit: OrbitFit, findings: Sequence[FindingRow] = ()) -> list[str]:
-    """Return the reasons why the fit as a whole must not be trusted. A good fit has none."""
+def reasons_to_distrust(fit: OrbitFit, findings: Sequence[FindingRow], better: BetterModel | None) -> list[str]:
+    """Return the reasons why the fit as a whole must not be trusted. A good fit has none.
+
+    `better` is the outcome of trying further unknowns on a fit that does not follow its fixes.
+    """
     reasons = []
     if not fit.follows_orbit and (gravity := low_degree_behind(fit.rms_3d_m, findings)):
         reasons.append(
             f"These fixes follow an orbit with {gravity['field']}, and not the fit's degree {gravity['fit_degree']}, "
             f"which leaves {format_value(fit.rms_3d_m, 'm')} RMS. Do not use the fitted state. "
             f"Fit them with {gravity['fit_with']}."
+        )
+    elif better:
+        values = [
+            f"{name.capitalize()} {value:.3g}" for name, value in better["parameters"].items() if value is not None
+        ]
+        reasons.append(
+            f"The fit's force model leaves {format_value(fit.rms_3d_m, 'm')} RMS, while the fixes' own scatter is "
+            f"{format_value(fit.scatter_3d_m, 'm')}. Fit them with --estimate {','.join(better['estimate'])}, which "
+            f"leaves {format_value(better['rms_3d_m'], 'm')}{' with ' if values else ''}{' and '.join(values)}, "
+            "and use that state."
         )
     elif not fit.follows_orbit:
         reasons.append(
@@ -174,17 +201,17 @@ def _remedy(fit: OrbitFit, findings: Sequence[FindingRow]) -> str:
     if advice := _causes_of_misfit(findings):
         return advice
     advice = "See the findings, and check the track that was played, its frame and its times."
-    if "empirical" in fit.settings.estimate:
+    if set(FORCE_UNKNOWNS) <= set(fit.settings.estimate):
         return advice
     return (
-        f"{advice} If those are right, the force model is not: look for a manoeuvre, give --mass-kg and --area-m2, "
-        "match --degree to a simulated track's, or try --estimate cd,cr,empirical."
+        f"{advice} If those are right, look for a manoeuvre, or match --degree to a simulated track's. Estimating "
+        "Cd, Cr and empirical accelerations was tried, and no plausible values account for it."
     )
 
 
 def fit_warnings(fit: OrbitFit, findings: Sequence[FindingRow] = ()) -> list[str]:
-    """Return all warnings about a fit: first the reasons to distrust it, then those about fixes and coefficients."""
-    warnings, rejected = reasons_to_distrust(fit, findings), _rejected_by_cause(fit)
+    """Return the warnings about the fixes that a fit left out, and about its coefficients."""
+    warnings, rejected = [], _rejected_by_cause(fit)
     if rejected["another_orbit"]:
         warnings.append(
             f"{rejected['another_orbit']} fixes, beyond a gap or a restart, are on another orbit and were not fitted. "

@@ -10,20 +10,24 @@ from estimation.findings.diagnosis import Diagnosis, diagnose
 from estimation.fit.batch import fit_fixes
 from estimation.fit.orbit_fit import OrbitFit
 from estimation.fit.settings import FitSettings
+from estimation.fit.tle_ranking import shift_tags
+from estimation.log_span import LogSpan, cut_to_span
 from estimation.signal_span import Signal
 from estimation.statistics import ErrorSeries, describe_vectors, error_series, error_statistics
 from hil.analysis.finding_stage import finding_parts
 from hil.analysis.fit_analysis import FitAnalysis, analyse_fit
 from hil.analysis.fit_options import FitOptions, fit_settings
 from hil.analysis.relative_result import RelativeAnalysis
+from hil.analysis.span_result import empty_span_problem, lost_at_start_ns, span_part, span_warnings, within_span
 from hil.incomplete_runs import add_run_part
 from hil.result_types.analysis_types import FixCounts, MeasuredParts, RunPart
 from hil.results import Result, new_result, plain
 from hil.run_folder import RunFolder
+from tracks.earth.frames import Frame
 from tracks.fixes import Fixes
 from tracks.formats.hints import Hints
 from tracks.problems import NoResult
-from tracks.times import format_span
+from tracks.times import format_span, to_ns
 from tracks.track import Track
 
 
@@ -41,6 +45,8 @@ class AnalysisRequest:
     """Judge the recorded part of a run that ended early or is in doubt."""
     fit_only: bool = False
     """As in `hil fit`: a run's truth is not used, and there is no answer unless the fit converges."""
+    given_frame: Frame = "itrf"
+    """The frame of the log's own coordinates. It matters only where its time tags are shifted."""
 
 
 class ReceiverInputs(NamedTuple):
@@ -124,25 +130,44 @@ def analyse(
 
     Unless `signal` says otherwise, the signal starts where the truth does. The orbit is fitted with the truth's force
     model or, if it has none, with `model`. No orbit is fitted if the truth is not in orbit.
+    With `--from` or `--to`, all of it is of that span.
     """
-    request = request or AnalysisRequest()
+    request, signal = request or AnalysisRequest(), signal or Signal()
+    options = request.fit_options
+    if (options.from_time is None and options.to_time is None) or not fixes.valid.any():
+        return _analyse_span(LogSpan(fixes, signal, None, 0), truth, model, request)
+    span = cut_to_span(fixes, signal, options.from_time, options.to_time)
+    if span.fixes.valid.any():
+        analysis = _analyse_span(span, truth, model, request)
+    else:  # beside a truth, no fix at all would pass for an export limit
+        analysis = replace(_analyse_span(span, None, model, request), problem=empty_span_problem(fixes))
+    warnings = [*analysis.result["warnings"], *span_warnings(span, options, fixes)]
+    return replace(analysis, result=analysis.result | {"span": span_part(span, options), "warnings": warnings})
+
+
+def _analyse_span(
+    span: LogSpan, truth: Track | None, model: dict[str, Any] | None, request: AnalysisRequest
+) -> Analysis:
+    fixes, signal, options = span.fixes, span.signal, request.fit_options
     if truth and truth.model:
         model = truth.model
-    fitter = _CachedFitter(fit_settings(request.fit_options, model))
+    fitter = _CachedFitter(fit_settings(options, model))
     fit_orbit = _no_fit if truth is not None and not in_orbit(truth.position_m) else fitter
-    signal = signal or Signal()
     if signal.start_ns is None and truth:
         signal = replace(signal, start_ns=truth.start_ns)
 
-    diagnosis = diagnose(fixes, truth, fit_orbit, request.correct, signal)
-    fit = fit_orbit(diagnosis.fixes)
+    diagnosis = within_span(diagnose(fixes, truth, fit_orbit, request.correct, signal), span)
+    fitted = diagnosis.fixes
+    if options.shift_tags_s:
+        fitted = shift_tags(fitted, int(to_ns(options.shift_tags_s)), request.given_frame)
+    fit = fit_orbit(fitted)
     found = finding_parts(diagnosis)
-    orbit = analyse_fit(fit, diagnosis.fixes, diagnosis.truth, request.fit_options, found["findings"]) if fit else None
+    orbit = analyse_fit(fit, fitted, diagnosis.truth, options, found["findings"], request.given_frame) if fit else None
     errors = position_errors(fixes, truth) if truth else None
     series = error_series(fixes, errors) if errors else None
-    measured = _measured_parts(fixes, truth, signal, series, diagnosis)
+    measured = _measured_parts(span, truth, signal, series, diagnosis)
 
-    fit_failure = fitter.failures.get(diagnosis.fixes)
+    fit_failure = fitter.failures.get(fitted)
     problem = _problem(fixes, truth, measured)
     if request.fit_only and not problem:
         problem = _fit_problem(fit, fit_failure)
@@ -169,14 +194,18 @@ def analyse(
 
 
 def _measured_parts(
-    fixes: Fixes, truth: Track | None, signal: Signal, series: ErrorSeries | None, diagnosis: Diagnosis
+    span: LogSpan, truth: Track | None, signal: Signal, series: ErrorSeries | None, diagnosis: Diagnosis
 ) -> MeasuredParts:
-    counts = cast(FixCounts, fix_counts(fixes, diagnosis.signal_end, signal.step_ns))
+    fixes, due_step_ns = span.fixes, signal.step_ns
+    if span.log_step_ns and len(fixes) > 1:  # a single epoch has no availability
+        due_step_ns = min(due_step_ns or span.log_step_ns, span.log_step_ns)
+    counts = cast(FixCounts, fix_counts(fixes, diagnosis.signal_end, due_step_ns, lost_at_start_ns(span)))
+    start_ns = None if signal.fixes_before else signal.start_ns  # a span's first fix is then not the receiver's first
     parts: MeasuredParts = {"fixes": counts, "ttff_s": None}
     if not truth:
-        parts["ttff_s"] = time_to_first_fix_s(fixes, signal.start_ns)
+        parts["ttff_s"] = time_to_first_fix_s(fixes, start_ns)
     elif series:
-        parts["ttff_s"] = time_to_first_fix_s(fixes, signal.start_ns, diagnosis.first_fix_offset_ns)
+        parts["ttff_s"] = time_to_first_fix_s(fixes, start_ns, diagnosis.first_fix_offset_ns)
         parts["error"] = error_statistics(series)
     else:
         parts["error"] = None

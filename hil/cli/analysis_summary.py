@@ -12,7 +12,7 @@ if TYPE_CHECKING:  # for start-up time: `--help` loads neither NumPy nor `estima
     from estimation.error_types import PositionErrors
     from hil.result_types.analysis_types import AnalysisResult, FixCounts, PairResult
     from hil.result_types.finding_types import FindingRow
-    from hil.result_types.fit_types import FilterPart, FitPart, PredictionPart, RankedElementSet
+    from hil.result_types.fit_types import FilterPart, FitPart, OtherTimeScale, PredictionPart, RankedElementSet
 
 _MAX_FINDINGS = 8
 _MAX_ELEMENT_SETS = 3
@@ -55,6 +55,8 @@ def _receiver_lines(result: "AnalysisResult") -> Iterator[str]:
     if filtered := result.get("filter"):
         yield from _filter_lines(filtered)
     yield from _ranking_lines(result.get("tle_ranking", []))
+    if other := result.get("tle_time_scale"):
+        yield _time_scale_line(other)
     unexamined = [kind for kind, check in result.get("checks", {}).items() if not check["examined"]]
     if "findings" in result:
         yield from _finding_lines(result["findings"], all_examined=not unexamined)
@@ -108,6 +110,9 @@ def _misfit_line(fit: "FitPart", findings: list["FindingRow"]) -> str:
 
     if gravity := low_degree_behind(fit["rms_3d_m"], findings):
         return f"  these fixes follow an orbit with {gravity['field']}: fit them with {gravity['fit_with']}"
+    if better := fit.get("better_model"):
+        option = f"--estimate {','.join(better['estimate'])}"
+        return f"  the force model is off: fit them with {option}, which leaves {better['rms_3d_m']:.3f} m"
     return f"  THESE FIXES DO NOT FOLLOW AN ORBIT: their scatter is only {format_value(fit['scatter_3d_m'], 'm')}"
 
 
@@ -130,6 +135,16 @@ def _ranking_lines(ranking: "list[RankedElementSet]") -> Iterator[str]:
         title = "TLEs" if rank == 1 else ""
         distance = "SGP4 fails" if entry["rms_3d_m"] is None else f"{entry['rms_3d_m'] / 1000:.1f} km RMS"
         yield f"{title:10}{rank}. {entry['object']}: {distance}"
+
+
+def _time_scale_line(other: "OtherTimeScale") -> str:
+    from hil.analysis.ranking_result import mix_up_text
+
+    first = other["ranking"][0]
+    return (
+        f"  CHECK THE TIME SCALE: if the tags are {mix_up_text(other)}, {first['object']} is first, at "
+        f"{(first['rms_3d_m'] or 0) / 1000:.1f} km RMS (--shift-tags-s {other['shift_tags_s']:g})"
+    )
 
 
 def _finding_lines(findings: list["FindingRow"], all_examined: bool) -> Iterator[str]:

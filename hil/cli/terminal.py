@@ -66,6 +66,8 @@ def _show(result: Result, summary: Summary | None) -> None:
             say(f"  {'ok  ' if row['passed'] else 'FAIL'}  {row['limit']}: {row['message']}")
     if verdict:
         scope = ", on a part of the run" if run and run["partial"] else ""
+        if "span" in result and not scope:
+            scope = ", on the span asked for"
         say(f"Verdict: {verdict.upper()}{scope}")
 
 

@@ -7,9 +7,10 @@ from estimation.fit.orbit_fit import OrbitFit
 from estimation.fit.prediction import Prediction
 from hil.analysis.filter_result import FilterErrors
 from hil.analysis.fit_analysis import FitAnalysis, TruthErrors
+from hil.analysis.ranking_result import mix_up_text, time_scale_warnings
 from hil.report import fit_plots
 from hil.report.content import Callout, Plot, Section, SectionBlock, Table
-from hil.result_types.fit_types import FilterPart, FitPart, FitParts, PredictionPart
+from hil.result_types.fit_types import FilterPart, FitPart, FitParts, PredictionPart, RankedElementSet
 from hil.results import format_value
 
 _MAX_ELEMENT_SET_ROWS = 30
@@ -190,9 +191,16 @@ def _element_set_blocks(parts: FitParts) -> list[SectionBlock]:
             f"{tle['first_utc']} to {tle['last_utc']}."
         )
     if ranking := parts.get("tle_ranking"):
-        rows = [
-            [rank, each["object"], each["epoch_utc"], None if each["rms_3d_m"] is None else each["rms_3d_m"] / 1000]
-            for rank, each in enumerate(ranking[:_MAX_ELEMENT_SET_ROWS], 1)
-        ]
-        blocks.append(Table(["Rank", "Object", "Epoch", "RMS distance (km)"], rows, "Element sets nearest the fixes"))
+        blocks.append(_ranking_table(ranking, "Element sets nearest the fixes"))
+    if other := parts.get("tle_time_scale"):
+        blocks.append(Callout("Check the time scale", time_scale_warnings(parts)))
+        blocks.append(_ranking_table(other["ranking"], f"The nearest if the tags are {mix_up_text(other)}"))
     return blocks
+
+
+def _ranking_table(ranking: list[RankedElementSet], caption: str) -> Table:
+    rows = [
+        [rank, each["object"], each["epoch_utc"], None if each["rms_3d_m"] is None else each["rms_3d_m"] / 1000]
+        for rank, each in enumerate(ranking[:_MAX_ELEMENT_SET_ROWS], 1)
+    ]
+    return Table(["Rank", "Object", "Epoch", "RMS distance (km)"], rows, caption)

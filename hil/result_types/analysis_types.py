@@ -9,7 +9,7 @@ from hil.result_types.finding_types import BudgetPart, Checks, Findings, Velocit
 from hil.result_types.fit_types import FitParts
 from hil.result_types.verdict_types import Judged
 
-Doubt = Literal["log_cut", "end_unconfirmed", "truth_short", "end_hidden"]
+Doubt = Literal["log_cut", "end_unconfirmed", "truth_short", "end_hidden", "span_only"]
 _SkipCause = Literal[SKIP_CAUSES]  # type: ignore[valid-type]
 _Element = Literal["a_m", "lambda_m", "ex_m", "ey_m", "ix_m", "iy_m"]
 ElementsByName = dict[_Element, Signed]
@@ -47,6 +47,14 @@ class RunPart(TypedDict):
     """The run ended early or is in doubt, and the part that was recorded is judged, as `--partial` asks."""
 
 
+class SpanPart(TypedDict):
+    """The span that `--from` and `--to` chose, and how many valid fixes it leaves out."""
+
+    from_utc: str | None
+    to_utc: str | None
+    fixes_outside: int
+
+
 class MeasuredParts(TypedDict):
     """What is measured directly from the fixes and the truth. `error` is absent if there is no truth."""
 
@@ -66,6 +74,7 @@ class _DiagnosisParts(TypedDict):
 
 class _JudgedRun(Judged):
     run: NotRequired[RunPart]
+    span: NotRequired[SpanPart]
 
 
 class AnalysisResult(_JudgedRun, MeasuredParts, _DiagnosisParts, FitParts):

@@ -66,6 +66,15 @@ class OptionalEstimates(TypedDict, total=False):
     empirical: EmpiricalAccelerations
 
 
+class BetterModel(TypedDict):
+    """A fit with further unknowns that follows the fixes, where the one that was asked for does not."""
+
+    estimate: list[str]
+    """All that it estimates, as `--estimate` takes it."""
+    rms_3d_m: float
+    parameters: Coefficients
+
+
 class _EveryFit(TypedDict):
     converged: bool
     follows_orbit: bool
@@ -98,6 +107,7 @@ class FitPart(_EveryFit, OptionalEstimates):
     error: NotRequired[PositionErrors]
     fix_error: NotRequired[PositionErrors]
     tle: NotRequired[FittedElementSet]
+    better_model: NotRequired[BetterModel]
 
 
 class PredictionPart(TypedDict):
@@ -145,6 +155,18 @@ class RankedElementSet(TypedDict):
     """None if SGP4 fails for this element set."""
 
 
+class OtherTimeScale(TypedDict):
+    """The nearest element sets if the tags are in `scale`, and were taken for another."""
+
+    scale: str
+    taken_for: str
+    shift_tags_s: Signed
+    """The value of `--shift-tags-s` that gives this ranking."""
+    far_better: bool
+    """If not, another object comes first and is about as near, so the fixes cannot tell which is right."""
+    ranking: list[RankedElementSet]
+
+
 class FitParts(TypedDict, total=False):
     """All that an orbit fit adds to a result."""
 
@@ -152,3 +174,4 @@ class FitParts(TypedDict, total=False):
     prediction: PredictionPart
     filter: FilterPart
     tle_ranking: list[RankedElementSet]
+    tle_time_scale: OtherTimeScale

@@ -29,10 +29,12 @@ _FIT_FRAME = """(event) => {
 
 
 def badges(result: Result) -> None:
-    """Add badges for a result's verdict, for a partial run and for the virtual bench."""
+    """Add badges for a result's verdict, for a partial run or a span, and for the virtual bench."""
     badge(state_of(result))
     if (result.get("run") or {}).get("partial"):
         ui.label("partial run").classes("badge error")
+    if "span" in result:
+        ui.label("chosen span only").classes("badge")
     if result.get("source") == "virtual":
         ui.label("virtual bench, no hardware").classes("badge")
 

@@ -9,7 +9,8 @@ from estimation.fit.batch import fit_fixes
 from estimation.fit.diagnostics import autocorrelation, correlation_times_s, normality_p, once_per_orbit
 from estimation.fit.orbit_fit import sigmas_rsw_m
 from estimation.fit.prediction import predict
-from estimation.fit.tle_fit import distances_m, fit_element_set
+from estimation.fit.tle_fit import fit_element_set
+from estimation.fit.tle_ranking import rank_sets
 from tests.support.orbit_fixes import J2_AND_AIR, J2_FIT, largest_error_m, noisy_fixes, true_orbit
 from tracks.engines.sgp4_engine import element_set_track
 from tracks.times import SECOND_NS
@@ -63,4 +64,4 @@ def test_the_fitted_tle_as_printed_follows_the_orbit(elements):
     sgp4_against_j2_alone_m = 2500
     assert [len(line) for line in found.lines] == [69, 69]
     assert largest_error_m(element_set_track(element_set, truth.times_ns), truth) < sgp4_against_j2_alone_m
-    assert distances_m(fit, [element_set])[0] == pytest.approx(found.rms_3d_m, rel=0.1)
+    assert rank_sets(fit, [element_set], "itrf")[0][0] == pytest.approx(found.rms_3d_m, rel=0.1)
