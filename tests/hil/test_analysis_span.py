@@ -97,6 +97,11 @@ def test_late_tags_open_no_outage_at_the_end_of_the_span():
     assert result["fixes"]["availability"] == 1 and result["fit"]["used"] == result["fixes"]["used"] == 60
 
 
+def test_an_outage_counts_beyond_the_truth_where_later_fixes_show_a_signal():
+    fixes = noisy_fixes(true_orbit(600), 5).select(np.r_[:50, 100:121])
+    assert outages_s(hil.analyze(fixes, true_orbit(300), to_time=at(400))) == [155]
+
+
 def test_a_stray_tag_stays_in_the_span():
     fixes = noisy_fixes(true_orbit(600), 5)
     stray = replace(fixes, times_ns=fixes.times_ns + DAY_NS * (np.arange(len(fixes)) == 30))
