@@ -19,9 +19,10 @@ from tracks.engines.sampling import ANALYTIC_STEP_NS, node_times
 from tracks.engines.sgp4_engine import element_set_track
 from tracks.formats.detect import is_scenario, read_track_file
 from tracks.formats.element_sets import ElementSet, choose_element_set
+from tracks.formats.even_epochs import with_even_epochs
 from tracks.formats.hints import Hints
 from tracks.formats.input_file import InputFile
-from tracks.formats.oem import write_oem
+from tracks.formats.oem import with_known_velocity, write_oem
 from tracks.formats.orbit_files import ELEMENT_SET_SPAN_NS, read_element_sets
 from tracks.formats.sp3 import write_sp3
 from tracks.formats.tables.sidecar import sidecar_path, write_sidecar
@@ -144,7 +145,9 @@ def _check_paths(output: Path, members: tuple[str, ...], format: str, source: In
 def _nodes(track: Track, span: _Span, format: str, step_ns: int | None) -> Track:
     if step_ns is None:
         nodes = track.between(span.first_ns, span.last_ns)
-        return nodes if format == "oem" else nodes.in_frame("itrf")
+        if format == "sp3":
+            nodes = with_even_epochs(nodes)[0]
+        return with_known_velocity(nodes) if format == "oem" else nodes.in_frame("itrf")
     if span.from_samples:
         track = track.noting(*sparse_sample_notes(track))
     if format in PLAYBACK_FORMATS:
@@ -154,7 +157,7 @@ def _nodes(track: Track, span: _Span, format: str, step_ns: int | None) -> Track
     if covered.any() and not covered.all():
         track = track.noting(f"{np.sum(~covered)} times lie in gaps or beyond the ends of the track, and have no row.")
         times_ns = times_ns[covered]
-    return track.resample(times_ns) if format == "oem" else itrf_nodes(track, times_ns)
+    return with_known_velocity(track.resample(times_ns)) if format == "oem" else itrf_nodes(track, times_ns)
 
 
 def _write(path: Path, nodes: Track, format: str) -> None:

@@ -9,32 +9,39 @@ import json
 import re
 from collections.abc import Iterator
 from typing import Any
-from xml.sax import ContentHandler, SAXParseException
 
-from tracks.formats.input_file import BLOCK_BYTES
-from tracks.formats.orbit_text import MAX_LINE_CHARACTERS, OrbitText, Timestamp
+from tracks.formats.file_kind import OTHER_CCSDS_MESSAGES
+from tracks.formats.orbit_text import OrbitText, Timestamp
+from tracks.formats.xml_stream import MAX_NESTING_LEVELS, nesting_error, xml_tags
 
 Entry = tuple[int | None, str, str]
 """Line, key and value. A row of states has no key, and `NEW_RECORD` opens each segment or element set."""
 
 NEW_RECORD = "META_START"
-MAX_NESTING_LEVELS = 20
 MAX_JSON_CHARACTERS = 128 << 20
 _STATE_KEYS = ("EPOCH", "X", "Y", "Z", "X_DOT", "Y_DOT", "Z_DOT")
 _STATE_UNITS = dict.fromkeys(_STATE_KEYS[1:4], "km") | dict.fromkeys(_STATE_KEYS[4:], "km/s")
+_VERSION_KEYS = {f"CCSDS_{name.upper()}_VERS": name.upper() for name in ("oem", "omm", *OTHER_CCSDS_MESSAGES)}
 _TIME = re.compile(r"(\d{4})-(?:(\d\d)-(\d\d)|(\d{3}))[Tt ](\d\d):(\d\d):(\d\d(?:\.\d*)?)(?:[Zz]|\+00:00)?")
 
 
-def entries(source: OrbitText) -> Iterator[Entry]:
-    """Return the file's entries in order, after detecting its syntax from the first characters."""
-    start = source.text[:4096].lstrip()
-    if start.startswith("<"):
-        return _xml_entries(source)
-    if start.startswith(("[", "{")):
+def entries(source: OrbitText, message: str) -> Iterator[Entry]:
+    """Return in order the entries of the file's messages of one kind, such as OEM. Others are left out, with a note."""
+    current, others = message, set()
+    for entry in _all_entries(source):
+        current = _VERSION_KEYS.get(entry[1], current)
+        if current == message:
+            yield entry
+        else:
+            others.add(current)
+    if others:
+        source.note(f"only its {message} is read, and not its {' or '.join(sorted(others))}.")
+
+
+def _all_entries(source: OrbitText) -> Iterator[Entry]:
+    if source.syntax == "json":
         return _json_entries(load_json(source), source, 0)
-    if re.search(r"(?i)[,;\t] *\"?MEAN_MOTION\"? *[,;\t]", start):
-        return _csv_entries(source)
-    return _kvn_entries(source)
+    return {"xml": _xml_entries, "csv": _csv_entries, "text": _kvn_entries}[source.syntax](source)
 
 
 def parse_timestamp(source: OrbitText, text: str, line: int | None) -> Timestamp:
@@ -57,11 +64,7 @@ def load_json(source: OrbitText) -> Any:
     except json.JSONDecodeError as error:
         raise source.error(f"the JSON is damaged at column {error.colno}: {error.msg}", line=error.lineno) from None
     except RecursionError:
-        raise _nesting_error(source, None) from None
-
-
-def _nesting_error(source: OrbitText, line: int | None) -> Exception:
-    return source.error(f"it is nested over the limit of {MAX_NESTING_LEVELS} levels", "Export it again.", line)
+        raise nesting_error(source, None) from None
 
 
 def _kvn_entries(source: OrbitText) -> Iterator[Entry]:
@@ -76,16 +79,18 @@ def _kvn_entries(source: OrbitText) -> Iterator[Entry]:
 def _csv_entries(source: OrbitText) -> Iterator[Entry]:
     header: list[str] = []
     for number, line in source.lines():
+        if header and line.startswith("#"):
+            continue
         if is_header := "MEAN_MOTION" in line.upper():
             delimiter = max(",;\t", key=line.count)
-        elif not header or line.startswith("#") or not line.strip(",;\t"):
+        elif not header or not line.strip(",;\t"):
             continue
         try:
             cells = [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))]
         except csv.Error as error:
             raise source.error(f"the row is damaged: {error}", line=number) from None
         if is_header:
-            header = [cell.upper() for cell in cells]
+            header = [cell.upper().lstrip("# ") for cell in cells]
             continue
         if any(cells[len(header) :]):
             raise source.error(f"the row has {len(cells)} cells under {len(header)} names", line=number)
@@ -106,7 +111,7 @@ def _group_entries(fields: dict[str, tuple[int | None, str]]) -> Iterator[Entry]
 
 def _json_entries(node: Any, source: OrbitText, depth: int) -> Iterator[Entry]:
     if depth > MAX_NESTING_LEVELS:
-        raise _nesting_error(source, None)
+        raise nesting_error(source, None)
     if isinstance(node, dict):
         yield from _group_entries(
             {key.upper(): (None, value.strip()) for key, value in node.items() if isinstance(value, str)}
@@ -119,55 +124,19 @@ def _json_entries(node: Any, source: OrbitText, depth: int) -> Iterator[Entry]:
             yield from _json_entries(child, source, depth + 1)
 
 
-class _XmlFields(ContentHandler):
-    """A SAX handler that gathers entries as the parser goes, so that no tree is built."""
-
-    def __init__(self, source: OrbitText, parser: Any) -> None:
-        super().__init__()
-        self.source, self.parser = source, parser
-        self.found: list[Entry] = []
-        self.groups: list[dict[str, tuple[int | None, str]]] = [{}]
-        self.value = ""
-
-    def startElement(self, name: str, attrs: Any) -> None:
-        line, key = self.parser.getLineNumber(), name.rpartition(":")[2].upper()
-        if len(self.groups) > MAX_NESTING_LEVELS:
-            raise _nesting_error(self.source, line)
-        if key in _STATE_UNITS and attrs.get("units", _STATE_UNITS[key]).lower() != _STATE_UNITS[key]:
-            raise self.source.error(f"{key} is in {attrs['units'][:20]}", f"CCSDS requires {_STATE_UNITS[key]}.", line)
-        self.groups.append({})
-        self.value = ""
-
-    def characters(self, content: str) -> None:
-        self.value = (self.value + content).lstrip()[:MAX_LINE_CHARACTERS]
-
-    def endElement(self, name: str) -> None:
-        if fields := self.groups.pop():
-            self.found.extend(_group_entries(fields))
-        elif self.value:
-            self.groups[-1][name.rpartition(":")[2].upper()] = self.parser.getLineNumber(), self.value.strip()
-        self.value = ""
-
-
 def _xml_entries(source: OrbitText) -> Iterator[Entry]:
-    # Imported here to save start-up time.
-    from defusedxml import DefusedXmlException
-    from defusedxml.expatreader import create_parser
-
-    parser = create_parser()
-    fields = _XmlFields(source, parser)
-    parser.setContentHandler(fields)
-    # The text is decoded already, so the encoding that the file declares no longer holds.
-    text = re.sub(r"\A(\s*)<\?xml[^>]{0,200}\?>", r"\1", source.text)
-    try:
-        for start in range(0, len(text), BLOCK_BYTES):
-            parser.feed(text[start : start + BLOCK_BYTES])
-            yield from fields.found
-            fields.found.clear()
-        parser.close()
-        yield from fields.found
-    except DefusedXmlException:
-        cause = "it declares XML entities or refers to outside ones, which are not read"
-        raise source.error(cause, "Remove its DOCTYPE.", parser.getLineNumber()) from None
-    except SAXParseException as error:
-        raise source.error(f"the XML is damaged: {error.getMessage()}", line=error.getLineNumber()) from None
+    groups: list[dict[str, tuple[int | None, str]]] = [{}]
+    unit = ""
+    for line, name, attributes, text in xml_tags(source):
+        key = name.upper()
+        if attributes is not None:
+            unit = attributes.get("units", "")
+            if key in _STATE_UNITS and unit.lower() not in ("", _STATE_UNITS[key]):
+                raise source.error(f"{key} is in {unit[:20]}", f"CCSDS requires {_STATE_UNITS[key]}.", line)
+            if (version_key := f"CCSDS_{key}_VERS") in _VERSION_KEYS:
+                yield line, version_key, attributes.get("version", "")
+            groups.append({})
+        elif fields := groups.pop():
+            yield from _group_entries(fields)
+        elif text:  # a unit follows its value in brackets, as in KVN text
+            groups[-1][key] = line, f"{text} [{unit}]" if unit and key not in _STATE_UNITS else text

@@ -10,6 +10,7 @@ import numpy as np
 
 from tracks.arrays import Times
 from tracks.formats.ephemeris import EphemerisBuilder
+from tracks.formats.header_claims import check_interval
 from tracks.formats.hints import Hints
 from tracks.formats.orbit_names import choose_object, stated_frame, stated_time_system
 from tracks.formats.orbit_text import OrbitText
@@ -18,7 +19,7 @@ from tracks.times import GPS_EPOCH_MJD, SECOND_NS, gps_minus_utc_ns
 from tracks.track import Track
 
 _FRAME_NAMES = {"0": "ITRF", "1": "true of date", "2": "EME2000"}
-_FRAME_FIELD, _LOCATION_FIELD = 19, 22
+_INTERVAL_FIELD, _FRAME_FIELD, _REFLECTOR_FIELD, _LOCATION_FIELD = 16, 19, 21, 22
 _OTHER_BODIES = {"2": "the Moon", "3": "the Moon", "4": "Mars", "5": "Mars", "6": "Venus", "7": "Mercury"}
 _UNUSED_RECORDS = {"00", "30", "40", "50", "60", "70", "H3", "H4", "H5", "H9"}
 
@@ -51,7 +52,12 @@ def read_cpf(source: OrbitText, hints: Hints) -> Track:
     choose_object([[name, words[3], words[1]]], hints.object, source.name)
     frame = stated_frame(source, _FRAME_NAMES.get(words[_FRAME_FIELD], words[_FRAME_FIELD]), hints, number)
     track = ephemeris.track(stated_time_system(source, "UTC", hints, number), frame, 1.0, 1.0)
-    return _correct_leap_second(source, track)
+    track = _correct_leap_second(source, track)
+    if words[_INTERVAL_FIELD].isdecimal():
+        check_interval(source, float(words[_INTERVAL_FIELD]), number, track.times_ns)
+    if words[_REFLECTOR_FIELD : _REFLECTOR_FIELD + 1] == ["1"]:
+        source.note("its H2 record says that the positions are of the reflectors, and not of the centre of mass.")
+    return track
 
 
 def _correct_leap_second(source: OrbitText, track: Track) -> Track:

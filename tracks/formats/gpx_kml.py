@@ -18,11 +18,16 @@ from tracks.earth.geodetic import itrf_to_geodetic
 from tracks.earth.geoid import geoid_height_m
 from tracks.fixes import Fixes
 from tracks.problems import NoResult
-from tracks.times import to_labels
+from tracks.times import DAY_NS, to_day, to_labels
 from tracks.track import find_gaps
 
+CREATOR = "gnss-hil"
+VIRTUAL_MARK = " (virtual bench)"
+"""Ends the title of fixes that came from no real receiver."""
+LEAP_SECOND_MARK = "leap second"
+"""Describes a point within a leap second, whose time is written as the second after it."""
 _DECLARATION = '<?xml version="1.0" encoding="UTF-8"?>\n'
-_GPX_POINT = '<trkpt lat="%.9f" lon="%.9f"><ele>%.3f</ele><time>%s</time><geoidheight>%.3f</geoidheight></trkpt>\n'
+_GPX_POINT = '<trkpt lat="%.9f" lon="%.9f"><ele>%.3f</ele><time>%s</time><geoidheight>%.3f</geoidheight>%s</trkpt>\n'
 _NOT_XML = re.compile("[^\t\n\x20-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
 _BLOCK_ROWS = 20_000
 
@@ -42,7 +47,7 @@ def write_gpx(path: str | PathLike[str], fixes: Fixes) -> None:
     """Write the valid fixes as one GPX 1.1 track, with a new segment after each outage."""
     segments = _split_at_outages(fixes)
     with open_atomic(path, "utf-8") as file:
-        file.write(f'{_DECLARATION}<gpx version="1.1" creator="gnss-hil" xmlns="http://www.topografix.com/GPX/1/1">\n')
+        file.write(f'{_DECLARATION}<gpx version="1.1" creator="{CREATOR}" xmlns="http://www.topografix.com/GPX/1/1">\n')
         file.write(f"<trk><name>{_title(fixes)}</name>\n")
         for segment in segments:
             file.write("<trkseg>\n")
@@ -52,6 +57,7 @@ def write_gpx(path: str | PathLike[str], fixes: Fixes) -> None:
                 segment.height_msl_m,
                 _utc_texts(segment.times_ns),
                 segment.geoid_height_m,
+                np.where(to_day(segment.times_ns, "utc")[1] >= DAY_NS, f"<desc>{LEAP_SECOND_MARK}</desc>", ""),
             )
             file.writelines(_format_rows(_GPX_POINT, *columns))
             file.write("</trkseg>\n")
@@ -92,7 +98,7 @@ def _split_at_outages(fixes: Fixes) -> list[_TrackSegment]:
 
 def _title(fixes: Fixes) -> str:
     name = Path(fixes.name).name or "fixes"
-    return escape(_NOT_XML.sub("?", f"{name} (virtual bench)" if fixes.source == "virtual" else name))
+    return escape(_NOT_XML.sub("?", name + VIRTUAL_MARK if fixes.source == "virtual" else name))
 
 
 def _utc_texts(times_ns: Times) -> np.ndarray:

@@ -32,8 +32,9 @@ _Header = dict[str, KeywordValue]
 
 def read_horizons(source: OrbitText, hints: Hints) -> Track:
     """Read a table of geometric states about the Earth's centre, in the file's own frame."""
-    if source.text.lstrip().startswith("{"):
-        source.text = str(load_json(source).get("result", ""))
+    if source.syntax == "json":
+        answer = load_json(source)
+        source.text = str(answer.get("result", "")) if isinstance(answer, dict) else ""
     source.drop_incomplete_line()
     lines = source.lines()
     header, legend = _read_header(source, lines)
@@ -62,7 +63,7 @@ def _read_header(source: OrbitText, lines: Iterator[tuple[int, str]]) -> tuple[_
     legend: list[str] = []
     block: list[str] = []
     for number, line in lines:
-        if line.startswith("$$SOE"):
+        if line == "$$SOE":
             return header, " ".join(block or legend)
         if line.startswith("****"):
             legend, block = block, []

@@ -26,6 +26,8 @@ _MAX_COAST_M_S2 = 5e-4
 """A burn extends as far as the unexplained acceleration stays above this."""
 _MIN_THRUST_OVER_MEDIAN = 10
 """In a noisy file, both thresholds are raised until that for thrust is this many times the median."""
+_MIN_DELTA_V_OVER_MEDIAN = 6
+"""A burn changes the velocity by this many times what the median step leaves unexplained, which is the noise."""
 _MAX_STEP_RAD = 0.4
 """Over a longer arc of the orbit, Simpson's rule is too coarse to show a burn."""
 _MAX_LISTED = 4
@@ -39,10 +41,14 @@ def with_manoeuvre_breaks(track: Track) -> tuple[Track, list[str]]:
     if len(changes_ns):
         listed = _listed([format_time(int(time_ns)) for time_ns in changes_ns[: _MAX_LISTED + 1]])
         notes.append(f"its step changes sharply, as at a manoeuvre, at {listed}; nothing is interpolated across that.")
-    burns_ns = track.times_ns[_burns(track)]
-    known_ns = np.union1d(marked_ns, changes_ns)
-    # A burn with a break in it or at its end is already accounted for.
-    burns_ns = burns_ns[np.searchsorted(known_ns, burns_ns[:, 0]) == np.searchsorted(known_ns, burns_ns[:, 1], "right")]
+    burns = _burns(track)
+    burns_ns = track.times_ns[burns]
+    # A burn with a break in it or at its end is already accounted for, but one step needs a change of rate at each end.
+    marks, changes = (
+        np.searchsorted(known_ns, burns_ns[:, 1], "right") - np.searchsorted(known_ns, burns_ns[:, 0])
+        for known_ns in (np.unique(marked_ns), changes_ns)
+    )
+    burns_ns = burns_ns[(marks == 0) & (changes < np.where(burns[:, 1] - burns[:, 0] == 1, 2, 1))]
     if len(burns_ns):
         listed = _listed([format_span(*span_ns) for span_ns in np.round(burns_ns[: _MAX_LISTED + 1], -6).tolist()])
         notes.append(f"its velocities show a manoeuvre or a jump from {listed}; nothing is interpolated across that.")
@@ -72,8 +78,16 @@ def _burns(track: Track) -> Ints:
     """Return the first and last sample, m × 2, of each run of steps whose thrust starts or ends abruptly."""
     if track.velocity_m_s is None or len(track) <= 2 * _STEADY_STEPS:
         return np.empty((0, 2), np.int64)
-    unexplained_m_s2 = _unexplained_acceleration(track.in_frame("gcrf") if track.frame == "ecliptic" else track)
-    scale = max(1.0, _MIN_THRUST_OVER_MEDIAN * float(np.median(unexplained_m_s2)) / _MIN_THRUST_M_S2)
+    delta_v_m_s = _unexplained_delta_v(track.in_frame("gcrf") if track.frame == "ecliptic" else track)
+    step_s, size_m_s = np.diff(track.times_ns) / SECOND_NS, norm(delta_v_m_s)
+    if not size_m_s.any():
+        return np.empty((0, 2), np.int64)
+    unexplained_m_s2 = size_m_s / np.where(step_s > 0, step_s, 1.0)
+    noise_m_s = float(np.median(size_m_s[size_m_s > 0]))
+    # Each step weighs by its length, or the noise of many short ones would hide a burn in a long one.
+    weights_s = np.where(size_m_s > 0, step_s, 0.0)
+    usual_m_s2 = float(np.quantile(unexplained_m_s2, 0.5, weights=weights_s, method="inverted_cdf"))
+    scale = max(1.0, _MIN_THRUST_OVER_MEDIAN * usual_m_s2 / _MIN_THRUST_M_S2)
     thrusting = np.r_[False, unexplained_m_s2 > scale * _MAX_COAST_M_S2, False]
     runs = np.flatnonzero(np.diff(thrusting)).reshape(-1, 2)
     # The Moon's pull and the air's drag also grow large, but slowly.
@@ -83,13 +97,38 @@ def _burns(track: Track) -> Ints:
         for first, last in runs
     ]
     runs = runs[np.array(abrupt, bool)]
+    real = [_exceeds_noise(delta_v_m_s[first:last], step_s[first:last], noise_m_s) for first, last in runs]
+    runs = runs[np.array(real, bool)]
+    for run in runs:
+        run[:] = run[0] + _without_noisy_ends(delta_v_m_s[slice(*run)], step_s[slice(*run)], noise_m_s)
     # A pause too short to interpolate is part of the burn.
     pauses = np.flatnonzero(runs[1:, 0] - runs[:-1, 1] < _STEADY_STEPS)
     return np.stack([np.delete(runs[:, 0], pauses + 1), np.delete(runs[:, 1], pauses)], axis=1)
 
 
-def _unexplained_acceleration(track: Track) -> Floats:
-    """Return each step's mean acceleration beyond J2 gravity, in m/s², or zero where the step is too long."""
+def _exceeds_noise(delta_v_m_s: Floats, step_s: Floats, noise_m_s: float) -> bool:
+    """Return whether a run of steps gathers more velocity than noise or a coast can.
+
+    Over a short step, noise looks like a large acceleration. But it does not add up from step to step, as thrust does.
+    """
+    gathered_m_s = norm(np.cumsum(delta_v_m_s, axis=0))
+    allowed_m_s = np.maximum(_MIN_DELTA_V_OVER_MEDIAN * noise_m_s, _MAX_COAST_M_S2 * np.cumsum(step_s))
+    return bool((gathered_m_s > allowed_m_s).any())
+
+
+def _without_noisy_ends(delta_v_m_s: Floats, step_s: Floats, noise_m_s: float) -> Ints:
+    """Return a run's first and last sample, without steps at its ends that show only noise."""
+    clear = np.flatnonzero(norm(delta_v_m_s) > _MIN_DELTA_V_OVER_MEDIAN * noise_m_s)
+    first, last = (clear[0], clear[-1] + 1) if len(clear) else (0, len(step_s))
+    if _exceeds_noise(delta_v_m_s[:first], step_s[:first], noise_m_s):
+        first = 0
+    if _exceeds_noise(delta_v_m_s[last:], step_s[last:], noise_m_s):
+        last = len(step_s)
+    return np.array([first, last])
+
+
+def _unexplained_delta_v(track: Track) -> Floats:
+    """Return each step's change of velocity beyond J2 gravity, n × 3 in m/s, or zero where the step is too long."""
     position_m, velocity_m_s = track.position_m, track.velocity_m_s
     assert velocity_m_s is not None
     spin_rad_s = EARTH_SPIN_RAD_S if track.frame == "itrf" else 0.0
@@ -100,7 +139,7 @@ def _unexplained_acceleration(track: Track) -> Floats:
     middle_m_s = (velocity_m_s[1:] + velocity_m_s[:-1]) / 2 - step_s / 8 * np.diff(at_samples, axis=0)
     with np.errstate(divide="ignore", invalid="ignore"):
         mean_m_s2 = (ends_m_s2 + 4 * free_fall_acceleration_m_s2(middle_m, middle_m_s, spin_rad_s)) / 6
-        unexplained_m_s2 = norm(change_m_s / step_s - mean_m_s2)
     radius_m = norm(position_m)
     step_rad = step_s[:, 0] * mean_motion_rad_s(np.minimum(radius_m[1:], radius_m[:-1]))
-    return np.where((step_rad > 0) & (step_rad < _MAX_STEP_RAD), unexplained_m_s2, 0.0)
+    usable = (step_rad > 0) & (step_rad < _MAX_STEP_RAD)
+    return np.where(usable[:, None], change_m_s - step_s * mean_m_s2, 0.0)

@@ -12,8 +12,9 @@ from pathlib import Path
 
 import numpy as np
 
-from tracks.arrays import Floats, Times
+from tracks.arrays import Bools, Floats, Times
 from tracks.atomic import open_atomic
+from tracks.earth.frames import Frame
 from tracks.formats import ccsds
 from tracks.formats.ephemeris import MAX_STATES, EphemerisBuilder
 from tracks.formats.hints import Hints
@@ -27,6 +28,7 @@ from tracks.track import Track, join_tracks
 
 MAX_SEGMENTS = 20_000
 _FRAME_NAMES = {"itrf": "ITRF2020", "gcrf": "GCRF", "eme2000": "EME2000", "teme": "TEME"}
+_DEFINING_KEYS = ("OBJECT_NAME", "OBJECT_ID", "CENTER_NAME", "REF_FRAME", "TIME_SYSTEM")
 _ROW = "%s %.9f %.9f %.9f %.12f %.12f %.12f\n"
 _BLOCK_ROWS = 20_000
 _MODEL_MARK = "COMMENT gnss-hil model 1: "
@@ -65,13 +67,13 @@ def read_oem(source: OrbitText, hints: Hints) -> Track:
 def _read_segments(source: OrbitText) -> list[_Segment]:
     segments: list[_Segment] = []
     in_covariance, states = False, 0
-    for line, key, value in ccsds.entries(source):
+    for line, key, value in ccsds.entries(source, "OEM"):
         if key == ccsds.NEW_RECORD:
             segments.append(_Segment(line, EphemerisBuilder(source)))
             in_covariance = False
         elif key in ("COVARIANCE_START", "COVARIANCE_STOP"):
             in_covariance = key == "COVARIANCE_START"
-        elif in_covariance or not segments:
+        elif in_covariance or not segments or key == "CCSDS_OEM_VERS":
             if not key and not segments:
                 raise source.error("a state comes before any META_START", line=line)
         elif not key:
@@ -79,8 +81,9 @@ def _read_segments(source: OrbitText) -> list[_Segment]:
             states += 1
         elif not value and key != "META_STOP" and len(segments[-1].ephemeris):
             raise source.error(f"'{key[:40]}' is neither a state nor a keyword with a value", line=line)
-        else:
-            segments[-1].metadata.setdefault(key, (value, line))
+        elif segments[-1].metadata.setdefault(key, (value, line))[0] != value and key in _DEFINING_KEYS:
+            cause = f"{key} changes to '{value[:40]}' within a segment"
+            raise source.error(cause, "Begin each segment with META_START, and give each keyword once.", line)
         if states > MAX_STATES or len(segments) > MAX_SEGMENTS:
             cause = f"it is over the limit of {MAX_STATES} states or {MAX_SEGMENTS} segments"
             raise source.error(cause, "Split or thin it.", line)
@@ -103,14 +106,11 @@ def _segment_track(source: OrbitText, segment: _Segment, hints: Hints) -> Track:
     time_system = stated_time_system(source, scale_name, hints, line)
     frame_name, line = segment.get("REF_FRAME")
     frame = stated_frame(source, frame_name, hints, line)
-    if frame == "teme" and segment.get("REF_FRAME_EPOCH")[0]:
-        raise source.error("its frame is TEME of a fixed epoch", "Export it in GCRF or TEME of date.", line)
+    _check_frame_epoch(source, segment, frame)
     track = segment.ephemeris.track(time_system, frame, 1000.0, 1000.0)
     if segment.get("INTERPOLATION")[0].upper() == "HERMITE" and track.velocity_m_s is not None:
         track = replace(track, exact_velocity=True)
-    stop_ns = _stated_time(source, segment, "STOP_TIME", time_system, track.end_ns)
-    if stop_ns > track.end_ns + SECOND_NS:
-        source.note(f"the states end at {format_time(track.end_ns)}, before STOP_TIME; the file may be cut short.")
+    _check_stated_span(source, segment, time_system, track)
     first_ns = max(_stated_time(source, segment, "USEABLE_START_TIME", time_system, track.start_ns), track.start_ns)
     last_ns = min(_stated_time(source, segment, "USEABLE_STOP_TIME", time_system, track.end_ns), track.end_ns)
     if (first_ns, last_ns) != (track.start_ns, track.end_ns):
@@ -118,6 +118,27 @@ def _segment_track(source: OrbitText, segment: _Segment, hints: Hints) -> Track:
     if first_ns > last_ns:
         raise source.error("no state of this segment lies within its useable times", line=segment.line)
     return _trim(track, first_ns, last_ns)
+
+
+def _check_frame_epoch(source: OrbitText, segment: _Segment, frame: Frame) -> None:
+    epoch, line = segment.get("REF_FRAME_EPOCH")
+    if epoch and frame == "teme":
+        raise source.error("its frame is TEME of a fixed epoch", "Export it in GCRF or TEME of date.", line)
+    if epoch and not epoch.startswith(("2000-01-01", "2000-001")):
+        source.note(f"its REF_FRAME_EPOCH, {epoch[:40]}, is not used: the states are read as plain {frame.upper()}.")
+
+
+def _check_stated_span(source: OrbitText, segment: _Segment, time_system: TimeSystem, track: Track) -> None:
+    start_ns = _stated_time(source, segment, "START_TIME", time_system, track.start_ns)
+    stop_ns = _stated_time(source, segment, "STOP_TIME", time_system, track.end_ns)
+    start_ns, stop_ns = sorted((start_ns, stop_ns))  # a file may run backwards
+    if stop_ns > track.end_ns + SECOND_NS:
+        source.note(f"the states end at {format_time(track.end_ns)}, before STOP_TIME; the file may be cut short.")
+    if start_ns < track.start_ns - SECOND_NS:
+        source.note(f"the states begin at {format_time(track.start_ns)}, after START_TIME; some may be missing.")
+    if start_ns > track.start_ns + SECOND_NS or stop_ns < track.end_ns - SECOND_NS:
+        span = format_span(track.start_ns, track.end_ns)
+        source.note(f"the states, from {span}, reach beyond START_TIME to STOP_TIME; all are read.")
 
 
 def _stated_time(source: OrbitText, segment: _Segment, key: str, time_system: TimeSystem, default_ns: int) -> int:
@@ -172,6 +193,35 @@ def _with_model(source: OrbitText, track: Track) -> Track:
     return track
 
 
+def with_known_velocity(track: Track) -> Track:
+    """Return the samples that an OEM can hold: those that have a velocity, or enough neighbours to give one."""
+    kept = track
+    while not (known := _has_velocity(kept)).all():  # leaving samples out can open new gaps
+        if not known.any():
+            raise _too_few_samples_error(track, track.name)
+        velocity_m_s = None if kept.velocity_m_s is None else kept.velocity_m_s[known]
+        kept = replace(
+            kept, times_ns=kept.times_ns[known], position_m=kept.position_m[known], velocity_m_s=velocity_m_s
+        )
+    if len(kept) == len(track):
+        return track
+    return kept.noting(
+        f"An OEM needs velocities, so {len(track) - len(kept)} positions with too few neighbours to give one are "
+        "left out. --format table keeps them."
+    )
+
+
+def _has_velocity(track: Track) -> Bools:
+    if track.velocity_m_s is None:
+        return track.covers(track.times_ns + 1) | track.covers(track.times_ns - 1)
+    return np.isfinite(track.velocity_m_s.sum(axis=1))
+
+
+def _too_few_samples_error(arc: Track, name: str) -> BadInput:
+    cause = f"an OEM needs velocities, and too few samples lie in {format_span(arc.start_ns, arc.end_ns)}"
+    return BadInput(cause, "Write a table, or choose another span.", file=name)
+
+
 def write_oem(path: str | PathLike[str], track: Track) -> None:
     """Write OEM 2.0 text in UTC, with one segment for each smooth arc.
 
@@ -217,11 +267,7 @@ def _arc_states(track: Track) -> Iterator[tuple[Times, Floats]]:
         elif len(arc) > 1 and arc.covers(arc.start_ns + 1)[0]:
             velocity_m_s = arc.at(arc.times_ns)[1]
         else:
-            raise BadInput(
-                f"an OEM needs velocities, and too few samples lie in {format_span(arc.start_ns, arc.end_ns)}",
-                "Write SP3 or a table, or choose another span.",
-                file=track.name,
-            )
+            raise _too_few_samples_error(arc, track.name)
         yield arc.times_ns, np.hstack([arc.position_m, velocity_m_s]) / 1000
 
 

@@ -4,6 +4,7 @@ Source: Kelso, "A New Way to Obtain GP Data", https://celestrak.org/NORAD/docume
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 from tracks.formats import ccsds
 from tracks.formats.element_sets import Catalogue, ElementSet, InvalidElementSet, MeanElements, build_satrec
@@ -44,12 +45,14 @@ def read_omms(source: OrbitText) -> Catalogue:
         except BadInput as problem:
             entry = InvalidElementSet(name, number, problem)
         catalogue.add(source, entry)
+    if source.notes:
+        catalogue.sets = [replace(each, notes=tuple(source.notes)) for each in catalogue.sets]
     return catalogue
 
 
 def _records(source: OrbitText) -> Iterator[_Record]:
     record: _Record = {}
-    for line, key, value in ccsds.entries(source):
+    for line, key, value in ccsds.entries(source, "OMM"):
         if record and (key in (ccsds.NEW_RECORD, "CCSDS_OMM_VERS") or key in record):
             yield record
             record = {}

@@ -1,6 +1,5 @@
 """Detection and reading of orbit files: SP3, OEM, CPF, Horizons, STK, TLE and OMM."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import replace
 from os import PathLike
@@ -16,6 +15,7 @@ from tracks.formats.element_sets import (
     choose_element_set,
     one_set_per_object,
 )
+from tracks.formats.file_kind import OTHER_CCSDS_MESSAGES, file_kind
 from tracks.formats.hints import Hints
 from tracks.formats.horizons import read_horizons
 from tracks.formats.input_file import InputFile, open_input
@@ -23,7 +23,7 @@ from tracks.formats.manoeuvre_detection import with_manoeuvre_breaks
 from tracks.formats.oem import read_oem
 from tracks.formats.omm import read_omms
 from tracks.formats.orbit_names import is_part_of_name, name_key
-from tracks.formats.orbit_text import OrbitText, without_paste_marks
+from tracks.formats.orbit_text import OrbitText
 from tracks.formats.sp3 import read_sp3
 from tracks.formats.stk import read_stk_ephemeris
 from tracks.formats.tle import read_tles
@@ -33,18 +33,6 @@ from tracks.track import Track
 
 ELEMENT_SET_SPAN_NS = DAY_NS
 """The span of the track that an element set gives, since it has none of its own."""
-_SIGNATURE_BYTES = 1 << 16
-_SIGNATURES = {
-    "oem": r"(?i)CCSDS_OEM_VERS|<(\w{1,20}:)?oem[\s>]",
-    "omm": r"(?i)CCSDS_OMM_VERS|<(\w{1,20}:)?omm[\s>]|\bRA_OF_ASC_NODE\b",
-    "other ccsds": r"CCSDS_([A-Z]{3})_VERS",
-    "sp3": r"(?m)^ {0,8}#[a-dA-D ][PV ]\d{4}([ \t]+\d\d?){4}[ \t]+\d\d?\.\d",
-    "cpf": r"(?im)^ {0,8}H1[ \t]+CPF\b",
-    "horizons": r"\$\$SOE|Center body name *:|JPL Horizons API",
-    "stk": r"(?im)^[ \t]{0,8}stk\.v\.\d",
-}
-_TLE_LINE = re.compile(r"^\s{0,20}1\s+[\dA-Z]\d{0,4}[UCS]\s|\d\.\d{8}\s{1,4}\S?\.\d{8}\s{1,4}\S?\d{5}[ +-]\d\s")
-_NUMBER = re.compile(r"\d+(?:\.\d+)?")
 _EPHEMERIS_READERS = {
     "oem": read_oem,
     "sp3": read_sp3,
@@ -56,30 +44,23 @@ _EPHEMERIS_READERS = {
 
 def orbit_format(file: InputFile) -> str | None:
     """Return the name of the file's format, detected from its content, or None if it is not an orbit file."""
-    head = without_paste_marks(file.head[:_SIGNATURE_BYTES].decode(errors="replace").replace("\r", "\n"))
-    for name, signature in _SIGNATURES.items():
-        if match := re.search(signature, head):
-            if name == "other ccsds":
-                cause = f"it is a CCSDS {match[1]}, which is not read"
-                raise BadInput(cause, "Give an ephemeris (OEM) or mean elements (OMM).", file=file.name)
-            return name
-    return "tle" if _is_tle(head) else None
+    kind = file_kind(file)
+    if kind.name in OTHER_CCSDS_MESSAGES:
+        cause = f"it is a CCSDS {kind.name.upper()}, which is not read: it holds {OTHER_CCSDS_MESSAGES[kind.name]}"
+        raise BadInput(cause, "Give an ephemeris (OEM) or mean elements (OMM).", file=file.name)
+    return kind.name if kind.name in (*_EPHEMERIS_READERS, "tle", "omm") else None
 
 
-def _is_tle(head: str) -> bool:
-    """Tell a TLE file from a scenario, or a table with a set in its header, which hold such lines too."""
-    lines = [line[:250] for line in head.split("\n") if not line.lstrip().startswith(("#", "%", "//"))]
-    sets = sum(bool(_TLE_LINE.search(line)) for line in lines)
-    if not sets or re.search(r"""\btle["']? ?:""", head):
-        return False
-    return sum(len(_NUMBER.findall(line)) >= 4 for line in lines) <= 4 * sets + 3  # names may hold numbers too
+def _orbit_text(file: InputFile) -> OrbitText:
+    kind = file_kind(file)
+    return OrbitText.of(file, kind.syntax, kind.lines_before)
 
 
 def read_orbit_file(file: InputFile, hints: Hints) -> Track | None:
     """Return the track in the file's own frame, or None if it is not an orbit file. An element set gives one day."""
     kind = orbit_format(file)
     if kind in _EPHEMERIS_READERS:
-        source = OrbitText.of(file)
+        source = _orbit_text(file)
         track, notes = with_manoeuvre_breaks(_EPHEMERIS_READERS[kind](source, hints))
         for note in notes:
             source.note(note)
@@ -93,7 +74,7 @@ def read_catalogue(file: InputFile, hints: Hints) -> Catalogue | None:
     kind = orbit_format(file)
     if kind not in ("tle", "omm"):
         return None
-    source = OrbitText.of(file)
+    source = _orbit_text(file)
     catalogue = read_tles(source, hints) if kind == "tle" else read_omms(source)
     if not catalogue.sets and not catalogue.bad:
         raise source.error("it holds no whole element set", "Copy or fetch it again.")

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
 from pathlib import Path
+from typing import Literal
 
 from tracks.formats.input_file import BLOCK_BYTES, InputFile
 from tracks.problems import BadInput
@@ -16,6 +17,8 @@ from tracks.times import MAX_YEAR, MIN_YEAR, SECOND_NS, day_of_date
 MAX_FILE_BYTES = 512 << 20
 MAX_LINE_CHARACTERS = 10_000
 _DEFAULT_REMEDY = "Correct the line, or fetch the file again."
+
+Syntax = Literal["text", "csv", "xml", "json"]
 
 Timestamp = tuple[int, int]
 """A time in any scale: days since 1980-01-06, and nanoseconds of the day."""
@@ -43,11 +46,13 @@ class OrbitText:
     name: str
     text: str
     notes: list[str] = field(default_factory=list)
+    syntax: Syntax = "text"
 
     @classmethod
-    def of(cls, file: InputFile) -> "OrbitText":
-        """Read a file's text, without the marks that pasting adds."""
-        return cls(file.name, without_paste_marks(file.text(MAX_FILE_BYTES)))
+    def of(cls, file: InputFile, syntax: Syntax = "text", lines_before: int = 0) -> "OrbitText":
+        """Read a file's text, without the marks that pasting adds. The lines before the format's own become blank."""
+        text = without_paste_marks(file.text(MAX_FILE_BYTES))
+        return cls(file.name, "\n" * lines_before + text.split("\n", lines_before)[-1], syntax=syntax)
 
     def error(self, cause: str, remedy: str = _DEFAULT_REMEDY, line: int | None = None) -> BadInput:
         """Return an error, for the caller to raise, that names this file and the line."""

@@ -1,37 +1,36 @@
-"""SP3 precise orbits: versions a to d are read, and d is written.
+"""SP3 precise orbits: the reader of versions a to d.
 
 Source: Hilla, "The Extended Standard Product 3 Orbit Format (SP3-c)", https://files.igs.org/pub/data/format/sp3c.txt;
 for version d, IGSMAIL-7257, https://lists.igs.org/pipermail/igsmail/2016/001091.html.
 """
 
 import re
+from array import array
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from os import PathLike
 
 import numpy as np
 
-from tracks.arrays import Bools, Times
-from tracks.atomic import open_atomic
 from tracks.formats.ephemeris import MAX_STATES, EphemerisBuilder
+from tracks.formats.header_claims import check_epoch_count, check_interval
 from tracks.formats.hints import Hints
-from tracks.formats.orbit_names import choose_object, known_frame, stated_frame, stated_time_system
+from tracks.formats.orbit_names import TimeSystem, choose_object, known_frame, stated_frame, stated_time_system
 from tracks.formats.orbit_text import OrbitText, Timestamp
-from tracks.problems import BadInput
-from tracks.progress import report_progress
-from tracks.times import DAY_NS, GPS_EPOCH_MJD, SECOND_NS, WEEK_NS, format_labels
+from tracks.formats.sp3_writer import write_sp3
+from tracks.problems import name_places
+from tracks.times import DAY_NS, SECOND_NS
 from tracks.track import Track
 
+__all__ = ["read_sp3", "write_sp3"]
+
 _FIRST_LINE = re.compile(r"#([a-d ])[PV ]?\s*\d{4}(?:\s+\d+){4}\s+[\d.]+\s+(\d{1,9})(.*)", re.IGNORECASE)
+_SECOND_LINE = re.compile(r"##\s*\d+\s+[\d.]+\s+(\d{1,9}(?:\.\d*)?)\s")
 _RECORD = re.compile(r"[PV]([A-Z]?\s{0,2}\d{1,2})(?![\d.])(.*)")
-_SATELLITE = "L01"
-_NO_CLOCK = " 999999.999999"
-_MANOEUVRE_FLAG = " " * 18 + "M"
-_MAX_FIELD_VALUE = 999_999.0
-"""What a field of 14 characters holds, in km or dm/s."""
-_EPOCH_RESOLUTION_NS = 10
-"""An epoch's seconds have eight decimals."""
-_BLOCK_ROWS = 20_000
+_SATELLITE = re.compile(r"[A-Z ][ \d]\d")
+_FIELD = re.compile(r" *[-+]?\d*\.\d*(?:[EeDd][-+]?\d+)? *")
+_TOUCHING_SIGN = re.compile(r"(?<=[\d.])-")
+_ABSENT_VALUE = 999_999.0
+"""The mark of an absent clock is 999999.999999, and some programs give it to absent coordinates too."""
 
 
 @dataclass
@@ -39,6 +38,8 @@ class _Satellite:
     ephemeris: EphemerisBuilder
     manoeuvres: list[Timestamp] = field(default_factory=list)
     absent: int = 0
+    predicted: int = 0
+    cut_lines: list[int] = field(default_factory=list)
     latest_epoch: int = 0
     """The count of the epoch that holds its latest position."""
 
@@ -48,6 +49,11 @@ class _Contents:
     satellites: dict[str, _Satellite] = field(default_factory=dict)
     scale: tuple[str, int] | None = None
     epochs: int = 0
+    timestamps: "array[int]" = field(default_factory=lambda: array("q"))
+    stated_epochs: int = 0
+    """The sum over its headers, since files may be joined."""
+    intervals_s: dict[float, int] = field(default_factory=dict)
+    """Each interval that a header states, with its line."""
 
 
 def read_sp3(source: OrbitText, hints: Hints) -> Track:
@@ -57,22 +63,20 @@ def read_sp3(source: OrbitText, hints: Hints) -> Track:
     number, header = next(((n, match) for n, line in lines if (match := _FIRST_LINE.match(line))), (1, None))
     if header is None:
         raise source.error("the first line is not that of an SP3 file", line=number)
-    contents = _read_records(source, lines)
+    contents = _read_records(source, lines, header)
     if not contents.satellites:
         raise source.error("it holds no states", "Check that the file is whole.")
-    if contents.epochs < int(header[2]):
-        source.note(f"it holds {contents.epochs} of the {header[2]} epochs in its header; it may be cut short.")
+    check_epoch_count(source, contents.stated_epochs, contents.epochs)
     names = list(contents.satellites)
     satellite = contents.satellites[names[choose_object([[name] for name in names], hints.object, source.name)]]
-    if satellite.absent:
-        source.note(f"{satellite.absent} epochs with no position (all zeros) are left out.")
-    if header[1].lower() in "cd":
-        scale, scale_line = contents.scale or ("", number)
-    else:  # before version c, all times were GPS time
-        scale, scale_line = "GPS", number
+    _note_records(source, satellite)
+    scale, scale_line = contents.scale or ("", number)
+    if header[1].lower() not in "cd" and not (len(scale) == 3 and scale.isupper()):
+        scale = "GPS"  # before version c the header had no place for a scale, and all times were GPS time
     time_system = stated_time_system(source, "" if scale == "ccc" else scale, hints, scale_line)
     frame = stated_frame(source, _frame_name(header[0]), hints, number)
     track = satellite.ephemeris.track(time_system, frame, unit_m=1000.0, unit_m_s=0.1)
+    _check_intervals(source, contents, time_system)
     flagged_ns = [time_system.to_gps_ns(*timestamp) for timestamp in satellite.manoeuvres]
     # The flag says that the manoeuvre came at some time since the epoch before.
     after = np.searchsorted(track.times_ns, np.array(flagged_ns, np.int64))
@@ -80,6 +84,21 @@ def read_sp3(source: OrbitText, hints: Hints) -> Track:
     if len(after):
         source.note(f"{len(after)} steps are flagged as holding a manoeuvre, and are not interpolated.")
     return replace(track, breaks_ns=tuple(track.times_ns[np.union1d(after - 1, after)].tolist()))
+
+
+def _note_records(source: OrbitText, satellite: _Satellite) -> None:
+    if satellite.absent:
+        source.note(f"{satellite.absent} epochs with no position (all zeros) are left out.")
+    if satellite.predicted:
+        source.note(f"{satellite.predicted} positions are flagged as predicted, and are read like the others.")
+    if satellite.cut_lines:
+        source.note(f"z stops short of its columns, and may have lost digits, in {name_places(satellite.cut_lines)}.")
+
+
+def _check_intervals(source: OrbitText, contents: _Contents, time_system: TimeSystem) -> None:
+    if len(contents.intervals_s) == 1:
+        times_ns = time_system.to_gps_ns(*np.frombuffer(contents.timestamps, np.int64).reshape(-1, 2).T)
+        check_interval(source, *contents.intervals_s.popitem(), times_ns)
 
 
 def _frame_name(first_line: str) -> str:
@@ -92,12 +111,13 @@ def _frame_name(first_line: str) -> str:
     return next(named, "ITRF")
 
 
-def _read_records(source: OrbitText, lines: Iterator[tuple[int, str]]) -> _Contents:
-    contents, timestamp, states = _Contents(), None, 0
+def _read_records(source: OrbitText, lines: Iterator[tuple[int, str]], header: re.Match[str]) -> _Contents:
+    contents, timestamp, states = _Contents(stated_epochs=int(header[2])), None, 0
     for number, line in lines:
         if line[0] == "*":
             timestamp = _epoch(source, line, number, timestamp)
             contents.epochs += 1
+            contents.timestamps.extend(timestamp)
         elif line[0] in "PV" and timestamp:
             _add_record(source, contents, timestamp, line, number)
             if line[0] == "P":
@@ -111,6 +131,12 @@ def _read_records(source: OrbitText, lines: Iterator[tuple[int, str]]) -> _Conte
                     f"the time scale changes to '{scale[0][:9]}'", "Give them as separate files.", number
                 )
             contents.scale = contents.scale or scale
+        elif interval := _SECOND_LINE.match(line):
+            contents.intervals_s.setdefault(float(interval[1]), number)
+        elif later := _FIRST_LINE.match(line):
+            if known_frame(name := _frame_name(later[0])) != known_frame(_frame_name(header[0])):
+                raise source.error(f"the frame changes to '{name[:9]}'", "Give them as separate files.", number)
+            contents.stated_epochs += int(later[2])
         elif not line.startswith(("#", "+", "%", "/*", "EP", "EV", "EOF")):
             raise source.error(f"'{line[:30]}' is not an SP3 record, or comes before the first epoch", line=number)
     return contents
@@ -135,98 +161,42 @@ def _epoch(source: OrbitText, line: str, number: int, before: Timestamp | None) 
     return days, of_day_ns
 
 
+def _fields(source: OrbitText, line: str, number: int) -> tuple[str, list[str], str]:
+    """Return a record's satellite, its x, y and z, and what follows its clock.
+
+    Each number has 14 columns, whatever its decimals, so long ones touch. A line that is spaced otherwise is split
+    at its spaces and minus signs.
+    """
+    words, clock = [line[4:18], line[18:32], line[32:46]], line[46:60]
+    z_ends_in_place = not clock[:1].strip() or _FIELD.fullmatch(clock) or clock[0] == "*"
+    if z_ends_in_place and _SATELLITE.fullmatch(line[1:4]) and all(map(_FIELD.fullmatch, words)):
+        return line[1:4], words, line[60:]
+    if (match := _RECORD.fullmatch(line)) and len(words := _TOUCHING_SIGN.sub(" -", match[2]).split()) >= 3:
+        return match[1], words[:3], "".join(words[4:])
+    raise source.error("the record does not hold a satellite with x, y and z", line=number)
+
+
 def _add_record(source: OrbitText, contents: _Contents, timestamp: Timestamp, line: str, number: int) -> None:
-    if line[11:40:14] == "..." and len(line) >= 46:  # in its columns, where long numbers may touch
-        name, words, flags = line[1:4], [line[4:18], line[18:32], line[32:46]], line[60:]
-    elif (match := _RECORD.fullmatch(line)) and len(words := match[2].split()) >= 3:
-        name, words, flags = match[1], words[:3], "".join(words[4:])
-    else:
-        raise source.error("the record does not hold a satellite with x, y and z", line=number)
+    name, words, flags = _fields(source, line, number)
     name = name.replace(" ", "0") if name[0].isalpha() else f"G{name.strip():0>2}"
     values = source.numbers(words, number)
     if name not in contents.satellites:
         contents.satellites[name] = _Satellite(EphemerisBuilder(source))
     satellite = contents.satellites[name]
+    is_present = any(values) and not all(_ABSENT_VALUE <= abs(value) <= _ABSENT_VALUE + 1 for value in values)
+    if len(line) < 46 and line[11:40:14] == "..." and len(words[1].rstrip()) == 14:
+        satellite.cut_lines.append(number)
     if line[0] == "V":
-        if satellite.latest_epoch == contents.epochs and any(values):
+        if satellite.latest_epoch == contents.epochs and is_present:
             satellite.ephemeris.add_velocity(values)
         return
     if satellite.latest_epoch == contents.epochs:
         raise source.error(f"{name} has two positions under one epoch", line=number)
     if "M" in flags:
         satellite.manoeuvres.append(timestamp)
-    if any(values):
+    if is_present:
+        satellite.predicted += line[79:80] == "P"
         satellite.ephemeris.add(number, timestamp, values)
         satellite.latest_epoch = contents.epochs
     else:
         satellite.absent += 1
-
-
-def write_sp3(path: str | PathLike[str], track: Track) -> None:
-    """Write SP3-d in ITRF and GPS time, at the track's own epochs.
-
-    A step that is not smooth gets the manoeuvre flag.
-    """
-    track = track.in_frame("itrf")
-    kept = np.r_[np.diff(track.times_ns) > 0, True]  # of an impulse, the state after it
-    times_ns = (track.times_ns[kept] + _EPOCH_RESOLUTION_NS // 2) // _EPOCH_RESOLUTION_NS * _EPOCH_RESOLUTION_NS
-    columns = track.position_m[kept] / 1000
-    if track.velocity_m_s is not None:
-        columns = np.hstack([columns, track.velocity_m_s[kept] * 10])
-    if np.abs(columns).max() > _MAX_FIELD_VALUE or times_ns[0] < 0:
-        cause = "SP3 holds no time before 1980, and no coordinate over 999999 km"
-        raise BadInput(cause, "Write an OEM instead.", file=track.name)
-    vector = f"{_SATELLITE}%14.6f%14.6f%14.6f{_NO_CLOCK}"
-    template = f"*  %s\nP{vector}%s\n"
-    if track.velocity_m_s is not None:
-        template += f"V{vector}\n"
-    flags = np.where(_manoeuvre_steps(track)[kept], _MANOEUVRE_FLAG, "")
-    with open_atomic(path, "ascii") as file:
-        file.write(_header(times_ns, track.velocity_m_s is not None))
-        for start in range(0, len(times_ns), _BLOCK_ROWS):
-            rows = slice(start, start + _BLOCK_ROWS)
-            values = columns[rows].T.tolist()
-            cells = _epoch_texts(times_ns[rows]), *values[:3], flags[rows].tolist(), *values[3:]
-            file.write("".join([template % row for row in zip(*cells, strict=True)]))
-            report_progress("Writing SP3", start, len(times_ns))
-        file.write("EOF\n")
-
-
-def _manoeuvre_steps(track: Track) -> Bools:
-    """Return for each sample whether the step that ends at it gets the manoeuvre flag."""
-    flagged = np.zeros(len(track), bool)
-    flagged[1:] = np.diff(track.times_ns) == 0
-    # The format marks steps, not instants. A break takes the step after it, unless it ends a step that is flagged.
-    for row in np.flatnonzero(np.isin(track.times_ns[:-1], track.breaks_ns)):
-        if row and not flagged[row]:
-            flagged[row + 1] = True
-    return flagged
-
-
-def _epoch_texts(times_ns: Times) -> list[str]:
-    return [
-        f"{text[:4]} {int(text[5:7]):2} {int(text[8:10]):2} {int(text[11:13]):2} {int(text[14:16]):2} "
-        f"{float(text[17:]):11.8f}"
-        for text in format_labels(times_ns, "gps").tolist()
-    ]
-
-
-def _header(times_ns: Times, with_velocity: bool) -> str:
-    week, of_week_ns = divmod(int(times_ns[0]), WEEK_NS)
-    day, of_day_ns = divmod(int(times_ns[0]), DAY_NS)
-    step_s = min(np.median(np.diff(times_ns)) / SECOND_NS, 99_999.0) if len(times_ns) > 1 else 1.0
-    lines = [
-        f"#d{'V' if with_velocity else 'P'}{_epoch_texts(times_ns[:1])[0]} {len(times_ns):7} ORBIT ITRF  EXT  HIL",
-        f"## {week:4} {of_week_ns / SECOND_NS:15.8f} {step_s:14.8f} "
-        f"{day + GPS_EPOCH_MJD:5} {of_day_ns / DAY_NS:15.13f}",
-        f"+    1   {_SATELLITE}" + "  0" * 16,
-        *["+        " + "  0" * 17] * 4,
-        *["++       " + "  0" * 17] * 5,
-        "%c L  cc GPS ccc cccc cccc cccc cccc ccccc ccccc ccccc ccccc",
-        "%c cc cc ccc ccc cccc cccc cccc cccc ccccc ccccc ccccc ccccc",
-        *["%f  0.0000000  0.000000000  0.00000000000  0.000000000000000"] * 2,
-        *["%i    0    0    0    0      0      0      0      0         0"] * 2,
-        "/* Written by gnss-hil",
-        *["/* "] * 3,
-    ]
-    return "\n".join(lines) + "\n"
