@@ -23,7 +23,7 @@ _CUT_ROWS_COMPARED = 20
 class BadCell(BadInput):
     """One cell cannot be read."""
 
-    def __init__(self, cause: str, remedy: str, file: str, line: int, role: str) -> None:
+    def __init__(self, cause: str, remedy: str = "", file: str = "", line: int = 0, role: str = "") -> None:
         super().__init__(cause, remedy, file=file, line=line)
         self.line, self.role = line, role
 

@@ -32,8 +32,9 @@ TIME_ROLES = (
     "hhmmss",
     *CALENDAR,
 )
-FRACTIONS_S = {"millisecond": 1e-3, "microsecond": 1e-6, "nanosecond": 1e-9}
+FRACTIONS_S = {"subsecond": 1.0, "centisecond": 1e-2, "millisecond": 1e-3, "microsecond": 1e-6, "nanosecond": 1e-9}
 """The roles of the columns that refine a time, with their units."""
+ROLES_WITH_SECONDS = ("time", "second", "sod", "hhmmss", "tow", "unix", "gps", "j2000")
 FIX_ROLES = ("valid", "fix_type", "quality", "status")
 DEGREES_AND_MINUTES = -1.0
 """In place of a unit's size: NMEA's ddmm.mmmm."""
@@ -50,7 +51,12 @@ _LENGTHS_M = _by_spelling(
 _SPEEDS_M_S = {name + per: size for name, size in _LENGTHS_M.items() for per in ("s", "sec", "ps", "s1", "persecond")}
 _ANGLES_DEG = _by_spelling({"deg degree degrees dd": 1.0, "rad radian radians": 180 / math.pi})
 _DURATIONS_S = _by_spelling(
-    {"s sec secs second seconds epsec": 1.0, "ms msec millis milliseconds": 1e-3, "us": 1e-6, "ns nanos": 1e-9}
+    {
+        "s sec secs second seconds epsec": 1.0,
+        "ms msec millis milliseconds": 1e-3,
+        "us usec micros": 1e-6,
+        "ns nsec nanos nanosec": 1e-9,
+    }
     | {"min minutes epmin": 60.0, "h hr hours ephr": 3600.0, "d day days epday": 86_400.0}
 )
 _DAYS = _by_spelling({"d day days": 86_400.0})
@@ -107,19 +113,22 @@ _ROLES: dict[str, tuple[str, dict[str, float]]] = {
     "minute": ("minute minutes min", {}),
     "second": ("second seconds sec ss", {}),
     "millisecond": ("ms msec millisecond milliseconds millis milli millisec", {}),
+    "subsecond": (
+        "subsec subsecs subsecond subseconds frac fraction fracsec secfrac secondfraction fractionalsecond "
+        "fractionalseconds towfrac towfraction timefrac timefraction",
+        {},
+    ),
+    "centisecond": ("centisecond centiseconds hundredths", {}),
     "microsecond": ("us usec microsecond microseconds micros micro microsec", {}),
     "nanosecond": ("nsec nanosecond nanoseconds nanos nano nanosec ftow", {}),
     "valid": ("valid fixvalid fixok", {}),
     "fix_type": ("fix fixtype fixmode fixstatus fixstate navigationstate", {}),
     "quality": ("quality fixquality qual qualityindicator", {}),
-    "status": (
-        "status mode "
-        + " ".join(
-            a + b for a in ("nav", "navigation", "sol", "solution", "pvt") for b in ("state", "status", "mode", "type")
-        ),
+    "status": ("status mode", {}),
+    "satellites": (
+        "satellites sats numsats nsat nsats numsv numsvs satellitesused numsatellites satcount svcount svs svinfix satsused",
         {},
     ),
-    "satellites": ("satellites sats numsats nsat nsats numsv numsvs satellitesused numsatellites satcount svcount", {}),
     "object": ("object objectname spacecraft satellitename noradid", {}),
     "source": ("source", {}),
     **{name: (name, {}) for name in ("pdop", "hdop", "vdop")},
@@ -133,6 +142,7 @@ _WHOLE_NAMES = {
 _MAX_NAME_CHARACTERS = 80
 _NUMBERING = re.compile(r"[(\[]\d{1,3}[)\]] ?|\d{1,3}[:.)] ?(?=[A-Za-z])")
 """A column's number before its name, as in `[4]GPS_Week`."""
+_STATUS = re.compile(r"(?:gps|gnss|nav(?:igation)?|sol(?:ution)?|pvt|pos(?:ition)?)(?:stat(?:e|us)?|mode|type|lock)")
 _FIX_CODES = re.compile(r"(?i)fix[ _-](gsa|gpsd|ublox|skytraq|gga|rtklib)")
 _GMAT_TIME = re.compile(r"(?:(\w+)\.)?(?:(A1|UTC|TAI|TT|TDB)(Gregorian|ModJulian)|Elapsed(Secs|Days))")
 _GMAT_STATE = re.compile(r"(\w+)\.(?:(\w+)\.)?(V?[XYZ]|Latitude|Longitude|Altitude)")
@@ -155,7 +165,8 @@ _UNREAD_TIMES = {
 }
 _GPS_DEVICE = re.compile(r"(?i)gps[ _.-]?(?:time|date)")
 """Such a column may hold the time from a GPS receiver, which is usually UTC."""
-_IGNORED_WORDS = {"pos", "position", "geodetic", "gnss", "receiver", "in", "above", "iso", "8601", "iso8601", "eci"}
+_IGNORED_WORDS = {"pos", "position", "geodetic", "gnss", "receiver", "in", "above", "iso", "8601", "iso8601"}
+_UNREAD_FRAMES = {"eci", "tod", "mod", "b1950"}
 _DEGREE_SIGN = re.compile(r"°|(?<=[(\[])\s?[^\0-~]{1,3}(?=[)\]])")
 """The degree sign, also as any code page garbles it."""
 _DATE_FORMAT = re.compile(r"(?:yy|dd|mm|hh)[ymdhst]*[-/.:][ymdhstf:./ -]+")
@@ -176,7 +187,7 @@ class Column:
     clock_is_certain: bool = True
     """False if the name only suggests the clock, so that `--time-scale` overrules it."""
     frame_name: str = ""
-    """The name of a coordinate system in a GMAT report, whether or not it is known."""
+    """A frame that is vague or not read, such as `ECI` or `TOD`, or any coordinate system of a GMAT report."""
     other_centre: bool = False
     owner: str | None = None
     """The object whose name it carries."""
@@ -197,6 +208,8 @@ def parse_column_name(label: str) -> Column | None:
     label = label.strip()
     name = label[numbering.end() :] if (numbering := _NUMBERING.match(label)) else label
     column = _fixed_name(name) or _composed_name(name) or _gmat_name(name)
+    if not column and _STATUS.fullmatch(name_key(name)):
+        column = Column(name, "status")
     return replace(column, label=name) if column else None
 
 
@@ -264,7 +277,8 @@ def _composed_name(label: str) -> Column | None:
         # In `GPS Time (UTC)` the first word is the device, and the last the scale.
         clock = clock_named(zone[0]) if zone else clocks[-1] if clocks else None
         frame = next((FRAME_NAMES[word] for word in words if word in FRAME_NAMES), None)
-        words = [word for word in words if word not in (*CLOCK_NAMES, *FRAME_NAMES, *_IGNORED_WORDS)]
+        frame_name = next((word for word in words if word in _UNREAD_FRAMES), "")
+        words = [word for word in words if word not in (*CLOCK_NAMES, *FRAME_NAMES, *_IGNORED_WORDS, frame_name)]
         if clock and not words:  # a column that is called only `UTC`, say
             words = ["time"]
         if found := _role_and_unit(words):
@@ -273,8 +287,10 @@ def _composed_name(label: str) -> Column | None:
                 role = "height_ellipsoid"
             if role in LOCAL_VELOCITY and unit is None:  # u-blox's are in mm/s, and others' in m/s
                 return None
+            if frame_name not in ("", "eci") and role not in (*POSITION, *VELOCITY):
+                return None
             certain = len(clocks) > 1 or not _GPS_DEVICE.match(label)
-            return Column(label, role, unit, clock, frame, day_first, certain)
+            return Column(label, role, unit, clock, frame, day_first, certain, frame_name.upper())
     return None
 
 

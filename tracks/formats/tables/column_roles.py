@@ -1,13 +1,16 @@
 """The role of each column in one table, from its name, its neighbours and its cells."""
 
+import math
 import re
 from dataclasses import dataclass, field, replace
 
 from tracks.earth.frames import Frame
 from tracks.formats.tables.column_names import (
     FIX_ROLES,
+    FRACTIONS_S,
     HEIGHTS,
     POSITION,
+    ROLES_WITH_SECONDS,
     TIME_ROLES,
     VELOCITY,
     Column,
@@ -92,17 +95,27 @@ def _in_context(
 ) -> PlacedColumns:
     """Settle the names that mean different things in different tables.
 
-    Numbers under `ns` are nanoseconds after a time, and otherwise a count of satellites. `Q` before them is RTKLIB's.
+    After a time, `ns` or a name such as `tow_ms` with values below a second is its fraction. Elsewhere, numbers under
+    `ns` count satellites, and `Q` before them is RTKLIB's.
     """
     roles = {index: column.role for index, column in named}
+    fractions = {unit_s: role for role, unit_s in FRACTIONS_S.items() if unit_s < 1}
     settled = []
     for index, column in named:
-        if name_key(column.label) == "ns" and layout.sample[0][fields[index][0]][-1:].isdigit():
-            after_time = roles.get(index - 1) in (*TIME_ROLES, "millisecond", "microsecond")
+        cells = [row[fields[index][0]] for row in layout.sample]
+        after_time = roles.get(index - 1) in (*ROLES_WITH_SECONDS, *FRACTIONS_S)
+        if name_key(column.label) == "ns" and cells[0][-1:].isdigit():
             column = replace(column, role="nanosecond" if after_time else "satellites")
+        elif after_time and column.role in TIME_ROLES and column.unit in fractions and column.label != "iTOW":
+            digits = round(-math.log10(column.unit))
+            if all(re.fullmatch(rf"-?\d{{1,{digits}}}", cell) for cell in cells):
+                column = replace(column, role=fractions[column.unit], clock=None)
         settled.append((index, column))
-    if "Q" in labels and "ns" in labels[(index := labels.index("Q")) : len(fields)]:
-        settled.append((index, Column("Q", "quality", codes="rtklib")))
+    if "Q" in labels[: len(fields)]:
+        of_rtklib = "ns" in labels
+        settled.append(
+            (labels.index("Q"), Column("Q", "quality", codes="rtklib") if of_rtklib else Column("Q", "status"))
+        )
     return settled
 
 
@@ -112,8 +125,9 @@ def _preference(column: Column) -> tuple[bool, ...]:
         column.other_centre,
         column.frame != "itrf",
         column.frame is None,
+        column.frame is None and bool(column.frame_name),
         column.clock is None,
-        column.clock_is_certain is False,
+        not column.clock_is_certain,
         column.label.lower().startswith("ele"),
     )
 

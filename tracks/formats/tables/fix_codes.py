@@ -17,8 +17,9 @@ _NO_FIX_WORDS = re.compile(
 )
 """Without spaces or marks."""
 _MIN_SATELLITES_3D = 4
-_UBLOX_NAMES = {"itow", "ftow", "hmsl", "hacc", "pacc", "gnssfixok", "gpsfixok"}
-_GPSD_NAMES = {"althae", "altmsl", "ept", "epx"}
+_MAX_CODES_NAMED = 9
+_UBLOX_NAMES = {"iTOW", "fTOW", "hMSL", "hAcc", "pAcc", "gnssFixOk", "gnssFixOK", "gpsFix", "numSV"}
+_GPSD_NAMES = {"altHAE", "altMSL", "ept", "epx"}
 
 
 class FixCodes(NamedTuple):
@@ -42,13 +43,12 @@ _CODES = {
 def flagged_as_no_fix(cells: Cells, header: Header, present: Bools, notes: list[str]) -> Bools:
     """Return the rows that any column marks as having no 3D fix. The notes concern the rows that are `present`."""
     flagged = np.zeros(len(cells), bool)
-    satellites = to_floats(cells.plain("satellites")) if "satellites" in cells else np.full(len(cells), np.nan)
     for key, column in header.columns.items():
         if column.role in FIX_ROLES:
             words, rows = np.unique(cells.text[key], return_inverse=True)
             flagged |= np.array([_means_no_fix(word.decode()) for word in words.tolist()])[rows]
             codes = np.where(present, to_floats(np.strings.replace(words, b",", b"."))[rows], np.nan)
-            flagged |= _by_number(column, codes, satellites, cells, header, notes)
+            flagged |= _by_number(column, codes, cells, header, notes)
     return flagged
 
 
@@ -56,11 +56,11 @@ def _means_no_fix(word: str) -> bool:
     return _NO_FIX_WORDS.fullmatch(name_key(word)) is not None
 
 
-def _by_number(
-    column: Column, codes: Floats, satellites: Floats, cells: Cells, header: Header, notes: list[str]
-) -> Bools:
+def _by_number(column: Column, codes: Floats, cells: Cells, header: Header, notes: list[str]) -> Bools:
     """Return the rows whose number means no 3D fix: by a legend, by whose table it is, or else by assumption."""
     held = set(np.unique(codes[np.isfinite(codes)]).tolist())
+    if any(code % 1 for code in held):  # a measurement, and no code
+        return codes == 0 if column.role != "status" else np.zeros(len(codes), bool)
     if legend := header.titles.legends.get(column.label.lower()):
         no_fix = [code for code, word in legend.items() if _means_no_fix(word)]
         unlisted = _CODES[column.codes].no_3d_fix.keys() | {0} if column.codes else {0}
@@ -78,17 +78,16 @@ def _by_number(
                 f"{name_places(cells.lines[codes == rarest].tolist())}. If they give the fix type, name it fix_type."
             )
         return np.zeros(len(codes), bool)
-    owner, reason = (shown, "") if shown else _assumed(column, held, codes, satellites, header)
+    owner, reason = (shown, "") if shown else _assumed(column, held, codes, cells, header)
     meanings = _CODES[owner].no_3d_fix
-    left_out = [f"{code} ({meaning})" for code, meaning in meanings.items() if code in held]
+    left_out = ", ".join(f"{code} ({meaning})" for code, meaning in meanings.items() if code in held)
     if left_out or reason:
-        kept = [f"{code:g}" for code in sorted(held - meanings.keys())[:9] if code > 0]
-        verdicts = [f"no 3D fix is {', '.join(left_out)}"] * bool(left_out) + [f"a fix is {', '.join(kept)}"] * bool(
-            kept
-        )
+        kept = ", ".join(f"{code:g}" for code in sorted(held - meanings.keys())[:_MAX_CODES_NAMED] if code > 0)
+        verdicts = [f"rows with {kept} are fixes"] * bool(kept) + [f"rows with {left_out} are not"] * bool(left_out)
+        verdicts[-1] += "" if kept else " fixes"
         others = ", ".join(f"fix_{name}" for name in _CODES if name != owner)
         notes.append(
-            f"Column '{column.label}' is read as {_CODES[owner].owner}{reason}: {'; '.join(verdicts)}. "
+            f"Column '{column.label}' is read as {_CODES[owner].owner}{reason}: {', and '.join(verdicts)}. "
             f"For other codes, name it one of {others}."
         )
     return (codes <= 0) | np.isin(codes, list(meanings))
@@ -96,31 +95,34 @@ def _by_number(
 
 def _shown_by_names(column: Column, header: Header) -> str | None:
     """Return whose codes these are, if the other columns have names that only one maker gives."""
-    key, keys = name_key(column.label), set(map(name_key, header.labels))
-    if column.role == "fix_type" and keys & _UBLOX_NAMES:
+    if column.role == "fix_type" and name_key(column.label) != "fixmode" and _UBLOX_NAMES.intersection(header.labels):
         return "ublox"
-    return "gpsd" if key == "mode" and keys & _GPSD_NAMES else None
+    return "gpsd" if column.label == "mode" and _GPSD_NAMES.intersection(header.labels) else None
 
 
-def _assumed(column: Column, held: set[float], codes: Floats, satellites: Floats, header: Header) -> tuple[str, str]:
+def _assumed(column: Column, held: set[float], codes: Floats, cells: Cells, header: Header) -> tuple[str, str]:
     """Return the likeliest codes, and the reason wherever others would give another result."""
 
     def is_3d(code: int) -> bool | None:
-        counts = satellites[(codes == code) & np.isfinite(satellites)]
+        counts = to_floats(cells.plain("satellites")[codes == code]) if "satellites" in cells else np.empty(0)
+        counts = counts[np.isfinite(counts)]
         return bool(np.median(counts) >= _MIN_SATELLITES_3D) if len(counts) else None
 
+    key = name_key(column.label)
     if column.role == "quality":
         return "gga", ""
-    if name_key(column.label) == "fixmode" and 2 in held and max(held) <= 3:
+    if key == "fixmode" and 2 in held and max(held) <= 3:
         # A receiver falls back to 2D for lack of satellites. SkyTraq's message has a week, which GSA has not.
         if is_3d(2):
             return "skytraq", ", since the rows with 2 have satellites enough for 3D"
-        if is_3d(2) is None and "week" in header.columns:
-            return "skytraq", ", since it stands beside a GPS week"
+        if is_3d(2) is None and ("week" in header.columns or 3 not in held):
+            return "skytraq", ", since it holds no 3" if 3 not in held else ", since it stands beside a GPS week"
     if 3 in held:
         if 5 in held and is_3d(5) is False:
             return "ublox", ", since the rows with 5 have too few satellites for 3D"
         return "gsa", ", since it holds 3" * bool(held & {1, 2, 5})
+    if key == "fixtype" and max(held, default=0) > 3:  # MAVLink continues GSA's numbers with DGPS and RTK
+        return "gsa", ", by its name"
     if is_3d(2) is False:
         return "gsa", ", since the rows with 2 have too few satellites for 3D"
     if is_3d(1) is False and is_3d(2):

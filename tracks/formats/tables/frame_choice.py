@@ -12,14 +12,13 @@ _FRAME_REMEDY = "If it is itrf (Earth-fixed), gcrf, eme2000, teme or ecliptic, a
 
 def states_a_frame(header: Header) -> bool:
     """Return whether the table gives x, y and z a frame that can be read."""
-    column = header.columns["x"]
-    return bool(column.frame or (not column.frame_name and _title_or_format_frame(header)))
+    return bool(header.columns["x"].frame or _implied_frame(header))
 
 
 def choose_frame(header: Header, hints: Hints, name: str, notes: list[str]) -> Frame | None:
     """Return the frame of x, y and z, or None if nothing states it. All that says otherwise gets a note."""
     column, titled = header.columns["x"], _titled(header)
-    implied = None if column.frame_name else _title_or_format_frame(header)
+    implied = _implied_frame(header)
     if stated := column.frame or (implied if "lat" in header.columns else None):
         if hints.frame not in (None, stated):
             notes.append(f"The table states {stated}, so --frame {hints.frame} is not applied. --columns overrules it.")
@@ -27,13 +26,8 @@ def choose_frame(header: Header, hints: Hints, name: str, notes: list[str]) -> F
             notes.append(f"Column '{column.label}' takes precedence over the frame {next(iter(titled))}.")
         return stated
     if not implied and (titled or column.frame_name):
-        named = f"'{column.frame_name}'" if column.frame_name else " or ".join(map(str, list(titled)[:3]))
-        cause = f"frame, {named}, is not one frame that can be read"
-        if not hints.frame:
-            raise BadInput(f"its {cause}", _FRAME_REMEDY, file=name)
-        if hints.frame == "itrf" or column.frame_name or not all(VAGUE_FRAME.fullmatch(said.name) for said in titled):
-            notes.append(f"Its {cause}; it is taken as {hints.frame}, as asked.")
-    elif hints.frame and implied not in (None, hints.frame):
+        return _frame_as_asked(header, hints, name, notes)
+    if hints.frame and implied not in (None, hints.frame):
         notes.append(f"It is read as {hints.frame}, as asked, although its header means {implied}.")
     elif not hints.frame and titled and not header.titles.frames:
         notes.append(f"It is read as {implied}, by {next(iter(titled))}. If that is not its frame, add --frame.")
@@ -60,10 +54,27 @@ def _titled(header: Header) -> dict[Statement, Frame | None]:
     return titled
 
 
-def _title_or_format_frame(header: Header) -> Frame | None:
-    """Return the one frame of the titles. An unknown frame there, or several, also cancel that of the format."""
-    frames = set(_titled(header).values()) or {header.frame}
-    return frames.pop() if len(frames) == 1 else None
+def _implied_frame(header: Header) -> Frame | None:
+    """Return the one frame of the titles or the format, unless the columns' names rule it out.
+
+    An unknown frame in a title, or several, also cancel that of the format.
+    """
+    frames, in_name = set(_titled(header).values()) or {header.frame}, header.columns["x"].frame_name
+    fits = not in_name or (VAGUE_FRAME.fullmatch(in_name) and "itrf" not in frames)
+    return frames.pop() if len(frames) == 1 and fits else None
+
+
+def _frame_as_asked(header: Header, hints: Hints, name: str, notes: list[str]) -> Frame | None:
+    """Return `--frame` for a table that names a frame that is unknown or vague, or names several."""
+    in_name, titled = header.columns["x"].frame_name, list(_titled(header))
+    named = " or ".join(([f"'{in_name}'"] * bool(in_name) + [*map(str, titled)])[:3])
+    vague = all(VAGUE_FRAME.fullmatch(each) for each in (in_name, *(said.name for said in titled)) if each)
+    cause = f"frame, {named}, is not one frame that can be read"
+    if not hints.frame and not vague:
+        raise BadInput(f"its {cause}", _FRAME_REMEDY, file=name)
+    if hints.frame == "itrf" or not vague:
+        notes.append(f"Its {cause}; it is taken as {hints.frame}, as asked.")
+    return hints.frame
 
 
 def _notes_on_mentions(header: Header, frame: Frame) -> list[str]:

@@ -4,14 +4,15 @@ import re
 from dataclasses import replace
 
 from tracks.formats.hints import Hints
+from tracks.formats.orbit_names import is_part_of_name
 from tracks.formats.tables.column_names import HEIGHTS, POSITION, has_position, name_key, parse_column_name
 from tracks.formats.tables.column_roles import Header, assign_roles
 from tracks.formats.tables.headerless import known_layout, unknown_layout_error
-from tracks.formats.tables.layout import SPACES, Layout, is_comment, is_value, split_line
+from tracks.formats.tables.layout import COMMENT_MARKS, SPACES, Layout, is_comment, is_value, split_line
 from tracks.formats.tables.objects import columns_by_owner
 from tracks.formats.tables.reference_names import CLOCK_NAMES
 from tracks.formats.tables.size_limits import MAX_TITLE_LINES
-from tracks.formats.tables.title_lines import read_titles
+from tracks.formats.tables.title_lines import is_key, read_titles
 from tracks.problems import BadInput, did_you_mean
 
 __all__ = ["Header", "read_header"]
@@ -43,7 +44,9 @@ def read_header(lines: list[str], layout: Layout, hints: Hints, name: str) -> He
     above = {index + 1: lines[index] for index in range(min(first_row, MAX_TITLE_LINES))}
     _refuse_other_files(labels, above, name)
     named = header_lines if sum(parse_column_name(label) is not None for label in labels) >= len(POSITION) else []
-    titles = read_titles({number: text for number, text in above.items() if number - 1 not in named}, name)
+    above = {number: text for number, text in above.items() if number - 1 not in named}
+    later = _later_statements(lines, layout, [] if hints.columns else labels)
+    titles = read_titles(above, later, name)
     if hints.columns is not None:
         header = assign_roles(_parse_columns_option(hints.columns, layout, name), layout, None, name, "--columns")
     elif labels:
@@ -54,9 +57,33 @@ def read_header(lines: list[str], layout: Layout, hints: Hints, name: str) -> He
         header = replace(header, frame=known.frame, notes=(known.note,))
     else:
         raise unknown_layout_error(layout, name)
-    if hints.object and name_key(hints.object) in (name_key(said.name) for said in titles.objects):
-        header = replace(header, used_options=frozenset({"object"}))
-    return replace(header, first_row=first_row, titles=titles, notes=(*header.notes, *titles.notes))
+    header = replace(header, first_row=first_row, titles=titles, notes=(*header.notes, *titles.notes))
+    return _with_titled_object(header, hints.object)
+
+
+def _later_statements(lines: list[str], layout: Layout, labels: list[str]) -> list[tuple[int, str]]:
+    """Return the comments among the rows, and each word in a column such as `frame` as if it were a title."""
+    rows = enumerate(lines[layout.first_row :], layout.first_row + 1)
+    later = [(number, line) for number, line in rows if line.startswith(COMMENT_MARKS)][:MAX_TITLE_LINES]
+    for label, places in zip(labels, layout.fields(len(labels) > len(layout.fields(False))), strict=False):
+        if is_key(label):
+            words = dict.fromkeys(row[places[0]] for row in layout.sample)
+            later += [(layout.first_row + 1, f"{label}: {word}") for word in words]
+    return later
+
+
+def _with_titled_object(header: Header, wanted: str | None) -> Header:
+    """Compare `--object` with the object that a title names, unless columns or rows choose one."""
+    names = [said.name for said in header.titles.objects]
+    if not wanted or not names or header.used_options or "object" in header.columns:
+        return header
+    agrees = any(name_key(wanted) == name_key(name) or is_part_of_name(wanted, name) for name in names)
+    notes = (
+        ()
+        if agrees and len(names) == 1
+        else (f"All its rows are used, which are of {' and '.join(names[:5])}, although --object names '{wanted}'.",)
+    )
+    return replace(header, used_options=frozenset({"object"}), notes=(*header.notes, *notes))
 
 
 def _find_header_lines(lines: list[str], layout: Layout) -> tuple[list[int], list[str]]:

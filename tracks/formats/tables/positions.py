@@ -106,7 +106,8 @@ def _cartesian_velocity_m_s(cells: Cells, header: Header, positions: Positions) 
     frame, frame_name = columns[0].frame, columns[0].frame_name
     if frame not in (None, positions.frame) or (positions.height_m is not None and not frame):
         return None
-    if not frame and frame_name != header.columns["x"].frame_name:
+    inertial = frame_name == "ECI" and positions.frame != "itrf"
+    if not frame and not inertial and frame_name not in ("", header.columns["x"].frame_name):
         return None
     default_unit_m = header.columns["x"].unit if "x" in cells else 1.0
     default_unit_m = default_unit_m or _unit_by_radius_m(np.stack([cells.numbers(role) for role in POSITION], axis=1))

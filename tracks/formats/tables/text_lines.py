@@ -17,13 +17,13 @@ _PLAIN_CHARACTERS = str.maketrans(
 """What word processors and web pages put in place of plain characters."""
 
 
-def line_blocks(file: InputFile, sheet: str | None = None) -> Iterator[list[str]]:
+def line_blocks(file: InputFile, sheet: str | None = None, used_options: set[str] | None = None) -> Iterator[list[str]]:
     """Yield all lines of a text file or a worksheet in blocks, without their line ends.
 
-    The last line is empty if the file ends with a line end.
+    The last line is empty if the file ends with a line end. If `sheet` names one, `object` is added to `used_options`.
     """
     if file.head.startswith(b"PK\x03\x04"):
-        yield from ([_plain_text(line) for line in lines] for lines in workbook_lines(file, sheet))
+        yield from ([_plain_text(line) for line in lines] for lines in workbook_lines(file, sheet, used_options))
         return
     if file.head[:4096].rstrip(b"\0").count(0) > _MAX_ZERO_BYTES:
         raise BadInput("this is a binary file, not a table or an orbit file", "Export it as CSV.", file=file.name)

@@ -15,6 +15,7 @@ from tracks.formats.tables.column_roles import Header
 from tracks.formats.tables.missing_hints import HintsNeeded, MissingHint
 from tracks.formats.tables.number_text import NO_VALUE
 from tracks.formats.tables.time_forms import ABSOLUTE_FORMS, TimeForm, TimeForms
+from tracks.formats.tables.title_lines import Titles
 from tracks.problems import BadInput, name_places
 from tracks.times import (
     DAY_NS,
@@ -141,6 +142,7 @@ class TimeReader:
         hints = Hints(gps_week=week, date=date, day_first=self.hints.day_first)
         if form is TimeForms.from_gps_week and "tow" not in cells and "week" not in cells:
             return None
+        header = replace(header, titles=Titles())  # a title's time scale is that of the times that are used
         for scale in (None, "utc"):
             with suppress(HintsNeeded):
                 forms = TimeForms(cells, header, replace(hints, time_scale=scale), self.start)

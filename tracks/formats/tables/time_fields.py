@@ -8,7 +8,7 @@ from tracks.arrays import Times
 from tracks.formats.hints import Hints
 from tracks.formats.tables import missing_hints
 from tracks.formats.tables.cells import Cells
-from tracks.formats.tables.column_names import FRACTIONS_S, name_key
+from tracks.formats.tables.column_names import FRACTIONS_S, ROLES_WITH_SECONDS, name_key
 from tracks.formats.tables.column_roles import Header
 from tracks.formats.tables.date_parts import TimeParts, present_parts
 from tracks.formats.tables.missing_hints import HintsNeeded, MissingHint
@@ -20,7 +20,6 @@ from tracks.times import DAY_NS, SCALES, SECOND_NS, Scale
 
 _DAY_S = 86_400.0
 _EXAMPLES = {"datetime": "2022-01-31T02:00:00.5", "date": "2022-01-31", "time_of_day": "02:00:00.5"}
-_ROLES_WITH_SECONDS = ("time", "second", "sod", "hhmmss", "tow", "unix", "gps", "j2000")
 
 
 @dataclass
@@ -45,13 +44,15 @@ class TimeFields:
         That is the clock of a title line, or the one that the name suggests, or `default`.
         """
         named = [column for role in roles if (column := self.header.columns[role]).clock]
-        stated = next((column.clock for column in named if column.clock_is_certain), None)
+        stated = next((column.clock for column in named if column.clock_is_certain or default), None)
         suggested = named[0].clock if named else None
         given = Clock(self.hints.time_scale) if self.hints.time_scale else None
         self.used_options.add("time_scale")  # where it is not applied, a note says so
         if in_cells is not None:
             stated = self._clock_of_cells(in_cells, roles[0], stated or (None if given else suggested))
         titled = {clock_named(said.name): said for said in reversed(self.header.titles.clocks)}
+        if suggested and "time 2" in self.header.columns:  # a zone that is not known goes with the logger's own time
+            titled.pop(None, None)
         if stated:
             if given and stated != given:
                 self.notes.append(
@@ -96,7 +97,7 @@ class TimeFields:
         return Clock(SCALES[index])
 
     def fraction_ns(self, role: str, printed_ns: Times) -> Times:
-        """Return what the columns of milli-, micro- and nanoseconds add to the time in column `role`.
+        """Return what the columns of fractions, such as `ms` or `nano`, add to the time in column `role`.
 
         `printed_ns` is the fraction of a second that this time has already. A column may hold the whole fraction, or
         only what lies beyond the last digit, and may be negative, as u-blox's `nano` and `fTOW` are.
@@ -107,10 +108,11 @@ class TimeFields:
                 continue
             digit_ns = (self.last_digit_s or 1) * SECOND_NS if total_ns.any() else SECOND_NS
             part_ns = to_floats(self.cells.plain(part)) * round(unit_s * SECOND_NS)
+            part_digit_ns = min(last_digit(self.cells.plain(part)) or 1, 1) * unit_s * SECOND_NS
             if not (wrong := ~(np.abs(part_ns) < SECOND_NS)).any():
                 beyond_ns = (part_ns - total_ns + SECOND_NS / 2) % SECOND_NS - SECOND_NS / 2
-                if total_ns.any() and (np.abs(beyond_ns) < max(digit_ns, unit_s * SECOND_NS)).all():
-                    part_ns = beyond_ns * (unit_s * SECOND_NS < digit_ns)
+                if total_ns.any() and (np.abs(beyond_ns) < max(digit_ns, part_digit_ns)).all():
+                    part_ns = beyond_ns * (part_digit_ns < digit_ns)
                 wrong = np.abs(part_ns) >= digit_ns
             if wrong.any():
                 self.notes.append(
@@ -119,7 +121,7 @@ class TimeFields:
                 )
                 continue
             total_ns = total_ns + np.rint(part_ns).astype(np.int64)
-            self.last_digit_s = min(digit_ns / SECOND_NS, unit_s)
+            self.last_digit_s = min(digit_ns, part_digit_ns) / SECOND_NS
         return total_ns - printed_ns
 
     def _refined_by(self, part: str) -> str | None:
@@ -127,7 +129,7 @@ class TimeFields:
         if name_key(self.cells.labels[part]) == "ftow":
             return "tow"
         places = self.header.places
-        times = [key for key in places if key.split()[0] in _ROLES_WITH_SECONDS]
+        times = [key for key in places if key.split()[0] in ROLES_WITH_SECONDS]
         before = [key for key in times if places[key] < places[part]]
         return max(before, key=places.__getitem__) if before else min(times, key=places.__getitem__, default=None)
 

@@ -156,7 +156,7 @@ class TimeForms(TimeFields):
         role = next((role for role in ("elapsed", "time") if role in self.cells), None)
         if role is None or (role == "time" and self._time_kind()):
             return None
-        if role == "time" and ":" in self.cells.text[role][0].decode():
+        if role == "time" and re.search(rb"[:/]", self.cells.text[role][0]):
             self.timestamp_parts(role, "datetime")  # refuses the cell as a time, rather than as a number
         elapsed_ns = self.duration_ns(role, 1.0)
         column = self.header.columns[role]

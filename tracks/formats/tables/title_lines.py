@@ -10,16 +10,19 @@ from tracks.problems import BadInput
 
 _MAX_TITLE_CHARACTERS = 300
 _SUBJECTS = {
-    "frame": r"(ref(erence)? ?)?frame( name)?|coord(inate)?s? ?(sys(tem)?|frame|axes)|ref(erence)? ?sys(tem)?",
-    "clock": r"(time|epoch) ?(scale|sys(tem)?|standard|base|ref(erence)?|zone)",
-    "datum": r"((geodetic|horizontal|map) )?datum|(reference )?ellipsoid|crs",
-    "centre": r"cent(er|re|ral) ?(body ?(name)?|name)",
-    "origin": r"cent(er|re)|origin",
-    "object": r"object( ?name)?|satellite( name)?|spacecraft( name)?",
+    "frame": "(ref(erence)?_)?frame(_name)?|coord(inate)?s?_(sys(tem)?|frame|axes)|ref(erence)?_sys(tem)?",
+    "clock": "(time|epoch)_(scale|sys(tem)?|standard|base|ref(erence)?|zone)|tz",
+    "datum": "((geodetic|horizontal|map)_)?datum|(reference_)?ellipsoid|crs",
+    "centre": "cent(er|re|ral)_(body(_name)?|name)",
+    "origin": "cent(er|re)|origin",
+    "object": "(object|satellite|spacecraft)(_name)?",
 }
-_KEYS = "|".join(f"(?P<{subject}>{key})" for subject, key in _SUBJECTS.items())
+"""The keys for each subject. An underscore stands for a space, a hyphen or nothing."""
+_KEYS = "|".join(f"(?P<{subject}>{key})" for subject, key in _SUBJECTS.items()).replace("_", "[ -]?")
 _KEYWORD = re.compile(rf"(?i)\b(?:{_KEYS})(?:\"?\s*[:=,;\t]|\s+is\b|\s)\s*\"?(?=(?P<value>\w[^,;|=\t\"]{{0,40}}))")
 """A key and its value, as in `REF_FRAME = EME2000`, with underscores as spaces."""
+_OWN_KEY = re.compile(r"(?i)\W*(?:(?:comment|note|the|output|position|state|orbit|ephemeris|data)s?\W+){0,3}")
+"""What may stand before a key that concerns the table itself."""
 _STK_TITLE = re.compile(r"(?i)(?:\b(\w+) )?\b(\w+)\s+Position\b")
 _STK_OTHER_FRAME = re.compile(r"(?i)eci|inertial|tod|mod|(?:true|mean)of\w+|b1950|teme\w*|j2000\w+")
 _FRAME_PHRASE = re.compile(
@@ -32,7 +35,7 @@ _FRAME_MENTION = re.compile(rf"(?i)\b(?:{FRAME_WORD})\b")
 _FORMER_FRAME = re.compile(rf"(?i)\b(?:from|since|after|past|epoch|not(?: in)?) (?:the )?(?:{FRAME_WORD})\b")
 """A frame that was left, or J2000 as an epoch."""
 _CLOCK_PHRASE = re.compile(
-    r"(?i)(?:^\W*(?:all )?(?:time|epoch)|\b(?:times|epochs|time ?(?:stamp|tag)s?))"
+    r"(?i)(?:^\W*(?:all )?(?:time|epoch)(?: format| type)?|\b(?:times|epochs|time ?(?:stamp|tag)s?))"
     r"(?:\s*[:=(]\s*|(?: (?:are|is|given|in))+ )(?P<value>[a-z][^,;|=]{0,40})"
 )
 _OTHER_CLOCK = re.compile(r"(?i)(?:ut1|tc[bg]|local|bdt|glonass|[ecmp][sd]t|ces?t)\b")
@@ -43,6 +46,7 @@ _HEIGHT_KINDS = {
     "height_msl": re.compile(r"(?i)\b(?:a?msl|sea[ -]level|orthometric|egm ?\d+|geoid(?! (?:height|sep|und)))\b"),
     "height_ellipsoid": re.compile(r"(?i)\b(?:ellipsoid(?:al)?|hae)\b"),
 }
+_ABOVE_GROUND = re.compile(r"(?i)\bagl\b|above (?:the )?(?:ground|terrain|launch|pad)")
 _A_QUANTITY = re.compile(r"(?i)(?<![\w.-])(?<!wgs )(?<!egm )-?\d")
 """A line that gives a number, such as a site's height, is not about the column."""
 _OUR_DATUM = re.compile(r"(?i)wgs[ -]?(?:19)?84|grs[ -]?80|epsg:? ?(?:4326|497[89])")
@@ -78,19 +82,28 @@ class Titles:
     notes: list[str] = field(default_factory=list)
 
 
-def read_titles(lines: dict[int, str], name: str) -> Titles:
-    """Collect the statements of the lines, which are given by number. Another central body is refused."""
+def read_titles(lines: dict[int, str], later: list[tuple[int, str]], name: str) -> Titles:
+    """Collect the statements of the titles, which are given by line number. Another central body is refused.
+
+    Of the `later` lines, which are no titles, only a key with its value counts.
+    """
     titles = Titles()
+    for number, line in (*lines.items(), *later):
+        for subject, value in _keywords(line[:_MAX_TITLE_CHARACTERS].replace("_", " ")):
+            _add_keyword(titles, subject, Statement(number, value), name)
     for number, line in lines.items():
         line = line[:_MAX_TITLE_CHARACTERS]
         if legend := _LEGEND.search(line):
             titles.legends[legend[1].lower()] = {int(code): word for code, word in _LEGEND_ENTRY.findall(legend[2])}
         line = line.replace("_", " ")
-        for subject, value in _keywords(line):
-            _add_keyword(titles, subject, Statement(number, value), name)
         _add_prose(titles, _FORMER_FRAME.sub("", line), number, name)
-        _add_height(titles, line, number)
+        _add_height(titles, re.sub(r"(?<=[a-z])(?=[A-Z])", " ", line), number)
     return titles
+
+
+def is_key(label: str) -> bool:
+    """Return whether a column's name, such as `frame` or `time_scale`, makes its cells statements like a title's."""
+    return re.fullmatch(f"(?i){_KEYS}", label.replace("_", " ")) is not None
 
 
 def _keywords(line: str) -> Iterator[tuple[str, str]]:
@@ -102,8 +115,8 @@ def _keywords(line: str) -> Iterator[tuple[str, str]]:
     for found in _KEYWORD.finditer(line):
         subject = next(subject for subject in _SUBJECTS if found[subject])
         value, before = re.split(r"\s{2,}", found["value"].strip())[0], line[: found.start()]
-        opens = not re.search(r"\w", re.split(r"[,;|]", before)[-1])
-        marked = bool(re.search("[:=]", found[0]))
+        opens = _OWN_KEY.fullmatch(re.split(r"[,;|]", before)[-1])
+        marked = re.search("[:=]", found[0]) or (" is" in found[0] and value[0].isupper())
         known = {
             "frame": frame_in(value.split()[0]),
             "clock": clock_named(value),
@@ -124,7 +137,9 @@ def _add_keyword(titles: Titles, subject: str, said: Statement, name: str) -> No
         raise other_centre_error(f"'{said.name}'", name, said.line)
     if subject == "datum":
         _note_other_datum(titles, said)
-    {"frame": titles.frames, "clock": titles.clocks, "object": titles.objects}.get(subject, []).append(said)
+    statements = {"frame": titles.frames, "clock": titles.clocks, "object": titles.objects}.get(subject, [])
+    if all(said.name != earlier.name for earlier in statements):
+        statements.append(said)
 
 
 def _add_prose(titles: Titles, line: str, number: int, name: str) -> None:
@@ -150,6 +165,8 @@ def _add_height(titles: Titles, line: str, number: int) -> None:
         # RTKLIB calls a height above the geoid "geodetic".
         line = "height " + kind.replace("geodetic", "orthometric")
     if _HEIGHT_WORD.search(line) and not _A_QUANTITY.search(line):
+        if _ABOVE_GROUND.search(line):
+            titles.notes.append(f"Line {number} speaks of heights above the ground, whose own height is not added.")
         titles.heights += [Statement(number, role) for role, words in _HEIGHT_KINDS.items() if words.search(line)]
 
 

@@ -18,7 +18,9 @@ _MAX_SHEET_ROWS = 1 << 20
 _BLOCK_ROWS = 10_000
 
 
-def workbook_lines(file: InputFile, sheet_name: str | None) -> Iterator[list[str]]:
+def workbook_lines(
+    file: InputFile, sheet_name: str | None, used_options: set[str] | None = None
+) -> Iterator[list[str]]:
     """Yield the sheet's rows as lines, in blocks. Formulas give their saved values."""
     import openpyxl  # imported here to save start-up time
 
@@ -27,7 +29,10 @@ def workbook_lines(file: InputFile, sheet_name: str | None) -> Iterator[list[str
         _check_size(content, file.name)
         with warnings.catch_warnings(action="ignore"):  # about styles and extensions, which are not read
             book = openpyxl.load_workbook(content, read_only=True, data_only=True, keep_links=False)
-            rows = islice(_rows(_choose_sheet(book.worksheets, sheet_name, file.name)), _MAX_SHEET_ROWS)
+            sheet = _choose_sheet(book.worksheets, sheet_name, file.name)
+            rows = islice(_rows(sheet), _MAX_SHEET_ROWS)
+        if used_options is not None and sheet.title.lower() == (sheet_name or "").lower():
+            used_options.add("object")
         for done in range(0, _MAX_SHEET_ROWS, _BLOCK_ROWS):
             with warnings.catch_warnings(action="ignore"):
                 lines = ["\t".join(map(_text, row)) for row in islice(rows, _BLOCK_ROWS)]

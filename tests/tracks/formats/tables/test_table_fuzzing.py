@@ -25,6 +25,23 @@ SEEDS = [
     ),
     (table("year,month,day,hour,min,sec,lat,lon,h,fix", "2022,1,15,2,0,{i},48.1,11.5,500,1", 8), {"time_scale": "utc"}),
     (table("week,tow,mjd,x_m,y_m,z_m,vx,vy,vz", "2192,{i},59594.5,{x},{y},{z},-1116,975,7549", 8), {"frame": "itrf"}),
+    (
+        table(
+            "# time scale: UTC\niTOW,time,nano,fixType,numSV,lat,lon,hae", "5256{i:02}000,{t},-5,3,9,48.1,11.5,500", 8
+        ),
+        {},
+    ),
+    (
+        table(
+            "%  JST  latitude(d'\")  longitude(d'\")  height(m)  Q  ns", "2192 {i}.0 -0 07 5.5 11 30 1.0 50.0 5 8", 8
+        ),
+        {},
+    ),
+    (
+        table("A.A1ModJulian,A.X,A.Y,A.Z,B.X,B.Y,B.Z", "29594.{i:03},{x},{y},{z},7000,{i},0", 8),
+        {"object": "B", "frame": "teme"},
+    ),
+    (table("GPS Time,Time (GPS),x_m,y_m,z_m,frame", "{t},2192:5256{i:02}.0,{x},{y},{z},ITRF", 8), {}),
 ]
 PIECES = [
     *',;\t "\n\r\0#%-+.:/eE0T9Z°é', "", "nan", "inf", "1e308", "-1e29", "1e-400", "9" * 25, "0" * 90, "60", "24:00:00",

@@ -68,6 +68,18 @@ def test_an_unknown_frame_needs_the_option(name):
     assert name in track_of(content, frame="teme").notes[0]
 
 
+def test_a_column_or_a_last_comment_may_state_frame_and_scale():
+    track = track_of(table("time,time_system,x_m,y_m,z_m,frame", "{t},GPS,{x},{y},{z},TEME"))
+    assert_is_the_orbit(track)
+    assert (track.frame, track_of(clean() + "# REF_FRAME = GCRF\n").frame) == ("teme", "gcrf")
+
+
+@pytest.mark.parametrize(("title", "frame"), [("", "tod"), ("# Frame: ITRF\n", "eci")])
+def test_a_frame_in_a_name_is_not_passed_over(title, frame):
+    with pytest.raises(BadInput, match=f"its frame, '{frame.upper()}'"):
+        track_of(title + clean().replace("_m", f"_{frame}_m"))
+
+
 @pytest.mark.parametrize(
     "title", ["CENTER_NAME = MOON", "Central body: Bennu", "CentralBody Mars", "Origin: Sun", "Frame: Moon J2000"]
 )
@@ -102,6 +114,7 @@ def test_an_unknown_time_scale_is_not_passed_over():
     [
         ("Heights are above mean sea level", 100 + GEOID_M, "EGM96"),
         ("VERTICAL_DATUM = EGM96", 100 + GEOID_M, "EGM96"),
+        ("AltitudeReference=MSL", 100 + GEOID_M, "EGM96"),
         ("altitude: WGS 84 ellipsoid", 100, None),
         ("Launch site altitude 1200 m MSL", 100, "height_msl_m"),
     ],
@@ -165,6 +178,8 @@ def flagged(names, *rows, title=""):
         ("fix_type", ["2", "3", "5", "6"], [0, 1, 1, 1], "since it holds 3"),
         ("fix,sats", ["0,0", "1,7", "2,9"], [0, 1, 1], "since it holds no 3"),
         ("fix,sats", ["0,0", "1,3", "2,9"], [0, 0, 1], "rows with 1 have too few satellites"),
+        ("fix_type", ["5", "6"], [1, 1], "by its name"),
+        ("fixType,numSV", ["3,8", "5,8"], [1, 0], "u-blox"),
         ("quality", ["1", "6", "9"], [1, 0, 1], "GGA"),
         ("mode,epx", ["1,9", "2,9", "3,9"], [0, 0, 1], "gpsd"),
         ("Q,ns", ["5,8", "6,8", "7,0"], [1, 1, 0], "RTKLIB"),
@@ -243,7 +258,8 @@ def test_objects_side_by_side(name):
 def test_an_object_that_is_not_the_only_one_gets_a_note():
     content = table("object,time_gps,x_m,y_m,z_m", "A,{t},{x},{y},{z}")
     assert track_of(content, object="a").notes == ()
-    assert "--object names 'B'" in track_of(content, object="B").notes[0]
+    for each in (content, "# OBJECT_NAME = A\n" + clean()):
+        assert "--object names 'B'" in track_of(each, object="B").notes[0]
 
 
 @pytest.mark.parametrize(

@@ -44,6 +44,10 @@ def test_ublox_nano_is_added(data_folder):
         ("iTOW,fTOW,week", "5256{i:02}200,-4321,2192", 199_995_679),
         ("unix_s,ns", lambda t, i: f"{UNIX_S + i},7", 7),
         ("time_gps,iTOW", "{t},5256{i:02}200", 200_000_000),
+        ("week,tow_s,tow_ms", "2192,5256{i:02},500", 500_000_000),
+        ("week,tow,tow_frac", "2192,5256{i:02},0.125", 125_000_000),
+        ("time_gps,centisecond", "{t},7", 70_000_000),
+        ("# TIME_SYSTEM = TAI\ntime,week,tow", lambda t, i: f"{t + timedelta(seconds=19)},2192,5256{i:02}", 0),
     ],
 )
 def test_a_column_that_refines_the_time(names, cells, later_ns):
