@@ -126,7 +126,8 @@ _ROLES: dict[str, tuple[str, dict[str, float]]] = {
     "quality": ("quality fixquality qual qualityindicator", {}),
     "status": ("status mode", {}),
     "satellites": (
-        "satellites sats numsats nsat nsats numsv numsvs satellitesused numsatellites satcount svcount svs svinfix satsused",
+        "satellites sats numsats nsat nsats numsv numsvs satellitesused numsatellites satcount "
+        "svcount svs svinfix satsused",
         {},
     ),
     "object": ("object objectname spacecraft satellitename noradid", {}),
@@ -142,7 +143,7 @@ _WHOLE_NAMES = {
 _MAX_NAME_CHARACTERS = 80
 _NUMBERING = re.compile(r"[(\[]\d{1,3}[)\]] ?|\d{1,3}[:.)] ?(?=[A-Za-z])")
 """A column's number before its name, as in `[4]GPS_Week`."""
-_STATUS = re.compile(r"(?:gps|gnss|nav(?:igation)?|sol(?:ution)?|pvt|pos(?:ition)?)(?:stat(?:e|us)?|mode|type|lock)")
+_STATUS = re.compile(r"(gps|gnss|nav(igation)?|sol(ution)?|pvt|pos(ition)?)(stat(e|us)?|mode|type|lock)")
 _FIX_CODES = re.compile(r"(?i)fix[ _-](gsa|gpsd|ublox|skytraq|gga|rtklib)")
 _GMAT_TIME = re.compile(r"(?:(\w+)\.)?(?:(A1|UTC|TAI|TT|TDB)(Gregorian|ModJulian)|Elapsed(Secs|Days))")
 _GMAT_STATE = re.compile(r"(\w+)\.(?:(\w+)\.)?(V?[XYZ]|Latitude|Longitude|Altitude)")

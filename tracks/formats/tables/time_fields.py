@@ -107,9 +107,9 @@ class TimeFields:
             if part not in self.cells or self._refined_by(part) not in (role, None):
                 continue
             digit_ns = (self.last_digit_s or 1) * SECOND_NS if total_ns.any() else SECOND_NS
-            part_ns = to_floats(self.cells.plain(part)) * round(unit_s * SECOND_NS)
-            part_digit_ns = min(last_digit(self.cells.plain(part)) or 1, 1) * unit_s * SECOND_NS
+            part_ns = np.clip(to_floats(self.cells.plain(part)), -SECOND_NS, SECOND_NS) * round(unit_s * SECOND_NS)
             if not (wrong := ~(np.abs(part_ns) < SECOND_NS)).any():
+                part_digit_ns = min(last_digit(self.cells.plain(part)) or 1, 1) * unit_s * SECOND_NS
                 beyond_ns = (part_ns - total_ns + SECOND_NS / 2) % SECOND_NS - SECOND_NS / 2
                 if total_ns.any() and (np.abs(beyond_ns) < max(digit_ns, part_digit_ns)).all():
                     part_ns = beyond_ns * (part_digit_ns < digit_ns)
