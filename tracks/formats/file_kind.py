@@ -244,8 +244,8 @@ def _json_name(text: str) -> str:
         return _best_message(versions)
     if "ra_of_asc_node" in keys and ("mean_motion" in keys or not keys & {"x", "true_anomaly", "orbit"}):
         return "omm"
-    horizons = r'"source"\s*:\s*"NASA/JPL Horizons API"|"result"\s*:\s*".*?\\n(?:\$\$SOE|Center body name)'
-    return "horizons" if re.search(horizons, text) else "json"
+    has_table = "result" in keys and re.search(r"\\n(?:\$\$SOE|Center body name)", text)
+    return "horizons" if has_table or re.search(r'"source"\s*:\s*"NASA/JPL Horizons API"', text) else "json"
 
 
 # Tables, logs and scenarios

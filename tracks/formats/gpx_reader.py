@@ -21,19 +21,23 @@ _MIN_SATELLITES_FOR_3D = 4
 
 
 def read_gpx(source: OrbitText, hints: Hints) -> PointTable:
-    """Read the track points or, in a file that has none, the route points or the waypoints."""
+    """Read the track points or, in a file where none has a time, the route points or the waypoints."""
     collectors = {kind: PointCollector(source, "track", "<ele>") for kind in _POINT_KINDS}
+    timed = set()
     try:
         for kind, point in _points(source):
             collectors[kind].add(point)
+            if point.time:
+                timed.add(kind)
             collectors[kind].is_virtual |= point.receiver.endswith(VIRTUAL_MARK)
     except XmlCutShort:
         source.note("it ends before </gpx>, as when a logger is switched off; its whole points are read.")
     present = [kind for kind, collector in collectors.items() if len(collector)]
     if not present:
         raise source.error("it is GPX that holds no points", "Export the recorded track.")
+    present.sort(key=lambda kind: kind not in timed)
     if present[0] != "trkpt":
-        source.note(f"it has no track, so its {_POINT_KINDS[present[0]]}s are read as fixes.")
+        source.note(f"it has no track with times, so its {_POINT_KINDS[present[0]]}s are read as fixes.")
     for kind in present[1:]:
         source.note(f"its {len(collectors[kind])} {_POINT_KINDS[kind]}(s) are not read.")
     return collectors[present[0]].table(hints)

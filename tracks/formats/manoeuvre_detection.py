@@ -43,12 +43,11 @@ def with_manoeuvre_breaks(track: Track) -> tuple[Track, list[str]]:
         notes.append(f"its step changes sharply, as at a manoeuvre, at {listed}; nothing is interpolated across that.")
     burns = _burns(track)
     burns_ns = track.times_ns[burns]
-    # A burn with a break in it or at its end is already accounted for, but one step needs a change of rate at each end.
-    marks, changes = (
-        np.searchsorted(known_ns, burns_ns[:, 1], "right") - np.searchsorted(known_ns, burns_ns[:, 0])
-        for known_ns in (np.unique(marked_ns), changes_ns)
-    )
-    burns_ns = burns_ns[(marks == 0) & (changes < np.where(burns[:, 1] - burns[:, 0] == 1, 2, 1))]
+    # A burn with a break in it or at its end is already accounted for, but one step within the track needs both.
+    known_ns = np.union1d(marked_ns, changes_ns)
+    known = np.searchsorted(known_ns, burns_ns[:, 1], "right") - np.searchsorted(known_ns, burns_ns[:, 0])
+    is_inner_step = (burns[:, 1] - burns[:, 0] == 1) & (burns[:, 0] > 0) & (burns[:, 1] < len(track) - 1)
+    burns_ns = burns_ns[known < 1 + is_inner_step]
     if len(burns_ns):
         listed = _listed([format_span(*span_ns) for span_ns in np.round(burns_ns[: _MAX_LISTED + 1], -6).tolist()])
         notes.append(f"its velocities show a manoeuvre or a jump from {listed}; nothing is interpolated across that.")

@@ -152,7 +152,7 @@ def test_tracks_are_joined_unless_they_overlap():
     with pytest.raises(BadInput, match=r"2 objects.*--object.*Up / 1, Up \(2\) / 2"):
         fixes_of(gpx(early, twin))
     assert heights_m(fixes_of(gpx(early, twin), object="2"))[0] == pytest.approx(15)
-    assert "waypoints are read as fixes" in said(fixes_of(gpx(point(0, tag="wpt"))))
+    assert "waypoints are read as fixes" in said(fixes_of(gpx(point(0, tag="wpt"), trk(point(0, time=None)))))
 
 
 def test_a_gpx_that_is_cut_keeps_its_whole_points():
