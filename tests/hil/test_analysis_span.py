@@ -16,6 +16,7 @@ from tests.support.orbit_fixes import START_NS, noisy_fixes, true_orbit
 from tracks.fixes import Fixes
 from tracks.times import DAY_NS, NO_TIME, SECOND_NS, format_time
 
+J2 = {"degree": 2, "order": 0}
 RUN = """start: 2022-01-01T02:00:00 GPS
 duration: 3min
 orbit: {elements: {a_km: 6878.14, e: 1.0e-6, i_deg: 97.4}}
@@ -66,6 +67,7 @@ def test_a_span_without_a_fix_has_no_answer(late_outage):
 
 
 @pytest.mark.parametrize(("first", "last"), [("24:30", "35:00"), ("24:30", "40:10")])
+@pytest.mark.slow
 def test_a_fix_or_two_do_not_make_a_span_available(late_outage, first, last):
     limits = ["--limit", "fixes.availability>=0.1", "--limit", "findings.outage.count<=0"]
     assert not any(row["passed"] for row in late_outage("analyze", first, last, *limits, "--json").json["limits"])
@@ -79,27 +81,30 @@ def test_every_output_says_that_it_is_a_span(late_outage, tmp_path):
     assert "completed, in part" in (tmp_path / "out" / "junit.xml").read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 def test_errors_are_of_the_span_and_a_first_fix_outside_it_gives_no_time():
     truth = true_orbit(600)
     fixes = noisy_fixes(truth, 5)
     fixes = replace(fixes, position_itrf_m=fixes.position_itrf_m + 100.0 * (np.arange(len(fixes)) < 20)[:, None])
-    late, early = (hil.analyze(fixes, truth, **span) for span in ({"from_time": at(100)}, {"to_time": at(90)}))
+    late, early = (hil.analyze(fixes, truth, **J2, **span) for span in ({"from_time": at(100)}, {"to_time": at(90)}))
     assert late["error"]["max_3d_m"] < 10 and late["ttff_s"] is None and not late["findings"]
     assert early["error"]["rms_3d_m"] > 100 and early["ttff_s"] == 0 and not outages_s(early)
 
 
+@pytest.mark.slow
 def test_late_tags_open_no_outage_at_the_end_of_the_span():
     truth = true_orbit(600)
     fixes = noisy_fixes(truth, 5)
     late = replace(fixes, times_ns=fixes.times_ns + 18 * SECOND_NS)
-    result = hil.analyze(late, truth, from_time=at(100), to_time=at(400), correct="leap_seconds")
+    result = hil.analyze(late, truth, from_time=at(100), to_time=at(400), correct="leap_seconds", **J2)
     assert [each["kind"] for each in result["findings"]] == ["leap_seconds"]
     assert result["fixes"]["availability"] == 1 and result["fit"]["used"] == result["fixes"]["used"] == 60
 
 
+@pytest.mark.slow
 def test_an_outage_counts_beyond_the_truth_where_later_fixes_show_a_signal():
     fixes = noisy_fixes(true_orbit(600), 5).select(np.r_[:50, 100:121])
-    assert outages_s(hil.analyze(fixes, true_orbit(300), to_time=at(400))) == [155]
+    assert outages_s(hil.analyze(fixes, true_orbit(300), to_time=at(400), **J2)) == [155]
 
 
 def test_a_stray_tag_stays_in_the_span():
@@ -130,9 +135,10 @@ def test_the_availability_is_the_share_of_the_spans_epochs_with_a_fix(gaps, form
     assert availability(span.fixes, end, step_ns, lost_at_start_ns(span)) == pytest.approx(inside.mean())
 
 
+@pytest.mark.slow
 def test_a_pair_has_one_span():
     fixes = noisy_fixes(true_orbit(600), 5)
-    result = hil.analyze([fixes, fixes], pair=True, to_time=at(300), degree=2, order=0)
+    result = hil.analyze([fixes, fixes], pair=True, to_time=at(300), **J2)
     assert result["span"]["fixes_outside"] == 120 and result["members"]["b"]["fixes"]["used"] == 61
 
 

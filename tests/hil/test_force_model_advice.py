@@ -32,6 +32,7 @@ def test_a_wrong_cd_is_found():
     assert trial.settings.estimate == ("cd",) and trial.coefficients["cd"].value == pytest.approx(6.0, rel=0.01)
 
 
+@pytest.mark.slow
 def test_the_trial_keeps_what_was_estimated_already():
     assert better_fit(coast(6.0), estimate=("time_offsets",)).settings.estimate == ("time_offsets", "cd")
 

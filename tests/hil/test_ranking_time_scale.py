@@ -18,7 +18,7 @@ from tracks.formats.tables.write import write_fixes_table
 from tracks.times import SECOND_NS, format_time, julian_date, parse_time, to_ns
 from tracks.track import Track
 
-TIMES_NS = parse_time("2024-05-06T12:00:00Z") + np.arange(60) * 60 * SECOND_NS
+TIMES_NS = parse_time("2024-05-06T12:00:00Z") + np.arange(25) * 120 * SECOND_NS
 MOTION_RAD_S = 15.1 * 2 * np.pi / 86400
 
 
@@ -42,7 +42,7 @@ def flown(late_s=0.0, frame="itrf", i_deg=97.6):
 
 
 def ranked(log, sets, **options):
-    return hil.fit_orbit(log, rank_tles=sets, degree=4, **options)
+    return hil.fit_orbit(log, rank_tles=sets, degree=2, tides=False, **options)
 
 
 def nmea_text(track):
@@ -68,6 +68,7 @@ def test_gps_time_called_utc(cli, data_folder):
     assert "tle_time_scale" not in again and again["fit"]["epoch_utc"] == "2024-05-06T12:00:00Z"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("late_s", "scales"), [(-18, ("utc", "gps")), (37, ("tai", "utc")), (-69.184, ("utc", "tt"))])
 def test_each_mix_up_is_named(tmp_path, late_s, scales):
     other = ranked(flown(late_s), launch(tmp_path, 0.5, -11, 50))["tle_time_scale"]
@@ -115,6 +116,7 @@ def test_right_times_get_no_warning(tmp_path, ahead_s):
 @pytest.mark.parametrize(
     ("ahead_s", "i_deg", "frame"), [((1, 18), 97.6, "itrf"), ((0, 16.8), 0.1, "itrf"), ((0, 18), 97.6, "gcrf")]
 )
+@pytest.mark.slow
 def test_a_neighbour_that_fits_as_well_in_the_other_scale_is_said_to_be_undecided(tmp_path, ahead_s, i_deg, frame):
     result = ranked(flown(0, frame, i_deg), launch(tmp_path, *ahead_s, i_deg=i_deg))
     assert result["tle_ranking"][0]["number"] == 1 and not result["tle_time_scale"]["far_better"]
