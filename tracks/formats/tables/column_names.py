@@ -100,8 +100,8 @@ _ROLES: dict[str, tuple[str, dict[str, float]]] = {
     "tow": ("tow sow timeofweek secondsofweek secondofweek", _DURATIONS_S),
     "week": ("week weeknumber wn", {}),
     "sod": ("sod secondsofday secondofday timeofday", _DURATIONS_S),
-    "mjd": ("mjd timemjd modifiedjuliandate timemodjdate", _DAYS),
-    "jd": ("jd timejd juliandate timejdate", _DAYS),
+    "mjd": ("mjd timemjd modifiedjuliandate", _DAYS),
+    "jd": ("jd timejd juliandate", _DAYS),
     "gmat_mjd": ("gmatmjd", _DAYS),
     "unix": ("unix unixtime timeunix unixtimestamp posix posixtime", _DURATIONS_S),
     "excel": ("excel exceldate exceltime", _DAYS),
@@ -147,15 +147,14 @@ _STATUS = re.compile(r"(gps|gnss|nav(igation)?|sol(ution)?|pvt|pos(ition)?)(stat
 _FIX_CODES = re.compile(r"(?i)fix[ _-](gsa|gpsd|ublox|skytraq|gga|rtklib)")
 _GMAT_TIME = re.compile(r"(?:(\w+)\.)?(?:(A1|UTC|TAI|TT|TDB)(Gregorian|ModJulian)|Elapsed(Secs|Days))")
 _GMAT_STATE = re.compile(r"(\w+)\.(?:(\w+)\.)?(V?[XYZ]|Latitude|Longitude|Altitude)")
-_STK_TIME = re.compile(r"Time ?\(([\w:/-]+)\)")
 _STK_TIMES: dict[str, tuple[str, float | None, Scale]] = {
-    **dict.fromkeys(("UTCJ", "UTCJFOUR", "ISO-YMD", "ISO-YD"), ("time", None, "utc")),
-    "TAIJ": ("time", None, "tai"),
-    "GPSZ": ("gps", 1.5, "gps"),
-    "JDate": ("jd", None, "utc"),
-    "ModJDate": ("mjd", None, "utc"),
-    "JED": ("jd", None, "tt"),
-    "JDTDB": ("jd", None, "tdb"),
+    **dict.fromkeys(("utcj", "utcjfour", "isoymd", "isoyd"), ("time", None, "utc")),
+    "taij": ("time", None, "tai"),
+    "gpsz": ("gps", 1.5, "gps"),
+    "jdate": ("jd", None, "utc"),
+    "modjdate": ("mjd", None, "utc"),
+    "jed": ("jd", None, "tt"),
+    "jdtdb": ("jd", None, "tdb"),
 }
 """The role, unit and scale of those of STK's date formats that are not spelt like other names."""
 _UNREAD_TIMES = {
@@ -238,10 +237,10 @@ def _fixed_name(name: str) -> Column | None:
         return Column(name, "tow", 1e-3)
     if codes := _FIX_CODES.fullmatch(name):
         return Column(name, "fix_type", codes=codes[1].lower())
-    if (stk := _STK_TIME.fullmatch(name)) and stk[1] in _STK_TIMES:
-        role, unit_s, scale = _STK_TIMES[stk[1]]
+    if (key := name_key(name)).startswith("time") and (form := key.removeprefix("time")) in _STK_TIMES:
+        role, unit_s, scale = _STK_TIMES[form]
         # Other programs may use the names that do not spell their scale.
-        return Column(name, role, unit_s, Clock(scale), clock_is_certain=scale.upper() in stk[1])
+        return Column(name, role, unit_s, Clock(scale), clock_is_certain=scale in form)
     return None
 
 

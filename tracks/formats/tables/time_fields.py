@@ -103,26 +103,35 @@ class TimeFields:
         only what lies beyond the last digit, and may be negative, as u-blox's `nano` and `fTOW` are.
         """
         total_ns = printed_ns
-        for part, unit_s in FRACTIONS_S.items():
-            if part not in self.cells or self._refined_by(part) not in (role, None):
-                continue
-            digit_ns = (self.last_digit_s or 1) * SECOND_NS if total_ns.any() else SECOND_NS
-            part_ns = np.clip(to_floats(self.cells.plain(part)), -SECOND_NS, SECOND_NS) * round(unit_s * SECOND_NS)
-            if not (wrong := ~(np.abs(part_ns) < SECOND_NS)).any():
-                part_digit_ns = min(last_digit(self.cells.plain(part)) or 1, 1) * unit_s * SECOND_NS
-                beyond_ns = (part_ns - total_ns + SECOND_NS / 2) % SECOND_NS - SECOND_NS / 2
-                if total_ns.any() and (np.abs(beyond_ns) < max(digit_ns, part_digit_ns)).all():
-                    part_ns = beyond_ns * (part_digit_ns < digit_ns)
-                wrong = np.abs(part_ns) >= digit_ns
-            if wrong.any():
-                self.notes.append(
-                    f"Column '{self.cells.labels[part]}' is not added to the time in '{self.cells.labels[role]}', "
-                    f"since it is no fraction of that at {name_places(self.cells.lines[wrong].tolist())}."
-                )
-                continue
-            total_ns = total_ns + np.rint(part_ns).astype(np.int64)
-            self.last_digit_s = min(digit_ns, part_digit_ns) / SECOND_NS
+        for part in FRACTIONS_S:
+            if part in self.cells and self._refined_by(part) in (role, None):
+                total_ns = total_ns + self._part_ns(part, role, total_ns)
         return total_ns - printed_ns
+
+    def _part_ns(self, part: str, role: str, so_far_ns: Times) -> Times:
+        """Return what one column adds to the fraction so far. Where it adds nothing, a note says why."""
+        unit_ns, label = round(FRACTIONS_S[part] * SECOND_NS), self.cells.labels[part]
+        part_ns = np.clip(to_floats(self.cells.plain(part)), -SECOND_NS, SECOND_NS) * unit_ns
+        empty, wrong = np.isnan(part_ns), np.abs(part_ns) >= SECOND_NS
+        digit_ns = part_digit_ns = (self.last_digit_s or 1) * SECOND_NS if so_far_ns.any() else SECOND_NS
+        if not wrong.any():
+            part_digit_ns = min(last_digit(self.cells.plain(part)) or 1, 1) * unit_ns
+            beyond_ns = (part_ns - so_far_ns + SECOND_NS / 2) % SECOND_NS - SECOND_NS / 2
+            repeats = so_far_ns.any() and (np.abs(beyond_ns[~empty]) < max(digit_ns, part_digit_ns)).all()
+            part_ns = beyond_ns * (part_digit_ns < digit_ns) if repeats else part_ns
+            wrong = np.abs(part_ns) >= digit_ns
+        if wrong.any():
+            self.notes.append(
+                f"Column '{label}' is not added to the time in '{self.cells.labels[role]}', since it is no fraction of "
+                f"that at {name_places(self.cells.lines[wrong].tolist())}."
+            )
+        if wrong.any() or empty.all():
+            return np.zeros_like(so_far_ns)
+        if empty.any():
+            lines = name_places(self.cells.lines[empty].tolist())
+            self.notes.append(f"Column '{label}' is empty at {lines}, and the time there lacks its fraction.")
+        self.last_digit_s = min(digit_ns, part_digit_ns) / SECOND_NS
+        return np.rint(np.nan_to_num(part_ns)).astype(np.int64)
 
     def _refined_by(self, part: str) -> str | None:
         """Return the role of the time that a column of fractions belongs to: the nearest before it, or else after."""

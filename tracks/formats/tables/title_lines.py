@@ -23,7 +23,7 @@ _KEYWORD = re.compile(rf"(?i)\b(?:{_KEYS})(?:\"?\s*[:=,;\t]|\s+is\b|\s)\s*\"?(?=
 """A key and its value, as in `REF_FRAME = EME2000`, with underscores as spaces."""
 _OWN_KEY = re.compile(r"(?i)\W*(?:(?:comment|note|the|output|position|state|orbit|ephemeris|data)s?\W+){0,3}")
 """What may stand before a key that concerns the table itself."""
-_STK_TITLE = re.compile(r"(?i)(?:\b(\w+) )?\b(\w+)\s+Position\b")
+_STK_TITLE = re.compile(r"(?i)(?::\s+(\w+) )?\b(\w+)\s+Position\b")
 _STK_OTHER_FRAME = re.compile(r"(?i)eci|inertial|tod|mod|(?:true|mean)of\w+|b1950|teme\w*|j2000\w+")
 _FRAME_PHRASE = re.compile(
     rf"(?i)\b(?:position|state|coordinate|vector|ephemeris|xyz)s?\b[\w ,/()]{{0,30}}?(?: in (?:the )?|: *|\()"
@@ -181,4 +181,5 @@ def _note_other_datum(titles: Titles, said: Statement) -> None:
 def other_centre_error(stated: str, name: str, line: int | None = None) -> BadInput:
     """Return the error for positions that count from another centre than the Earth's."""
     cause = f"by {stated}, its positions are not from the Earth's centre"
-    return BadInput(cause, "Export the orbit about the Earth's centre.", file=name, line=line)
+    remedy = "Export the orbit about the Earth's centre." + " If it is already, correct that line." * bool(line)
+    return BadInput(cause, remedy, file=name, line=line)

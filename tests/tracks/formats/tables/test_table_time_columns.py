@@ -60,6 +60,12 @@ def test_a_negative_fraction_reaches_back_into_a_leap_second():
     assert fixes_of(content).times_ns[0] == parse_time("2016-12-31T23:59:60.5Z")
 
 
+def test_an_empty_fraction_costs_only_its_own_row():
+    track = track_of(timed("time_gps,ms", lambda t, i: f"{t},{'' if i == 3 else 2}"))
+    assert np.flatnonzero(track.times_ns - TIMES_NS != 2_000_000).tolist() == [3]
+    assert "'ms' is empty at line 5" in track.notes[0]
+
+
 def test_a_counter_is_no_fraction():
     track = track_of(timed("time_gps,millis", "{t},{i}500"))
     assert track.start_ns == START_NS
