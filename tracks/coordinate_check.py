@@ -34,6 +34,7 @@ TRIPLE_COUNT = 48
 _MIN_RADIUS_M = EARTH_RADIUS_M + MIN_DRAG_FREE_HEIGHT_M  # below are ground tracks, launches and heavy drag
 _MAX_RADIUS_M = 1e8  # above, the Moon pulls as hard as a mistake would
 _TRACK_SPACING_NS = 300 * SECOND_NS
+_FRAME_REMEDY = "Correct the frame where the file states it, or else with --frame"
 _MAX_LAMBERT_ARC_RAD = 1.1
 _MAX_INTERPOLATED_ARC_RAD = 0.35  # past about 20° between samples, the interpolation is out by metres or more
 
@@ -164,12 +165,14 @@ def not_an_orbit_notes(track: Track) -> tuple[str, ...]:
     if track.frame == "itrf":
         spherical = "its latitudes and heights are spherical ones that were used as geodetic: export x, y and z instead"
         causes = {
-            INERTIAL: "its positions are inertial, not Earth-fixed: try --frame gcrf, eme2000 or teme",
+            INERTIAL: f"its positions are inertial, not Earth-fixed; gcrf, eme2000 and teme fit alike. {_FRAME_REMEDY}",
             MEAN_SPHERE: spherical,
             EQUATORIAL_SPHERE: spherical,
         }
     else:
-        causes = {Misreading(lambda _: track.position_m[rows]): "its positions are Earth-fixed: try --frame itrf"}
+        causes = {
+            Misreading(lambda _: track.position_m[rows]): f"its positions are Earth-fixed (itrf). {_FRAME_REMEDY}"
+        }
     check = check_coordinates(times_ns, itrf_m, list(causes), _TRACK_CRITERIA)
     if check.is_orbit:
         return ()

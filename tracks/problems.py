@@ -28,7 +28,7 @@ class Problem(Exception):
         place = ", ".join(filter(None, [str(file or ""), f"line {line}" if line else ""]))
         text = f"{cause.rstrip('.')}. {remedy}" if remedy else cause
         super().__init__(f"{place}: {text}" if place else text)
-        self.result = result
+        self.cause, self.file, self.line, self.result = cause, file, line, result
 
 
 class BadInput(Problem, ValueError):

@@ -10,11 +10,9 @@ import numpy as np
 from tracks.arrays import Floats, norm, unit
 from tracks.constants import EARTH_RADIUS_M, EARTH_SPIN_RAD_S, MIN_ORBIT_HEIGHT_M
 from tracks.earth.geodetic import enu_axes
-from tracks.engines.short_arc import circular_rate_rad_s
 from tracks.fixes import Fixes
 from tracks.plausibility.unit_motion import (
     CEILING_M,
-    MAX_ARC_RAD,
     MAX_SPEED_IN_AIR_M_S,
     Motion,
     middle,
@@ -36,7 +34,6 @@ _MIN_FALL_M_S2, _MAX_FALL_S = 5.0, 400.0  # gravity as high up, and for as long,
 
 _MIN_RATE_PAIRS = 3
 _MIN_RATE_FACTOR, _MIN_SPARSE_RATE_FACTOR = 1.8, 20.0  # between sparse rows, a path may be much longer than its chord
-_MAX_GROUND_PAIR_S = 10.0
 _MAX_RATE_SPREAD = 1.3  # between the quartiles: a wrong rate is the same factor throughout, and noise is not
 _MIN_LOGGED_SPEED_M_S, _MIN_CHORD_M, _MIN_PATH_M = 0.5, 1.0, 5.0  # less may be noise, a frozen fix or no speed at all
 _MIN_SPEED_CAP_M_S = 250.0  # a field that overflows sticks at a value such as 999.9 knots or 655.35 m/s
@@ -116,7 +113,7 @@ def burns_up(motion: Motion) -> bool:
 def odd_for_a_vehicle(motion: Motion) -> str | None:
     """Return what is odd about the heights of what is no orbit, or None if it may be real or a static test."""
     if motion.height_jitters:
-        return f"they jump about far more than the place does, around {_length(motion.height_m)}"
+        return f"the height jumps about far more than the place does, around {_length(motion.height_m)}"
     if motion.height_m < _UNDERGROUND_M:
         return f"it is {_length(-motion.height_m)} below the ground"
     stays_up = middle(motion.heights_m, 0.1) > CEILING_M and not motion.may_orbit and not _may_be_ballistic(motion)
@@ -141,7 +138,8 @@ def rate_notes(motion: Motion, logged_m_s: Floats) -> list[str]:
     stated, moved, ratio = middle(stated_m_s[usable]), middle(moved_m_s[usable]), middle(ratios)
     if ratio > 1:
         turning_m_s = EARTH_SPIN_RAD_S * motion.radius_m if motion.height_m > MIN_ORBIT_HEIGHT_M else 0.0
-        contradicts = stated > moved * _least_factor(motion) and stated > moved + 1.1 * turning_m_s
+        factor = _MIN_RATE_FACTOR if motion.close_pairs.mean() > 0.5 else _MIN_SPARSE_RATE_FACTOR
+        contradicts = stated > moved * factor and stated > moved + 1.1 * turning_m_s
     else:
         capped = stated > _MIN_SPEED_CAP_M_S and stated == np.nanmax(logged_m_s)
         contradicts = stated * _MIN_RATE_FACTOR < middle(_ground_speeds_m_s(motion)[usable]) and not capped
@@ -160,16 +158,6 @@ def _rate_cause(motion: Motion, ratio: float) -> str:
     if replace(motion, times_ns=retimed_ns).falls_freely:
         return f"They follow gravity at the logged speed, so the steps of the time are {steps}."
     return f"Either the steps of the time are {steps}, or the speed has another unit."
-
-
-def _least_factor(motion: Motion) -> float:
-    """Return by how much the logged speed must exceed the chord's, given how far apart the rows are."""
-    span_s = middle(motion.spans_s)
-    if motion.height_m > MIN_ORBIT_HEIGHT_M:
-        close = span_s * middle(circular_rate_rad_s(motion.position_m)) < MAX_ARC_RAD
-    else:
-        close = span_s <= _MAX_GROUND_PAIR_S
-    return _MIN_RATE_FACTOR if close else _MIN_SPARSE_RATE_FACTOR
 
 
 def _ground_speeds_m_s(motion: Motion) -> Floats:

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from tracks.arrays import Bools, Floats, Ints, Times, norm, unit
-from tracks.constants import EARTH_GM_M3_S2, EARTH_SPIN_RAD_S, MIN_ORBIT_HEIGHT_M
+from tracks.constants import EARTH_GM_M3_S2, EARTH_SPIN_RAD_S, MIN_ORBIT_HEIGHT_M, SPACE_HEIGHT_M
 from tracks.coordinate_check import Miss, numerov_miss
 from tracks.earth.geodetic import itrf_to_geodetic
 from tracks.engines.short_arc import circular_rate_rad_s
@@ -20,18 +20,19 @@ EARTH_FIXED, ANY_FRAME = (EARTH_SPIN_RAD_S,), (EARTH_SPIN_RAD_S, 0.0)
 CEILING_M = 45_000.0
 """Only record balloons float higher."""
 MAX_SPEED_IN_AIR_M_S = 2000.0
-MAX_ARC_RAD = 1.2
-"""Rows further apart along an orbit say nothing about the path between them."""
 
 _GROUPS = 48
 _WINDOWS, _WINDOW_ROWS = 8, 8192  # of a longer file, only these are looked at
 _PAIR_S, _MAX_PAIR_ROWS = 5.0, 50  # long enough that a receiver's noise is small beside the distance travelled
 _TRIPLE_S = 300.0
+_MAX_ARC_RAD, _MAX_GROUND_PAIR_S = 1.0, 10.0  # rows further apart say nothing about the path between them
 _MAX_INERTIAL_SPEED_M_S = 20_000.0  # well above the escape speed
 _NOISE_M = 100.0  # what noise may add to the distance between rows
+_ROUNDING_M = 0.5  # rounded coordinates may happen to have no jitter
 _MAX_FREE_FALL_RADIUS_M = 1e8  # above, the Moon pulls too
 _GRAVITY_TOLERANCE = 0.02  # of gravity: more than drag or a spherical Earth, and far less than any wrong unit
 _ORBIT_SPEED_RATIOS = (0.5, 1.45)  # to the circular speed, from a transfer orbit's apogee to escape
+_MIN_FAST_M_S, _STATIONARY_SPEED_RATIOS = 300.0, (0.97, 1.03)  # anything that stands still turns with the Earth
 _MAX_JITTER_STEP_S = 5.0  # over longer steps, real manoeuvres look like jitter
 _MIN_JITTER_M, _MIN_JITTER_RATIO = 50.0, 30.0  # a receiver's height is at most a few times as noisy as its place
 
@@ -83,18 +84,30 @@ class Motion:
         return middle(norm(self.chords_m_s))
 
     @cached_property
-    def climb_m_s(self) -> float:
-        """The usual rate of climb or descent."""
-        return middle(np.abs(self.heights_m[self.pairs[1]] - self.heights_m[self.pairs[0]]) / self.spans_s)
+    def close_pairs(self) -> Bools:
+        """Which pairs are near enough in time that their chord is the path."""
+        rate_rad_s = np.maximum(circular_rate_rad_s(self.position_m[self.pairs[0]]), EARTH_SPIN_RAD_S)
+        in_space = self.heights_m[self.pairs[0]] > SPACE_HEIGHT_M
+        return np.where(in_space, self.spans_s * rate_rad_s < _MAX_ARC_RAD, self.spans_s <= _MAX_GROUND_PAIR_S)
 
     def exceeds(self, speed_m_s: float) -> bool:
         """Return whether it moves faster than this by more than noise explains."""
         return self.speed_m_s > speed_m_s + _NOISE_M / middle(self.spans_s)
 
     @property
+    def is_fast(self) -> bool:
+        """Whether it moves enough for an orbit to depend on its angles and times, as a geostationary one does not."""
+        return self.speed_m_s > _MIN_FAST_M_S
+
+    @property
     def is_too_fast(self) -> bool:
         """Whether it outruns anything in Earth orbit."""
         return self.exceeds(_MAX_INERTIAL_SPEED_M_S + EARTH_SPIN_RAD_S * float(norm(self.position_m).max()))
+
+    @property
+    def shows_gravity(self) -> bool:
+        """Whether it is high enough, and its rows near enough, to test whether it falls freely."""
+        return bool(self._misses)
 
     @property
     def falls_freely(self) -> bool:
@@ -105,7 +118,7 @@ class Motion:
     def may_orbit(self) -> bool:
         """Whether it falls freely, or has an orbit's speed over a time too short to tell gravity from noise."""
         return self.falls_freely or any(
-            miss.distance_m < _NOISE_M and self._has_orbit_speed(spin_rad_s)
+            miss.distance_m < self._noise_m and self._has_orbit_speed(spin_rad_s)
             for spin_rad_s, miss in self._misses.items()
         )
 
@@ -119,6 +132,12 @@ class Motion:
         return vertical_m > _MIN_JITTER_M and vertical_m > _MIN_JITTER_RATIO * horizontal_m
 
     @property
+    def _noise_m(self) -> float:
+        """How far noise may take a row from an orbit: the third differences are about four times the usual miss."""
+        jitter_m = middle(norm(np.diff(self.position_m[self.runs], 3, axis=0)[0]))
+        return min(_NOISE_M, 2 * jitter_m + _ROUNDING_M)
+
+    @property
     def _allowed_m_s2(self) -> float:
         return _GRAVITY_TOLERANCE * EARTH_GM_M3_S2 / self.radius_m**2
 
@@ -129,14 +148,15 @@ class Motion:
             return {}
         times_ns, position_m = self.times_ns[self.triples], self.position_m[self.triples]
         arcs_rad = np.diff(times_ns, axis=0).max(axis=0) / SECOND_NS * circular_rate_rad_s(position_m[1])
-        if not (near := arcs_rad < MAX_ARC_RAD).any():
+        if not (near := arcs_rad < _MAX_ARC_RAD).any():
             return {}
         return {spin: numerov_miss(times_ns[:, near], position_m[:, near], spin) for spin in self.spins_rad_s}
 
     def _has_orbit_speed(self, spin_rad_s: float) -> bool:
         turning_m_s = self.position_m[self.pairs[0]][:, [1, 0, 2]] * [-spin_rad_s, spin_rad_s, 0.0]
         ratio = middle(norm(self.chords_m_s + turning_m_s)) / (EARTH_GM_M3_S2 / self.radius_m) ** 0.5
-        return bool(_ORBIT_SPEED_RATIOS[0] < ratio < _ORBIT_SPEED_RATIOS[1])
+        least, most = _ORBIT_SPEED_RATIOS if self.is_fast else _STATIONARY_SPEED_RATIOS
+        return bool(least < ratio < most)
 
 
 def sample_motion(

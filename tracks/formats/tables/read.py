@@ -1,5 +1,6 @@
 """The table reader's entry point."""
 
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import chain, islice
@@ -12,16 +13,21 @@ from tracks.fixes import Resolution
 from tracks.formats.hints import Hints
 from tracks.formats.input_file import InputFile
 from tracks.formats.tables import missing_hints
+from tracks.formats.tables.adviser import Adviser
 from tracks.formats.tables.cells import CellReader, Cells
 from tracks.formats.tables.column_names import TIME_ROLES
 from tracks.formats.tables.header import Header, read_header
-from tracks.formats.tables.layout import find_layout
+from tracks.formats.tables.headerless import UnnamedColumns
+from tracks.formats.tables.layout import Layout, find_layout
+from tracks.formats.tables.number_text import to_floats
 from tracks.formats.tables.objects import select_object
 from tracks.formats.tables.positions import Positions, read_positions, read_velocity
 from tracks.formats.tables.sidecar import Sidecar, read_sidecar
 from tracks.formats.tables.text_lines import line_blocks
 from tracks.formats.tables.time_columns import TimeReader
-from tracks.formats.tables.unit_checks import check_heights_not_km, check_motion, check_not_radians
+from tracks.formats.tables.trial_rows import RowsRead
+from tracks.plausibility.unit_limits import check_speed, check_velocity
+from tracks.plausibility.unit_motion import ANY_FRAME, EARTH_FIXED, Motion, sample_motion
 from tracks.problems import BadInput
 from tracks.times import NO_TIME, format_time, parse_time
 
@@ -49,13 +55,44 @@ class ParsedTable:
 
 def read_table(file: InputFile, hints: Hints) -> ParsedTable:
     """Read a table's times and states, with its sidecar, and refuse what is ambiguous or implausible."""
-    header, cells = _read_cells(file, hints)
-    cells = select_object(cells, hints.object)
+    blocks = line_blocks(file, hints.object)
+    opening = [line for lines in islice(blocks, _OPENING_BLOCKS) for line in lines]
+    layout = find_layout(opening, file.name)
+    adviser = Adviser(file.name, opening, layout, hints, _read_lines)
+    try:
+        header = read_header(opening, layout, hints, file.name)
+    except UnnamedColumns as error:
+        raise adviser.on_names(error) from None
+    cells = _read_cells(chain([opening[header.first_row :]], blocks), layout, header, hints, file.name)
+    sidecar = read_sidecar(file)
+    try:
+        table, is_geodetic = _parse_cells(cells, header, hints, sidecar)
+        motion = _checked_motion(table, is_geodetic)
+    except BadInput as error:
+        raise adviser.on_values(error, header) from None
+    speed_m_s = None
+    if "speed_horizontal_m_s" in cells and table.frame == "itrf":
+        speed_m_s = to_floats(cells.plain("speed_horizontal_m_s")[motion.rows])
+    with np.errstate(all="ignore"):
+        doubts = adviser.doubts(header, motion, table.geoid_separation_m, speed_m_s, is_geodetic)
+    return replace(table, notes=(*table.notes, *doubts))
+
+
+def _read_lines(lines: list[str], layout: Layout, hints: Hints) -> RowsRead:
+    """Read lines in memory by the same steps, to try a reading."""
+    header = read_header(lines, layout, hints, "")
+    cells = _read_cells([lines[header.first_row :]], layout, header, hints, "")
+    table, is_geodetic = _parse_cells(cells, header, hints, None)
+    _checked_motion(table, is_geodetic)
+    return RowsRead(table.times_ns[table.valid], table.position_m[table.valid], int(cells.lines[table.valid][0]))
+
+
+def _parse_cells(cells: Cells, header: Header, hints: Hints, sidecar: Sidecar | None) -> tuple[ParsedTable, bool]:
+    """Return the table, and whether its positions came from latitude, longitude and height."""
     positions = read_positions(cells, header, hints)
     if not positions.valid.any():
         cause = f"none of its {len(cells)} rows has a position: they are zeros, empty, or flagged as no fix"
-        raise BadInput(cause, "Check the columns, and that the receiver had a fix.", file=file.name)
-    sidecar = read_sidecar(file)
+        raise BadInput(cause, "Check the columns, and that the receiver had a fix.", file=cells.name)
     start = hints.start or (format_time(sidecar.start_ns, "gps") if sidecar else None)
     time_reader = TimeReader(cells.select(positions.valid), header, hints, start)
     times_ns = _read_times(time_reader, positions)
@@ -68,14 +105,13 @@ def read_table(file: InputFile, hints: Hints) -> ParsedTable:
     if sidecar and not sidecar.describes(times_ns - start_ns, position_m):
         if time_reader.counts_from_start and hints.start is None:
             raise missing_hints.missing_hints_error(
-                [missing_hints.START], file.name, f", and its sidecar {sidecar.name} belongs to another track"
+                [missing_hints.START], cells.name, f", and its sidecar {sidecar.name} belongs to another track"
             )
         notes.append(f"The sidecar {sidecar.name} belongs to another track, and was not used.")
         sidecar = None
     elif sidecar and start_ns != sidecar.start_ns:
         notes.append(f"--start overrules the sidecar, which says {format_time(sidecar.start_ns, 'gps')}.")
-    _check_units(times_ns, positions, velocity_m_s, header, file.name)
-    return ParsedTable(
+    table = ParsedTable(
         cells,
         _with_times_of_missing_rows(times_ns, positions.valid, cells, time_reader),
         positions.valid,
@@ -88,16 +124,13 @@ def read_table(file: InputFile, hints: Hints) -> ParsedTable:
         start_ns,
         (*(sidecar.notes if sidecar else header.notes), *notes),
     )
+    return table, positions.height_m is not None
 
 
-def _read_cells(file: InputFile, hints: Hints) -> tuple[Header, Cells]:
-    blocks = line_blocks(file, hints.object)
-    opening = [line for lines in islice(blocks, _OPENING_BLOCKS) for line in lines]
-    layout = find_layout(opening, file.name)
-    header = read_header(opening, layout, hints, file.name)
+def _read_cells(blocks: Iterable[list[str]], layout: Layout, header: Header, hints: Hints, name: str) -> Cells:
     labels = {role: column.label for role, column in header.columns.items()}
-    reader = CellReader(file.name, layout, header.places, labels, header.named_width, header.first_row + 1)
-    return header, reader.read(chain([opening[header.first_row :]], blocks))
+    reader = CellReader(name, layout, header.places, labels, header.named_width, header.first_row + 1)
+    return select_object(reader.read(blocks), hints.object)
 
 
 def _read_times(time_reader: TimeReader, positions: Positions) -> Times:
@@ -112,13 +145,16 @@ def _read_times(time_reader: TimeReader, positions: Positions) -> Times:
     return times_ns
 
 
-def _check_units(times_ns: Times, positions: Positions, velocity_m_s: Floats | None, header: Header, name: str) -> None:
-    position_m = positions.position_m[positions.valid]
-    if positions.height_m is not None:
-        check_heights_not_km(times_ns, position_m, positions.height_m[positions.valid], name)
-        if header.columns["lat"].unit is None:
-            check_not_radians(times_ns, position_m, name)
-    check_motion(times_ns, position_m, None if velocity_m_s is None else velocity_m_s[positions.valid], name)
+def _checked_motion(table: ParsedTable, is_geodetic: bool) -> Motion:
+    """Return a sample of how the table moves, and refuse a speed or a velocity that cannot be."""
+    rows = np.flatnonzero(table.valid)
+    rows = rows[np.argsort(table.times_ns[rows], kind="stable")]
+    motion = sample_motion(table.times_ns, table.position_m, rows, EARTH_FIXED if is_geodetic else ANY_FRAME)
+    with np.errstate(all="ignore"):
+        check_speed(motion, table.cells.name)
+        if table.velocity_m_s is not None:
+            check_velocity(motion, table.velocity_m_s[motion.rows], table.cells.name)
+    return motion
 
 
 def _with_times_of_missing_rows(times_ns: Times, valid: Bools, cells: Cells, time_reader: TimeReader) -> Times:
