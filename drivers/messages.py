@@ -1,5 +1,6 @@
 """The tables that every protocol is read into: messages, the satellites that they list, and raw measurements."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import IntEnum, auto
@@ -9,6 +10,23 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tracks.arrays import Bools, Floats, Ints, Times
+
+MAX_PLACES_KEPT = 5
+
+
+class PlacedCounts(Counter[str]):
+    """Counts by cause, with the first few offsets in the stream at which each occurred."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.first_offsets: dict[str, list[int]] = {}
+
+    def add(self, cause: str, offsets: Ints | Floats) -> None:
+        """Count one for each of these offsets, which may be in any order."""
+        if len(offsets):
+            self[cause] += len(offsets)
+            first = np.sort(offsets)[:MAX_PLACES_KEPT].astype(np.int64).tolist()
+            self.first_offsets[cause] = sorted(self.first_offsets.get(cause, []) + first)[:MAX_PLACES_KEPT]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,7 +52,7 @@ class MessageKind:
     has_full_year: bool = False
     """Its date is preferred to that of a sentence with a two-digit year."""
     needs_epoch_time: bool = False
-    """Its values are used only if it has exactly the time of its epoch."""
+    """Its values are used only if it has the time of its epoch, but for rounding."""
     needs_fix: bool = False
     """Its values are used only if its own status is a fix."""
 

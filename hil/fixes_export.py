@@ -9,6 +9,7 @@ import numpy as np
 
 from drivers.link.journal import RAW_FILE
 from drivers.messages import Measurements, join_measurements
+from drivers.other_protocols import unread_advice
 from drivers.protocols import PROTOCOLS
 from estimation.availability import epoch_step_ns, fix_counts, rate_notes
 from estimation.signal_span import SignalEnd, after_silence, untested_end
@@ -159,6 +160,9 @@ def _why_no_fix(fixes: Fixes) -> tuple[str, str]:
     if len(fixes):
         cause = f"none of its {len(fixes)} epochs has a valid 3D fix"
         return cause, "" if fixes.notes else "Check the signal, and in orbit the firmware's export limits."
+    if fixes.unread_protocols:
+        held, remedy = unread_advice(list(fixes.unread_protocols))
+        return f"it holds {held}", remedy
     if fixes.skipped.get("no_checksum"):
         return "it holds no whole position message", "If a terminal wrapped or cut its lines, log the raw output."
     binary = "".join(f", or {make}'s {protocol.position_messages}" for make, protocol in PROTOCOLS.items())

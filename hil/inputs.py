@@ -4,17 +4,18 @@ import re
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from functools import reduce
+from functools import partial, reduce
 from itertools import groupby
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from drivers.decoding.detect_log import is_log, text_export_notes, why_unreadable
-from drivers.decoding.log_places import stream_blocks
+from drivers.decoding.detect_log import is_log, text_export_notes, unread_protocols, why_unreadable
+from drivers.decoding.log_places import name_offsets, stream_blocks
 from drivers.decoding.message_reader import MeasurementSink
 from drivers.decoding.stream import FixesCollector, decode_blocks, finest_resolution
 from drivers.link.journal import RAW_FILE
+from drivers.other_protocols import unread_advice
 from hil.results import PathName
 from hil.run_folder import choose_member, combined_source, open_run, open_track
 from tracks.fixes import Fixes, Source
@@ -90,12 +91,17 @@ def _read_logs(logs: list[_Input], hints: Hints, on_measurements: MeasurementSin
         date=hints.date,
         ignore_checksum=hints.ignore_checksum,
         on_measurements=on_measurements,
+        assume_3d=hints.assume_3d,
+        namer=partial(name_offsets, files),
     )
     if not len(fixes):
         for log in logs:
             # A recording of silence or noise is a result of the bench, not a wrong file.
             if Path(log.file.name).name != RAW_FILE and (reason := why_unreadable(log.file)):
                 raise BadInput(*reason, file=log.file.name)
+    if not fixes.valid.any() and (protocols := unread_protocols(files)):
+        fixes = replace(fixes, unread_protocols=tuple(protocols))
+        fixes = fixes.noting("The log holds {}. {}".format(*unread_advice(protocols)))
     if notes := dict.fromkeys(note for log in logs for note in text_export_notes(log.file)):
         fixes = fixes.noting(*notes)
     return replace(fixes, source=combined_source([fixes.source, *(log.source for log in logs)]))
@@ -117,6 +123,7 @@ def _join(parts: list[Fixes], name: str) -> Fixes:
         skipped=dict(sum((Counter(part.skipped) for part in parts), Counter[str]())),
         source=combined_source([part.source for part in parts]),
         position_messages=tuple(dict.fromkeys(name for part in longest_first for name in part.position_messages)),
+        options_used=tuple(dict.fromkeys(name for part in parts for name in part.options_used)),
         time_truncated=all(part.time_truncated for part in parts),
     ).noting(*(note for part in parts for note in part.notes))
 

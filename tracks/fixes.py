@@ -81,6 +81,10 @@ class Fixes:
     """Which epochs are not valid because the receiver had only a 2D fix."""
     offsets: Ints | None = None
     """Where each epoch's position message starts, in bytes from the start of a log. Logs in a row are one stream."""
+    options_used: tuple[str, ...] = ()
+    """Of a log: which of `date`, `ignore_checksum` and `assume_3d` changed what was read."""
+    unread_protocols: tuple[str, ...] = ()
+    """Of a log with no valid fix: the protocols that it holds and that are not read."""
 
     def __len__(self) -> int:
         return len(self.times_ns)

@@ -24,6 +24,7 @@ class Calendar:
     def __init__(self, first_day: int | None, max_waiting_epochs: float) -> None:
         self._first_day, self._max_waiting_epochs = first_day, max_waiting_epochs
         self._last_fix: _DayAndTime | None = None
+        self.used_first_day = False
         self._has_waited = False
         self._waiting: list[tuple[float, float, bool]] = []
 
@@ -77,7 +78,7 @@ class Calendar:
         if isnan(day) and self._last_fix:
             day = self._last_fix[0] + _midnights(self._last_fix[1], of_day_ns)
         elif isnan(day) and has_fix and self._first_day is not None:
-            day = self._first_day
+            day, self.used_first_day = self._first_day, True
         if has_fix and not isnan(day):
             self._last_fix = day, of_day_ns
         return day

@@ -1,23 +1,26 @@
 """Tells a receiver's log from other files, and raw bytes from hexadecimal text, by content."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import lru_cache
 
 from drivers.binary_protocol import BinaryProtocol
 from drivers.decoding.hex_text import HexLayout, hex_markers, possible_layouts
 from drivers.decoding.message_reader import MessageReader
+from drivers.other_protocols import bytes_by_protocol, unread_advice
 from drivers.protocols import PROTOCOLS
 from tracks.formats.input_file import InputFile
 
 _SAMPLE_BYTES = 1 << 16
-_SENTENCE_START = re.compile(rb"\$(?:[A-Z]{2}(?:GGA|RMC|GNS|GLL|GSA|GSV|VTG|ZDA),|PSTI,)")
+_SENTENCE_START = re.compile(rb"\$(?:[A-Z]{2}(?:GGA|RMC|GNS|GLL|GSA|GSV|VTG|ZDA),|PSTI,|PUBX,0)")
 _RESAVED_SENTENCE = re.compile(rb"\$[A-Z]{2}(?:GGA|RMC|GNS)[;\t]")
 _CONTROL = bytes([*range(9), *range(14, 26), *range(28, 32)])
 _ARCHIVE_STARTS = (b"PK", b"\xd0\xcf\x11\xe0")
 _MAX_TEXT_SHARE_OF_NOISE = 0.97
 """A tenth of random bytes are control codes, and text has next to none."""
 _QUICK_SAMPLE_BYTES = 4096
+_MIN_SHARE_OF_TEXT_PROTOCOL = 0.25
+"""With less, a table may only be quoting the messages that it was made from."""
 
 
 def is_log(file: InputFile) -> bool:
@@ -27,7 +30,15 @@ def is_log(file: InputFile) -> bool:
         return False
     if is_binary(file) or _holds_sentences(head) or text_export_notes(file):
         return True
-    return is_hex_text(file) or _count_messages(head[:_QUICK_SAMPLE_BYTES]) > 0
+    if is_hex_text(file) or _count_messages(head[:_QUICK_SAMPLE_BYTES], unread_too=True):
+        return True
+    sample = head[:_SAMPLE_BYTES]
+    return sum(bytes_by_protocol(sample, binary=False).values()) > _MIN_SHARE_OF_TEXT_PROTOCOL * len(sample)
+
+
+def unread_protocols(files: Iterable[InputFile]) -> list[str]:
+    """Return the protocols that are recognised and not read in the first block of each of these logs."""
+    return list(dict.fromkeys(name for file in files for name in bytes_by_protocol(_first_bytes(file))))
 
 
 def is_binary(file: InputFile) -> bool:
@@ -44,6 +55,9 @@ def why_unreadable(file: InputFile) -> tuple[str, str] | None:
     """Return the cause and the remedy, if a file that gave no epoch has no valid message at its start either."""
     if notes := text_export_notes(file):
         return "it gives no epoch", " ".join(notes)
+    if (protocols := unread_protocols([file])) and not _count_messages(_first_bytes(file)):
+        held, remedy = unread_advice(protocols)
+        return f"it holds {held}", remedy
     if _RESAVED_SENTENCE.search(file.head) and not _holds_sentences(file.head):
         cause = "the commas of its sentences have become semicolons or tabs, as when a spreadsheet saves a log"
         return cause, "Give the original log."
@@ -67,6 +81,11 @@ def log_blocks(file: InputFile) -> Iterator[bytes]:
     return layout.bytes_of(file.blocks()) if layout else file.blocks()
 
 
+def _first_bytes(file: InputFile) -> bytes:
+    layout = _hex_layout(file)
+    return b"".join(layout.bytes_of([file.head])) if layout else file.head
+
+
 def _holds_sentences(head: bytes) -> bool:
     """Look for a sentence outside comments, in which a table may quote those that it was made from."""
     for match in _SENTENCE_START.finditer(head):
@@ -86,14 +105,14 @@ def _best_layout(sample: bytes, protocols: tuple[type[BinaryProtocol], ...]) -> 
     markers = hex_markers(protocols)
     if not markers.sign.search(sample.lower()):
         return None
-    best, best_count = None, _count_messages(sample)
+    best, best_count = None, _count_messages(sample, unread_too=True)
     for layout in possible_layouts(sample, markers):
-        if (count := _count_messages(b"".join(layout.bytes_of([sample])))) > best_count:
+        if (count := _count_messages(b"".join(layout.bytes_of([sample])), unread_too=True)) > best_count:
             best, best_count = layout, count
     return best
 
 
-def _count_messages(data: bytes) -> int:
+def _count_messages(data: bytes, unread_too: bool = False) -> int:
     reader = MessageReader()
     reader.read(data, final=True)
-    return reader.count
+    return reader.count + reader.unread_frames * unread_too

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from drivers.decoding.epoch_starts import MAX_ROUNDING_NS, epoch_starts, time_between_ns
 from drivers.messages import (
     NO_OBSERVATIONS,
     Field,
@@ -16,15 +17,12 @@ from drivers.messages import (
     join_observations,
 )
 from drivers.satellites import IDENTITY_BITS, system_and_number
-from tracks.arrays import Bools, Floats, Ints
+from tracks.arrays import Floats, Ints
 from tracks.fixes import Sky
-from tracks.times import DAY_NS, MILLISECOND_NS
 
 MAX_EPOCH_MESSAGES = 2000
 MAX_EPOCH_OBSERVATIONS = 20_000
 """Beyond these, a receiver's clock has stopped or it prints no position, and the rest of that epoch is dropped."""
-_SAME_EPOCH_NS = 11 * MILLISECOND_NS
-"""Between a binary message and one of another kind: binary may truncate its time to 10 ms, and NMEA rounds to 1 ms."""
 _SAME_HDOP = 0.095
 """GGA may print one decimal where GSA prints two."""
 
@@ -77,12 +75,6 @@ class EpochGrouper:
         self._observations = observations
 
 
-def time_between_ns(earlier_ns: Floats, later_ns: Floats) -> Floats:
-    """Return the step from one time of day to another, the short way round midnight."""
-    step_ns = later_ns - earlier_ns
-    return step_ns - DAY_NS * np.rint(step_ns / DAY_NS)
-
-
 def _merge_sky(observations: SatelliteObservations, epoch: Ints) -> Sky:
     """Return one row per satellite per epoch. Of several signals, the strongest gives the C/N0."""
     key = (epoch << IDENTITY_BITS) + observations.satellite
@@ -112,36 +104,14 @@ def _first_messages(messages: Floats, kinds: KindTable) -> tuple[Ints, Ints]:
     rows = np.flatnonzero(kinds.has_position.take(every_kind))
     if not len(rows):
         return rows, rows
-    kind, time_ns = every_kind.take(rows), messages[Field.TIME_NS].take(rows)
-    address = messages[Field.TALKER].take(rows) * kinds.count + kind
-    timeless = np.isnan(time_ns)
-    same = (time_ns[1:] == time_ns[:-1]) | (timeless[1:] & timeless[:-1])
-    if (binary := kinds.is_binary.take(kind)).any():
-        near = np.abs(time_between_ns(time_ns[:-1], time_ns[1:])) < _SAME_EPOCH_NS
-        same |= near & (kind[1:] != kind[:-1]) & (binary[1:] | binary[:-1])
-    opens: Bools = np.concatenate([[True], ~same])
-    again = ~opens & (address == address.compress(opens).take(opens.cumsum() - 1))
-    opens |= again & timeless  # with no clock yet, each cycle of sentences is an epoch
-    if (again := again & ~opens).any():
-        opens[_on_another_day(messages[Field.DAY].take(rows), time_ns, again, opens)] = True
-
+    opens, again = epoch_starts(messages, rows, every_kind.take(rows), kinds)
     firsts = rows.compress(opens)
     if len(leading := np.flatnonzero(kinds.leads_by_time.take(every_kind))):
         _attach_leading_by_time(messages, leading, rows, firsts)
     if len(leading := np.flatnonzero(kinds.leads_by_dop.take(every_kind))):
         _attach_leading_by_dop(messages, leading, rows, np.flatnonzero(opens), firsts)
     firsts[0] = 0
-    return firsts, rows.compress(again & ~opens)
-
-
-def _on_another_day(day: Floats, time_ns: Floats, again: Bools, opens: Bools) -> Ints:
-    """Return the position messages that seem to start an epoch `again`, but do so with a new date."""
-    dated = np.flatnonzero(~np.isnan(day))
-    earlier, later = dated[:-1], dated[1:]
-    epoch = opens.cumsum()
-    repeat_start = np.maximum.accumulate(np.arange(len(day)) * again).take(later)
-    changed = (day[earlier] != day[later]) & (time_ns[earlier] == time_ns[later]) & (epoch[earlier] == epoch[later])
-    return repeat_start[changed & (repeat_start > earlier)]
+    return firsts, rows.compress(again)
 
 
 def _attach_leading_by_dop(messages: Floats, leading: Ints, position_rows: Ints, openers: Ints, firsts: Ints) -> None:
@@ -167,6 +137,7 @@ def _attach_leading_by_time(messages: Floats, leading: Ints, position_rows: Ints
     """Move an epoch's start back to a `leading` message that has its time or its issue of data."""
     following = position_rows.take(position_rows.searchsorted(leading), mode="clip")
     epoch = firsts[:-1].searchsorted(following)
-    keys = messages[[Field.TIME_NS, Field.ISSUE]]
-    matches = (firsts[epoch] == following) & (keys[:, leading] == keys[:, following]).any(axis=0)
+    time_ns, issue = messages[Field.TIME_NS], messages[Field.ISSUE]
+    has_time = np.abs(time_between_ns(time_ns.take(leading), time_ns.take(following))) <= MAX_ROUNDING_NS
+    matches = (firsts[epoch] == following) & (has_time | (issue.take(leading) == issue.take(following)))
     np.minimum.at(firsts, epoch[matches], leading[matches])

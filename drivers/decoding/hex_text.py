@@ -7,9 +7,11 @@ from dataclasses import dataclass
 from functools import partial
 
 from drivers.binary_protocol import BinaryProtocol
+from drivers.other_protocols import UNREAD_FRAMINGS
 
 _MAX_CARRIED_BYTES = 1 << 16
 _MAX_LEADING_WORDS = 5
+_BOUNDARIES_COMPARED = 15
 _LINE_END = b"\r\n"
 _BETWEEN_BYTES = r"\W{0,4}(?:0?x)?"
 _PREFIX = re.compile(rb"(?:0x|\\x)(?=[0-9a-f])")
@@ -49,8 +51,16 @@ def hex_markers(protocols: Iterable[type[BinaryProtocol]]) -> HexMarkers:
             first, second = start[:1].hex(), start[1:2].hex()
             as_printed = re.escape(repr(start)[2:-1].lower())
             signs += [first + _BETWEEN_BYTES + second, second + first, as_printed]
+    for framing in UNREAD_FRAMINGS:
+        signs.append(_sign_of_sync(framing.sync))
     sign = re.compile("|".join(signs).encode())
     return HexMarkers(sign, tuple(frame_starts), tuple(message_ends), tuple(starts_without_end))
+
+
+def _sign_of_sync(sync: bytes) -> str:
+    """Return a pattern for sync bytes and what follows them, which the numbers of a table do not match."""
+    digits = _BETWEEN_BYTES.join(f"{byte:02x}" for byte in sync)
+    return rf"{digits}(?=(?:{_BETWEEN_BYTES}[0-9a-f]{{2}}){{8}})(?=.{{0,40}}[a-df])"
 
 
 def _free(frame_starts: tuple[bytes, ...], line: bytes) -> bytes:
@@ -145,10 +155,9 @@ def _safe_cut(text: bytes, markers: HexMarkers) -> int:
             return found + 1
     boundaries = [(end, len(end)) for end in markers.message_ends]
     boundaries += [(start, 0) for start in markers.starts_without_end]
-    cuts = [
-        found + shift
-        for marker, shift in boundaries
-        for spelling in (marker, marker.upper())
-        if (found := text.rfind(spelling, earliest)) >= 0
-    ]
-    return max(cuts, default=earliest // 2 * 2)
+    tail = text[earliest:].lower()
+    cuts = sorted(match.start() + shift for marker, shift in boundaries for match in re.finditer(marker, tail))
+    # The digits of a marker also occur by chance half a byte out, and a lost digit shifts all the true ones after it.
+    last = [earliest + cut for cut in cuts[-_BOUNDARIES_COMPARED:]]
+    parity = 2 * sum(cut % 2 for cut in last) > len(last)
+    return max((cut for cut in last if cut % 2 == parity), default=earliest // 2 * 2)

@@ -51,10 +51,11 @@ def _line_numbers(file: InputFile, offsets: Ints) -> tuple[Ints, int]:
     line_end = ord("\n" if b"\n" in file.head else "\r")
     found, size, line = [offsets[:0]], 0, 1
     for block in log_blocks(file):
-        ends = np.flatnonzero(np.frombuffer(block, np.uint8) == line_end)
+        is_end = np.frombuffer(block, np.uint8) == line_end
         first, last = offsets.searchsorted([size, size + len(block)])
-        found.append(line + ends.searchsorted(offsets[first:last] - size))
-        size, line = size + len(block), line + len(ends)
+        if last > first:
+            found.append(line + np.flatnonzero(is_end).searchsorted(offsets[first:last] - size))
+        size, line = size + len(block), line + int(np.count_nonzero(is_end))
         if last == len(offsets):
             break
     return np.concatenate(found), size

@@ -5,17 +5,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from drivers.decoding.epochs import EpochMessages, time_between_ns
+from drivers.decoding.epoch_starts import MAX_ROUNDING_NS, time_between_ns
+from drivers.decoding.epochs import EpochMessages
+from drivers.decoding.time_conflicts import MAX_DATE_LAG_NS
 from drivers.messages import COMBINED_TALKER, Field, FixStatus, KindTable
 from tracks.arrays import Bools, Floats, Ints, rotate
 from tracks.earth.geodetic import enu_axes, geodetic_to_itrf
 from tracks.earth.geoid import geoid_height_m
 from tracks.fixes import Fixes, Resolution, Sky
-from tracks.times import DAY_NS, NO_TIME, SECOND_NS
+from tracks.times import DAY_NS, NO_TIME
 
 MIN_3D_SATELLITES = 4
-_MAX_DATE_LAG_NS = 2 * SECOND_NS
-"""Some receivers give ZDA the time of their pulse, not of the fix."""
 _COARSE_TIME_STEP_S = 0.01
 """A binary time tag in steps of this size or more gives way to a finer one. 10 ms is 76 m in orbit."""
 _TALKER_PREFERENCES = 8
@@ -41,10 +41,13 @@ class UndatedFixes:
     """The kind of the message that gave each epoch its time."""
 
 
-def combine_messages(epochs: EpochMessages, kinds: KindTable, counts: Counter[str]) -> UndatedFixes:
+def combine_messages(
+    epochs: EpochMessages, kinds: KindTable, counts: Counter[str], assume_3d: bool = False
+) -> UndatedFixes:
     """Make one fix of each epoch, from its primary message, which is the position message of the highest rank.
 
-    What was assumed, and why fixes were not used, is added to `counts`.
+    What was assumed, and why fixes were not used, is added to `counts`. With `assume_3d`, four satellites make a fix
+    3D whatever GSA says.
     """
     messages = epochs.messages
     kind, status = messages[Field.KIND].astype(np.intp), messages[Field.STATUS]
@@ -60,6 +63,8 @@ def combine_messages(epochs: EpochMessages, kinds: KindTable, counts: Counter[st
     if (coarse := is_binary & (primary[Field.TIME_STEP_S] >= _COARSE_TIME_STEP_S)).any():
         finer_rows = _with_finer_time(epochs, kinds, kind)
         time_rows = np.where(coarse & (finer_rows >= 0), finer_rows, primary_rows)
+    time_rows = _with_most_decimals(epochs, kinds.has_position.take(kind) & ~kinds.is_binary.take(kind), time_rows)
+    if time_rows is not primary_rows:
         for field in (Field.TIME_NS, Field.TIME_STEP_S, Field.DAY):
             primary[field] = messages[field].take(time_rows)
     _take_from_others(epochs, kinds, kind, primary)
@@ -67,6 +72,10 @@ def combine_messages(epochs: EpochMessages, kinds: KindTable, counts: Counter[st
     position_itrf_m = _position_itrf_m(primary, fixed)
     has_position = ~np.isnan(position_itrf_m.sum(axis=1))
     dimensions = _dimensions(epochs, primary)
+    overruled = fixed & has_position & (dimensions != 3) & np.isnan(primary[Field.DIMENSIONS])
+    overruled &= primary[Field.SATELLITES] >= MIN_3D_SATELLITES
+    counts["assumed_3d" if assume_3d else "could_be_3d"] += int(np.count_nonzero(overruled))
+    dimensions[overruled & assume_3d] = 3
     valid = fixed & has_position & (dimensions == 3)
     counts["not_measured"] += int(np.count_nonzero(epoch_status == FixStatus.NOT_MEASURED))
     counts["no_height"] += int(np.count_nonzero(fixed & ~has_position))
@@ -105,11 +114,26 @@ def _with_finer_time(epochs: EpochMessages, kinds: KindTable, kind: Ints) -> Int
     return _best(epochs, (kinds.rank.take(kind) * kinds.count + kind) * is_finer)
 
 
+def _with_most_decimals(epochs: EpochMessages, is_sentence: Bools, time_rows: Ints) -> Ints:
+    """Return the `time_rows`, but for a position sentence that rounds the time which another of its epoch prints."""
+    time_ns = epochs.messages[Field.TIME_NS]
+    rival = is_sentence & (np.abs(time_ns - time_ns.take(time_rows).take(epochs.epoch)) > 0)
+    if not rival.any():
+        return time_rows
+    rounded = np.bincount(epochs.epoch[rival], minlength=epochs.count).astype(bool) & is_sentence.take(time_rows)
+    decimals = np.rint(-np.log10(np.where(is_sentence, epochs.messages[Field.TIME_STEP_S], 1))).astype(np.intp)
+    # A time that is rounded to 10 ms may still be printed with a third decimal.
+    fineness = 1 + 2 * decimals + (time_ns % (2 * MAX_ROUNDING_NS) > 0)
+    return np.where(rounded, _best(epochs, fineness * is_sentence), time_rows)
+
+
 def _take_from_others(epochs: EpochMessages, kinds: KindTable, kind: Ints, primary: Floats) -> None:
     """Fill in what the primary message lacks from the first other message of its epoch that has it."""
     values = epochs.messages[_SHARED_FIELDS]
-    has_other_time = epochs.messages[Field.TIME_NS] != primary[Field.TIME_NS].take(epochs.epoch)
-    stale = kinds.needs_epoch_time.take(kind) & has_other_time
+    stale = kinds.needs_epoch_time.take(kind)
+    if len(rows := np.flatnonzero(stale)):
+        epoch_ns = primary[Field.TIME_NS].take(epochs.epoch.take(rows))
+        stale[rows] = ~(np.abs(time_between_ns(epoch_ns, epochs.messages[Field.TIME_NS].take(rows))) <= MAX_ROUNDING_NS)
     stale |= kinds.needs_fix.take(kind) & (epochs.messages[Field.STATUS] != FixStatus.FIX)
     known = (values == values) & ~stale
     wanted = primary[_SHARED_FIELDS]
@@ -139,7 +163,7 @@ def _days(epochs: EpochMessages, date_rank: Ints, primary: Floats) -> Floats:
     day, time_ns = epochs.messages[Field.DAY], epochs.messages[Field.TIME_NS]
     epoch_ns = primary[Field.TIME_NS].take(epochs.epoch)
     lag_ns = time_between_ns(epoch_ns, time_ns)
-    usable = (np.abs(lag_ns) <= _MAX_DATE_LAG_NS) & ~np.isnan(day)
+    usable = (np.abs(lag_ns) <= MAX_DATE_LAG_NS) & ~np.isnan(day)
     return _of_best(epochs, date_rank * usable, day + np.rint((time_ns - epoch_ns) / DAY_NS))
 
 

@@ -10,41 +10,24 @@ import numpy as np
 from numpy.typing import NDArray
 
 from drivers.decoding.dates import Calendar
+from drivers.decoding.decoder_notes import OffsetNamer, damage_note, stream_notes
 from drivers.decoding.epochs import EpochGrouper
 from drivers.decoding.message_reader import MeasurementSink, MessageReader
-from drivers.decoding.skip_causes import DAMAGE_CAUSES
 from drivers.decoding.solutions import UndatedFixes, combine_messages
+from drivers.decoding.time_conflicts import TimeConflicts
+from drivers.messages import Field, PlacedCounts
+from drivers.other_protocols import MAX_FRAME_BYTES, bytes_by_protocol, unread_advice
 from tracks.arrays import Floats
 from tracks.fixes import Fixes, Resolution, Sky
 from tracks.problems import BadInput
 from tracks.times import DAY_NS, day_of_date, ends_in_leap_second, format_time, from_day
 
-_COUNT_NOTES = {
-    "egm96": "Fixes with no geoid separation: {}. Their altitude was taken as above sea level, and EGM96 was added.",
-    "undated": "Fixes not used for want of a date: {}. Give --date, or switch on RMC or ZDA.",
-    "no_height": "Fixes not used for want of a height or position: {}. Of NMEA's own, only GGA and GNS give a height.",
-    "not_3d": "Fixes not used because they are 2D, or show neither a 3D flag nor four satellites: {}.",
-    "not_measured": "Epochs not used because the receiver flags them as estimated, manual or simulated: {}.",
-    "false_leap_second": "Epochs at 23:59:60 on a day with no known leap second, read as the next 00:00:00: {}.",
-    "unchecked": "Sentences accepted with no checksum: {}.",
-}
 NO_FIXES = Fixes(np.empty(0, np.int64), np.empty(0, bool), np.empty((0, 3)))
 MAX_LIVE_WAITING_EPOCHS = 100
 BLOCK_BYTES = 1 << 20
 """Longer input is decoded in pieces of this size, which bounds the working memory."""
 _SCRATCH_BYTES = 30 << 20
-
-
-def _notes(skipped: dict[str, int], counts: Counter[str]) -> tuple[str, ...]:
-    damage = ", ".join(f"{skipped[cause]} {text}" for cause, text in DAMAGE_CAUSES.items() if cause in skipped)
-    lines = [f"Messages skipped: {damage}."] if damage else []
-    lines += [text.format(counts[name]) for name, text in _COUNT_NOTES.items() if counts[name]]
-    if counts["from_binary"] and counts["from_nmea"]:
-        lines.append(
-            f"The fixes are {counts['from_binary']} from binary messages and {counts['from_nmea']} from NMEA alone. "
-            "If the receiver sent both with a stale leap count, each epoch is here twice, whole seconds apart."
-        )
-    return tuple(lines)
+_LATEST_BYTES = 2 * MAX_FRAME_BYTES
 
 
 def finest_resolution(first: Resolution, second: Resolution) -> Resolution:
@@ -115,7 +98,7 @@ class StreamDecoder:
 
     `date` (YYYY-MM-DD) is that of the first fix, for a receiver that prints none. `ignore_checksum` accepts sentences
     that have none. A fix without a date waits up to `max_waiting_epochs` for one. `on_measurements` is called with the
-    raw measurements as they come.
+    raw measurements as they come. `assume_3d` takes a fix with four satellites as 3D whatever GSA says.
     """
 
     def __init__(
@@ -124,13 +107,17 @@ class StreamDecoder:
         ignore_checksum: bool = False,
         on_measurements: MeasurementSink | None = None,
         max_waiting_epochs: float = MAX_LIVE_WAITING_EPOCHS,
+        assume_3d: bool = False,
     ) -> None:
+        self._assume_3d = assume_3d
         self._reader = MessageReader(ignore_checksum, on_measurements)
         self._grouper = EpochGrouper(self._reader.kinds, self._reader.skipped)
         self._calendar = Calendar(None if date is None else int(day_of_date(date)), max_waiting_epochs)
         self._undated: deque[UndatedFixes] = deque()
         self._days = np.empty(0)
-        self._counts: Counter[str] = Counter()
+        self._latest = b""
+        self._counts = PlacedCounts()
+        self._conflicts = TimeConflicts(self._reader.kinds, self._counts)
         self._resolution = Resolution()
         self._fixes_by_message: Counter[str] = Counter()
 
@@ -144,8 +131,38 @@ class StreamDecoder:
         """The count of fixes so far that are not valid only because they have no date."""
         return self._counts["undated"]
 
+    def other_protocol(self) -> tuple[str, str] | None:
+        """Return the words and the remedy for a protocol in the latest bytes that is recognised and not read."""
+        return unread_advice(names) if (names := list(bytes_by_protocol(self._latest))) else None
+
+    def notes(self, namer: OffsetNamer | None = None) -> tuple[str, ...]:
+        """Return the notes on the stream so far. With a `namer`, they name the first places."""
+        return stream_notes(self._reader.skipped, self._counts, namer)
+
+    def why_undated(self, namer: OffsetNamer | None = None) -> tuple[str, str]:
+        """Return the cause and the remedy for fixes that have no date."""
+        cause = "the log has fixes but no date: no RMC or ZDA gives one while there is a fix"
+        remedy = "Add --date YYYY-MM-DD, the UTC date of the first fix."
+        if self._counts["dated_messages"]:
+            return f"{cause}. The dates that it has are of epochs with no fix, or of other times", remedy
+        if damage := damage_note(self._reader.skipped, namer):
+            cause = f"{cause}. They may be among the damage. {damage}"
+        return cause, (
+            f"{remedy} If the receiver is set to send RMC, the link may be too slow for all its sentences, "
+            "and lose the last of each epoch: raise the baud rate, or send fewer."
+        )
+
+    def _options_used(self) -> tuple[str, ...]:
+        effects = {
+            "date": self._calendar.used_first_day,
+            "ignore_checksum": self._reader.unchecked,
+            "assume_3d": self._counts["assumed_3d"],
+        }
+        return tuple(name for name, effect in effects.items() if effect)
+
     def feed(self, data: bytes) -> Fixes:
         """Return the epochs that these bytes complete, with the counts, notes and resolution of the stream so far."""
+        self._latest = (self._latest + data[-_LATEST_BYTES:])[-_LATEST_BYTES:]
         parts = []
         for start in range(0, len(data), BLOCK_BYTES):
             self._decode(data[start : start + BLOCK_BYTES], final=False)
@@ -163,7 +180,9 @@ class StreamDecoder:
         if not (final or messages.size or len(observations.offset)):
             return
         if epochs := self._grouper.add(messages, observations, final):
-            undated = combine_messages(epochs, self._reader.kinds, self._counts)
+            undated = combine_messages(epochs, self._reader.kinds, self._counts, self._assume_3d)
+            self._conflicts.add(epochs, undated.time_of_day_ns, undated.day, undated.fixed)
+            self._counts["dated_messages"] += int(np.count_nonzero(~np.isnan(epochs.messages[Field.DAY])))
             self._undated.append(undated)
             days = self._calendar.add(undated.day, undated.time_of_day_ns, undated.fixed)
             self._days = np.append(self._days, days)
@@ -210,7 +229,8 @@ class StreamDecoder:
             resolution=self._resolution,
             skipped=skipped,
             source="virtual" if self._reader.virtual else "file",
-            notes=_notes(skipped, self._counts),
+            notes=self.notes(),
+            options_used=self._options_used(),
             position_messages=tuple(name for name in commonest_first if name and by_message[name]),
             time_truncated=2 * self._counts["truncated"] > by_message.total(),
         )
@@ -223,22 +243,23 @@ def decode_blocks(
     date: str | None = None,
     ignore_checksum: bool = False,
     on_measurements: MeasurementSink | None = None,
+    assume_3d: bool = False,
+    namer: OffsetNamer | None = None,
 ) -> Fixes:
-    """Decode a whole log, with the options of `StreamDecoder`. Raise `BadInput` if it has fixes but no date."""
+    """Decode a whole log, with the options of `StreamDecoder`. Raise `BadInput` if it has fixes but no date.
+
+    `namer` words the places of what the notes count.
+    """
     # Once glibc has freed one large array, it keeps that much scratch memory between blocks: a sixth less time.
     np.empty(_SCRATCH_BYTES, np.uint8)
-    decoder = StreamDecoder(date, ignore_checksum, on_measurements, max_waiting_epochs=math.inf)
+    decoder = StreamDecoder(date, ignore_checksum, on_measurements, max_waiting_epochs=math.inf, assume_3d=assume_3d)
     collector = FixesCollector()
     for block in blocks:
         collector.add(decoder.feed(block))
     collector.add(decoder.finish())
     if decoder.undated:
-        raise BadInput(
-            "the log has fixes but no date: no RMC or ZDA gives one while there is a fix",
-            "Add --date YYYY-MM-DD, the UTC date of the first fix.",
-            file=name,
-        )
-    fixes = replace(collector.fixes(), name=name)
+        raise BadInput(*decoder.why_undated(namer), file=name)
+    fixes = replace(collector.fixes(), name=name, notes=decoder.notes(namer))
     if date and fixes.valid.any() and (own := format_time(int(fixes.times_ns[fixes.valid.argmax()]))[:10]) != date:
         return fixes.noting(f"The log dates its first fix {own}, so --date {date} is not applied to it.")
     return fixes

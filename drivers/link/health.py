@@ -1,6 +1,6 @@
 """What the flow of bytes says about a link: silence, a wrong baud rate, or a line that is nearly full."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from drivers.link.port import BITS_PER_BYTE
 
@@ -18,10 +18,15 @@ _DWELL_S = 1.5
 
 
 class LinkHealth:
-    """Watches the running totals of a link. It reports each problem once, and again only after that has cleared."""
+    """Watches the running totals of a link. It reports each problem once, and again only after that has cleared.
 
-    def __init__(self, url: str, now_s: float) -> None:
-        self._url = url
+    `other_protocol` gives the words for what the link carries and the remedy, if that is recognised and not read.
+    """
+
+    def __init__(
+        self, url: str, now_s: float, other_protocol: Callable[[], tuple[str, str] | None] = lambda: None
+    ) -> None:
+        self._url, self._other_protocol = url, other_protocol
         self._size = self._messages = 0
         self._last_byte_s = now_s
         self._invalid_since_s: float | None = None
@@ -73,6 +78,8 @@ class LinkHealth:
         return f"{self._url} is silent: no bytes {span}. Check the receiver's power and wiring, and the port's name."
 
     def _unreadable(self, baud: int) -> str:
+        if other := self._other_protocol():
+            return f"{self._url} sends {other[0]}. {other[1]}"
         return (
             f"{self._url} sends bytes but no valid message: {baud} is probably the wrong baud rate, or the receiver "
             "speaks another protocol. `hil record --baud auto` finds the rate."

@@ -1,13 +1,13 @@
 """Finds `$...*hh` anywhere in a block of bytes, whatever stands before, between and after."""
 
 import re
-from collections import Counter
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from drivers.messages import PlacedCounts
 from tracks.arrays import Bools, Ints
 
 MAX_SENTENCE_BYTES = 1024
@@ -48,8 +48,13 @@ class FoundSentences:
     """The bytes from here on may be a sentence that is still arriving."""
 
 
-def find_sentences(text: TextBlock, first: int, skipped: Counter[str], accept_unchecked: bool) -> FoundSentences:
-    """Find the valid sentences that start at `first` or later, and count the others in `skipped`."""
+def find_sentences(
+    text: TextBlock, first: int, origin: int, skipped: PlacedCounts, accept_unchecked: bool
+) -> FoundSentences:
+    """Find the valid sentences that start at `first` or later, and count the others in `skipped`.
+
+    The text starts at `origin` in its stream.
+    """
     codes = text.codes
     marks = np.flatnonzero((codes == _DOLLAR) | (codes == _STAR) | (codes == _CR) | (codes == _LF))
     marks = np.append(marks[marks.searchsorted(first) :], text.size)
@@ -69,8 +74,10 @@ def find_sentences(text: TextBlock, first: int, skipped: Counter[str], accept_un
     quoted = _in_comment(text, start)
     valid = (checked | (accept_unchecked & ((ending == _CR) | (ending == _LF)))) & ~too_long & ~quoted
     if (invalid := is_sentence & ~valid).any():
-        causes = np.select([quoted, too_long, has_checksum], ["in_comment", "too_long", "bad_checksum"], "no_checksum")
-        skipped.update(causes[invalid].tolist())
+        causes = {"in_comment": quoted, "too_long": too_long, "bad_checksum": has_checksum, "no_checksum": ~valid}
+        for cause, applies in causes.items():
+            skipped.add(cause, start[invalid & applies] + origin)
+            invalid &= ~applies
     kept = np.flatnonzero(is_sentence & valid)
     return FoundSentences(start.take(kept), end.take(kept), checked.take(kept), pending_from)
 

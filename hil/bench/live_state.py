@@ -123,6 +123,10 @@ class LiveState:
         """Tell whether the receiver has sent an epoch; in a run, since the signal started."""
         return self.used + self.rejected > self._epochs_before_signal and self.messages > self._messages_before_signal
 
+    def other_protocol(self) -> tuple[str, str] | None:
+        """Return the words and the remedy for a protocol in the latest bytes that is recognised and not read."""
+        return self._decoder.other_protocol()
+
     def feed(self, data: bytes, last: bool = False) -> None:
         """Decode the next bytes. With `last`, the epoch that the decoder still holds is taken too."""
         self.size += len(data)

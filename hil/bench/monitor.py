@@ -39,7 +39,7 @@ class Monitor:
 
     def expect_bytes(self) -> None:
         """Warn from now on of silence, a wrong baud rate and a full line."""
-        self._health = LinkHealth(self.recorder.url, time.monotonic())
+        self._health = LinkHealth(self.recorder.url, time.monotonic(), self.state.other_protocol)
 
     def find_baud(self) -> None:
         """Try the common baud rates in turn, until one gives a valid message."""
@@ -109,7 +109,7 @@ class Monitor:
     def _step_auto_baud(self, auto_baud: AutoBaud, now_s: float) -> None:
         journal, rounds = self.recorder.journal, auto_baud.rounds
         auto_baud.step(now_s, self.state.messages)
-        if auto_baud.found:
+        if auto_baud.found or (auto_baud.baud == self.recorder.baud and self.state.other_protocol()):
             self._auto_baud = None
             self.manifest.update(receiver={**self.manifest.entries["receiver"], "baud": self.recorder.baud})
             journal.note("baud_found", f"Found the receiver at {self.recorder.baud} baud.", baud=self.recorder.baud)

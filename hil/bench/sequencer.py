@@ -319,6 +319,8 @@ class _Sequencer:
         if not (self.state.messages or self.state.fault):
             cause = "sent no valid message" if self.journal.size else "was silent"
             remedy = "Check its power and wiring, and bench.receiver.baud."
+            if other := self.state.other_protocol():
+                cause, remedy = f"sent only {other[0]},", other[1]
             raise BenchFailure(f"the receiver {cause} throughout the run", remedy, file=self.bench.receiver.url)
         if not (self.state.epoch or self.state.fault):
             message = (

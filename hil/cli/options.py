@@ -43,6 +43,9 @@ HINT_OPTIONS = {
     "ignore_checksum": Annotated[
         bool | None, Option("--ignore-checksum", help="Accept a TLE with a wrong checksum, and NMEA with none.")
     ],
+    "assume_3d": Annotated[
+        bool | None, Option("--assume-3d", help="Take a fix with four or more satellites as 3D, whatever GSA says.")
+    ],
 }
 """One for each field of `tracks.formats.hints.Hints`."""
 

@@ -65,7 +65,7 @@ def _listen_and_ask(settings: ReceiverSettings) -> Iterator[DoctorCheck]:
         while decoder.messages < 2 and time.monotonic() - began_s < MAX_SILENCE_S:
             size += len(data := port.read(0.1))
             decoder.feed(data)
-        health = LinkHealth(settings.url, began_s)
+        health = LinkHealth(settings.url, began_s, decoder.other_protocol)
         health.advance(time.monotonic(), size, decoder.messages)
         trouble = next(health.at_end(settings.baud), None)
         if trouble is None:

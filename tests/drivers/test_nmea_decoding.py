@@ -103,7 +103,7 @@ def test_damage_is_counted_by_cause_and_the_second_half_of_a_glued_line_survives
 def test_missing_checksums_are_accepted_only_on_request_and_never_with_a_cut_number():
     bare = b"".join(line[:-3] + b"\r\n" for line in LINES) + gga("120002.00").partition(b".9,M")[0] + b"\r\n"
     assert decode(bare).skipped == {"no_checksum": 7}
-    assert_same_fixes(decode(bare, ignore_checksum=True), decode(CLEAN), but=("skipped", "notes"))
+    assert_same_fixes(decode(bare, ignore_checksum=True), decode(CLEAN), but=("skipped", "notes", "options_used"))
 
 
 def test_checksum_00_and_long_lines_are_fine():

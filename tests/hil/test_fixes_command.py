@@ -212,5 +212,6 @@ def test_a_dumped_log_is_no_track(cli, tmp_path):
 def test_a_date_that_lags_at_midnight_is_said(cli, tmp_path):
     tags = [("235959", "010122"), ("000000", "010122"), ("000001", "020122")]
     log = saved(tmp_path, b"".join(gga(time) + rmc(time, date) for time, date in tags))
-    (warning,) = cli("fixes", log, "--json").json["warnings"]
+    named, warning = cli("fixes", log, "--json").json["warnings"]
+    assert "kept as logged: 1 (line 4)" in named
     assert "from 2022-01-01T23:59:59Z to 2022-01-01T00:00:00Z" in warning

@@ -46,6 +46,8 @@ class Hints:
     """The name or number of one object among several."""
     ignore_checksum: bool = False
     """Accept an element set with a wrong checksum, and NMEA sentences with none."""
+    assume_3d: bool = False
+    """Take a fix of a log that has four or more satellites as 3D, whatever GSA says."""
 
     def __post_init__(self) -> None:
         checks = {

@@ -42,6 +42,8 @@ class FileHints(Settings):
     object: str | None = None
     """The name or number of one object, where a file holds several."""
     ignore_checksum: bool = False
+    assume_3d: bool = False
+    """Take a fix with four or more satellites as 3D, whatever GSA says."""
     align: bool = False
     """Find the truth's unknown start from the log."""
 
