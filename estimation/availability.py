@@ -33,11 +33,17 @@ class FixSummary(EpochFigures):
 
 
 def epoch_step_ns(fixes: Fixes) -> int | None:
-    """Return the log's usual time between epochs, or None if it has too few to tell.
+    """Return the log's usual step between time tags, or None if it has too few to tell.
 
-    Where several epochs usually share a tag, they divide its step. Epochs that come in tight bursts count as one.
+    Epochs that come in tight bursts count as one.
     """
-    step_ns = _tag_step_ns(fixes)
+    step_ns = _usual_step_ns(fixes)
+    return step_ns and (_burst_period_ns(fixes, step_ns) or step_ns)
+
+
+def _output_step_ns(fixes: Fixes) -> int | None:
+    """Return the usual time between epochs, which is less than the step of the tags where several share one."""
+    step_ns = epoch_step_ns(fixes)
     return step_ns and max(step_ns // _epochs_per_tag(fixes), 1)
 
 
@@ -67,11 +73,6 @@ def _burst_period_ns(fixes: Fixes, step_ns: int) -> int | None:
         return None
     period_ns = _lower_median(periods_ns := np.diff(starts_ns))
     return period_ns if np.mean(np.abs(periods_ns - period_ns) <= period_ns // 10) > 0.5 else None
-
-
-def _tag_step_ns(fixes: Fixes) -> int | None:
-    step_ns = _usual_step_ns(fixes)
-    return step_ns and (_burst_period_ns(fixes, step_ns) or step_ns)
 
 
 def _usual_step_ns(fixes: Fixes) -> int | None:
@@ -109,7 +110,7 @@ def availability(
     `lost_before_ns` is a time before the first fix in which they were due too.
     """
     rows = np.flatnonzero(fixes.valid)
-    step_ns = epoch_step_ns(fixes)
+    step_ns = _output_step_ns(fixes)
     if is_slower(step_ns, set_step_ns):
         step_ns = set_step_ns
     if not len(rows):
@@ -134,7 +135,7 @@ def fix_counts(
 ) -> FixSummary:
     """Count the valid and invalid epochs, and give their rate, availability, and earliest and latest fix."""
     times_ns = fixes.times_ns[fixes.valid]
-    step_ns = epoch_step_ns(fixes)
+    step_ns = _output_step_ns(fixes)
     return {
         "used": len(times_ns),
         "rejected": len(fixes) - len(times_ns),
@@ -163,7 +164,7 @@ def rate_notes(fixes: Fixes, set_step_ns: int | None) -> list[str]:
 
 
 def _slow_rate_notes(fixes: Fixes, set_step_ns: int | None) -> list[str]:
-    step_ns = epoch_step_ns(fixes) if set_step_ns and fixes.valid.any() else None
+    step_ns = _output_step_ns(fixes) if set_step_ns and fixes.valid.any() else None
     if not (set_step_ns and step_ns and is_slower(step_ns, set_step_ns)):
         return []
     return [

@@ -80,6 +80,12 @@ def test_different_places_under_one_time_all_stay(data_folder):
     assert (np.diff(itrf_to_geodetic(fixes.position_itrf_m)[0]) > 0).all()
 
 
+@pytest.mark.slow
+def test_shared_tags_are_no_outage(data_folder):
+    result = hil.analyze(data_folder / "logs/whole_second_tags.nmea")
+    assert result["fixes"]["used"] == 17 and "outage" not in [each["kind"] for each in result["findings"]]
+
+
 def test_shared_tags_keep_each_solution_together_and_count_what_is_missing():
     log = [[gga(f"12000{row // 5}", place(row)), rmc(f"12000{row // 5}", place=place(row))] for row in range(45)]
     del log[20:25], log[12], log[6][0]
