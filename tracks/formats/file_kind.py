@@ -25,13 +25,15 @@ OTHER_CCSDS_MESSAGES = {
 """What each message that is not read holds."""
 _MIN_ROWS, _MIN_VALUES_IN_ROW = 3, 4
 """A time and three coordinates. A list in a scenario has fewer such lines, or fewer numbers on each."""
+_MIN_COORDINATE_CHARACTERS = 5
 _MAX_QUOTED_MESSAGES = 10
 _MAX_LINE_CHARACTERS = 4000
 
 _COMMENT = r"(?im)^[ \t\"]*(?:#|%|//|/\*|; |COMMENT(?!\S)).*"
 _VALUE = r"[-+]?\.?\d[-+\d.:/TZeEdD]*"
 _TLE_LINE_1 = r"^\s{0,20}1\s+[\dA-Z]\d{0,4}[UCS]\s|\d\.\d{8}\s{1,4}\S?\.\d{8}\s{1,4}\S?\d{5}[ +-]\d\s"
-_NOT_A_ROW = r"\s*(?:[\[{<*]|[-+]+\s|\w+ *=|[A-Za-z_]+:\s|[12]\s+[\dA-Z]\d{4}[A-Z]?\s)"
+_NOT_A_ROW = r"^\s*(?:[\[{<*]|[-+]+\s|\w+ *=|[A-Za-z_]\w*:\s|[12]\s+[\dA-Z]\d{4}[A-Z]?\s)|\":|\]\s*$"
+"""Lines of markup, of keywords, of lists and of element sets."""
 _SENTENCE_START = r"\$(?:[A-Z]{2}(?:GGA|RMC|GNS|GLL|GSA|GSV|VTG|ZDA)|PUBX|PSTI),"
 _HEX_GAP = r"[ ,:\t-]{0,3}(?:0x)?"
 _MESSAGE = rf"{_SENTENCE_START}(?:[^,]*,){{3}}|(?i:\b(?:0x)?a0{_HEX_GAP}a1{_HEX_GAP}0(?:{_HEX_GAP}[\da-f]){{7}})"
@@ -46,6 +48,7 @@ _MIN_OMM_COLUMNS = 5
 _CCSDS_VERSION = r"CCSDS_([A-Z]{3})_VERS[ \t]*="
 _SP3_FIRST_LINE = r"#[A-D ][PV ]\d{4}(?:[ \t]+\d\d?){4}[ \t]+\d\d?\.\d"
 _OEM_STATE = r"\d{4}-[\d-]+T\S+(?:[ \t]+[-+.\d]\S*){6}"
+_NAMES_AFTER_METADATA = r"META_STOP\s+(?!COMMENT)[A-Z][^=\n,;]*(?:[,;][^=\n,;]*){3,}$"
 _STRUCTURES = (
     ("oem", (r"CCSDS_OEM_VERS\b", "META_START")),
     ("oem", (r"CCSDS_OEM_VERS\b", rf"\w+[ \t]*=.*\s+{_OEM_STATE}")),
@@ -53,6 +56,7 @@ _STRUCTURES = (
     ("cpf", (r"H1[ \t]+CPF\b", r"10[ \t]+\d[ \t]+\d{5}\s")),
     ("horizons", (r"\$\$SOE\s+(?:\d{7}\.\d|(?:A\.D\. +)?\d{4}-[A-Z]{3}-|\$\$EOE)",)),
     ("stk", (r"stk\.v\.\d", r"BEGIN[ \t]+\w+[ \t]*$")),
+    ("stk", (r"stk\.v\.\d", r"Ephemeris\w+[ \t]*$")),
     ("ccsds", (_CCSDS_VERSION, "META_START")),
     ("oem", ("META_START", r"CENTER_NAME[ \t]*=", r"REF_FRAME[ \t]*=", "META_STOP", _OEM_STATE)),
 )
@@ -115,7 +119,9 @@ def _kind(opening: bytes, has_yaml_name: bool) -> FileKind:
     markup = None if "\0" in text.rstrip("\0") else _markup_kind(text, len(text) - len(text.lstrip()))
     if markup and markup.name not in ("xml", "json"):
         return markup
-    if kind := _ephemeris_kind(text):
+    # A table made from an OEM may keep the whole header as its title.
+    has_csv_for_states = _find_lines(text, _NAMES_AFTER_METADATA) and not _find_lines(text, _OEM_STATE)
+    if not has_csv_for_states and (kind := _ephemeris_kind(text)):
         return kind
     if re.match(r"\s*\d.{0,72}RINEX VERS(?:ION)? +/ TYPE", text):
         return FileKind("rinex")
@@ -252,20 +258,27 @@ def _json_name(text: str) -> str:
 
 
 def _rows(lines: list[str]) -> list[int]:
-    """Return the indices of the lines that are mostly numbers, or none unless several come in a row."""
+    """Return the indices of the rows of numbers, or none unless several come together or a short table ends there."""
     filled = [index for index, line in enumerate(lines) if line.strip()]
     flags = "".join("r" if _is_row(lines[index]) else " " for index in filled)
-    if "r" * _MIN_ROWS not in flags and not flags.endswith("r" * (_MIN_ROWS - 1)):
+    is_under_header = flags.endswith(" r") and len(_cells(lines[filled[-2]])) == len(_cells(lines[filled[-1]]))
+    if not ("r" * _MIN_ROWS in flags or flags.endswith("rr") or is_under_header):
         return []
     return [index for index, flag in zip(filled, flags, strict=True) if flag == "r"]
 
 
+def _cells(line: str) -> list[str]:
+    return re.findall(r'[^\s,;|"]+', line[:250])
+
+
 def _is_row(line: str) -> bool:
-    if "$" in line or line.rstrip().endswith("]") or re.match(_NOT_A_ROW, line) or re.search(_TLE_LINE_1, line[:250]):
+    """Look for enough numbers, which are most of the line or include three as long as coordinates."""
+    if any(re.search(pattern, line[:250]) for pattern in (_NOT_A_ROW, _TLE_LINE_1, r"\$[A-Z]{4,}\d*,")):
         return False
-    cells = re.findall(r'[^\s,;|"]+', line[:250])
-    values = sum(bool(re.fullmatch(_VALUE, cell)) for cell in cells)
-    return values >= _MIN_VALUES_IN_ROW and 2 * values >= len(cells)
+    cells = _cells(line)
+    values = [cell for cell in cells if re.fullmatch(_VALUE, cell)]
+    long_values = sum(len(value) >= _MIN_COORDINATE_CHARACTERS for value in values)
+    return len(values) >= _MIN_VALUES_IN_ROW and (2 * len(values) >= len(cells) or long_values >= 3)
 
 
 def _are_in_title(messages: list[int], rows: list[int]) -> bool:

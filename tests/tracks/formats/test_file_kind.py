@@ -95,6 +95,13 @@ def test_column_names_change_no_kind(names):
     assert len(read_track_file(as_file(text), Hints(frame="gcrf"))) == len(ROWS)
 
 
+@pytest.mark.parametrize("title", [texts.VANGUARD, "stk.v.11.0\n", texts.oem().partition("2022")[0]], ids=range(3))
+@pytest.mark.parametrize("count", [1, 2, 4])
+def test_short_tables_with_columns_of_words(title, count):
+    rows = "".join(f"{row},ok,on,sun,A,$GPGGA\n" for row in ROWS[:count])
+    assert kind(f"{title}time_utc,x_km,y_km,z_km,a,b,c,d,e\n{rows}") == "table"
+
+
 @pytest.mark.parametrize("name", ORBIT_FILES)
 def test_a_mail_may_come_first(name):
     mail = "[external] From: <ops@example.org>\n6 May 2024 12:00\n\n- here is the tle: it has MEAN_MOTION too\n\n"
