@@ -26,6 +26,7 @@ class Signal:
     fixes_before: bool = False
     """The fixes are a span of a log, which has others before them."""
     fixes_after: bool = False
+    """It has others after them."""
 
 
 @dataclass(frozen=True)
@@ -60,9 +61,7 @@ def after_silence(fixes: Fixes, step_ns: int | None, signal: Signal, end: Signal
         return end
     last_ns = int(fixes.times_ns[fixes.valid][-1]) + step_ns * missed_at_end(fixes, step_ns, None)
     closed_ns = last_ns + signal.silence_ns
-    if end is None or (signal.fixes_after and not end.recorded):  # later fixes show that the signal outlasted a truth
-        return SignalEnd(closed_ns)
-    return SignalEnd(min(closed_ns, end.time_ns))
+    return SignalEnd(closed_ns if end is None else min(closed_ns, end.time_ns))
 
 
 def untested_end(fixes: Fixes, step_ns: int | None, signal: Signal) -> SignalEnd | None:

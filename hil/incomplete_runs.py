@@ -31,10 +31,6 @@ _DOUBTS: dict["Doubt", _DoubtText] = {
         "its fixes stop before the end, which does not show among other logs",
         "It cannot pass here. Analyse it alone, or accept that with --partial.",
     ),
-    "span_only": _DoubtText(
-        "--from or --to leaves out a part of that",
-        "The scenario's limits are for the whole run, so it cannot pass. --partial judges the span.",
-    ),
 }
 _PARTIAL = "This verdict is partial: only what was recorded is judged, as --partial asks."
 

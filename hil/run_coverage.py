@@ -100,19 +100,6 @@ def check_truth_coverage(
     return part
 
 
-def check_span_coverage(
-    part: RunPart | None, signal: Signal, first_ns: int | None, last_ns: int | None, fixes: Fixes, partial: bool
-) -> RunPart | None:
-    """Return the part, with the doubt `span_only` if the span leaves out some of the signal or of the fixes."""
-    known_ns = [each for each in (signal.start_ns, signal.end_ns) if each is not None]
-    if fixes.valid.any():
-        known_ns += [int(fixes.times_ns[fixes.valid].min()), int(fixes.times_ns[fixes.valid].max())]
-    is_cut = any(
-        (first_ns is not None and each < first_ns) or (last_ns is not None and each > last_ns) for each in known_ns
-    )
-    return _with_doubt(part, "span_only", partial) if part and is_intact(part) and is_cut else part
-
-
 def _first_due_ns(fixes: Fixes, start_ns: int) -> int:
     """Return the time from which a truth is needed: that of the first fix.
 

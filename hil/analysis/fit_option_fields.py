@@ -52,8 +52,8 @@ class FitOptionFields:
     estimate: "tuple[Estimated, ...]" = _option(
         "What to estimate besides the state: any of cd,cr,empirical,time_offsets.", notation="NAMES"
     )
-    from_time: int | None = _option("Fit and judge no fix before this time.", flag="--from", notation="TIME")
-    to_time: int | None = _option("Fit and judge no fix after this time.", flag="--to", notation="TIME")
+    from_time: int | None = _option("Fit no fix before this time.", flag="--from", notation="TIME")
+    to_time: int | None = _option("Fit no fix after this time.", flag="--to", notation="TIME")
     cd_sigma: float | None = _option("The uncertainty of the a priori Cd.", ge=1e-9, le=1e3)
     cr_sigma: float | None = _option("The uncertainty of the a priori Cr.", ge=1e-9, le=1e3)
     empirical_sigma_m_s2: float | None = _option(

@@ -96,6 +96,8 @@ def fit_settings(options: FitOptions, truth_model: dict[str, Any] | None) -> Fit
         spacecraft=check_settings(spacecraft, Spacecraft, "the truth's spacecraft"),
         forces=check_settings(forces, Forces, "the truth's forces"),
         estimate=tuple(dict.fromkeys(options.estimate)),
+        first_ns=options.from_time,
+        last_ns=options.to_time,
         cd_sigma=options.cd_sigma,
         cr_sigma=options.cr_sigma,
         empirical_sigma_m_s2=options.empirical_sigma_m_s2,

@@ -34,8 +34,6 @@ def analyse_pair(members: dict[str, ReceiverInputs], request: AnalysisRequest | 
         relative=relative.part,
         warnings=warnings,
     )
-    if spans := [each.result["span"] for each in analyses.values() if "span" in each.result]:
-        result["span"] = spans[0] | {"fixes_outside": sum(each["fixes_outside"] for each in spans)}
     return Analysis(result, " ".join(problems) or None, relative=relative, members=analyses)
 
 

@@ -130,17 +130,17 @@ def analyse(
 
     Unless `signal` says otherwise, the signal starts where the truth does. The orbit is fitted with the truth's force
     model or, if it has none, with `model`. No orbit is fitted if the truth is not in orbit.
-    With `--from` or `--to`, all of it is of that span.
+    `--from` and `--to` choose the fixes to fit. Where the fit is all that is asked for, all else is of that span too.
     """
     request, signal = request or AnalysisRequest(), signal or Signal()
     options = request.fit_options
-    if (options.from_time is None and options.to_time is None) or not fixes.valid.any():
+    if not request.fit_only or (options.from_time is None and options.to_time is None) or not fixes.valid.any():
         return _analyse_span(LogSpan(fixes, signal, None, 0), truth, model, request)
     span = cut_to_span(fixes, signal, options.from_time, options.to_time)
-    if span.fixes.valid.any():
-        analysis = _analyse_span(span, truth, model, request)
-    else:  # beside a truth, no fix at all would pass for an export limit
-        analysis = replace(_analyse_span(span, None, model, request), problem=empty_span_problem(fixes))
+    uncut = replace(request, fit_options=options.model_copy(update={"from_time": None, "to_time": None}))
+    analysis = _analyse_span(span, truth, model, uncut)
+    if not span.fixes.valid.any():
+        analysis = replace(analysis, problem=empty_span_problem(fixes))
     warnings = [*analysis.result["warnings"], *span_warnings(span, options, fixes)]
     return replace(analysis, result=analysis.result | {"span": span_part(span, options), "warnings": warnings})
 

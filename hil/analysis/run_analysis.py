@@ -17,7 +17,7 @@ from hil.analysis.pipeline import Analysis, AnalysisRequest, ReceiverInputs, ana
 from hil.inputs import read_track
 from hil.result_types.analysis_types import RunPart
 from hil.results import new_result, plain, read_json
-from hil.run_coverage import check_span_coverage, check_truth_coverage, run_part, signal_of, worst_run_part
+from hil.run_coverage import check_truth_coverage, run_part, signal_of, worst_run_part
 from hil.run_events import SIGNAL_STARTED, BenchParts, bench_parts
 from hil.run_folder import ANTENNA_FILE, SIDECAR_FILE, RunFolder
 from tracks.fixes import Fixes, fixes_of_track
@@ -34,9 +34,6 @@ def analyse_run(run: RunFolder, request: AnalysisRequest | None = None, truths: 
     inputs, parts = [], []
     for index, folder in enumerate(run.per_spacecraft()):
         receiver, part = _read_spacecraft(folder, truths[index] if truths else None, request)
-        if run.scenario and run.scenario.limit_list() and not request.fit_only:
-            span_ns = request.fit_options.from_time, request.fit_options.to_time
-            part = check_span_coverage(part, receiver.signal or Signal(), *span_ns, receiver.fixes, request.partial)
         inputs.append(receiver)
         parts.append(part)
     if not run.members:

@@ -1,4 +1,4 @@
-"""What `--from` and `--to` add to an analysis: the `span` part, its warnings, and an outage at the span's start."""
+"""What `--from` and `--to` add to `hil fit`: the `span` part, its warnings, and an outage at the span's start."""
 
 from dataclasses import replace
 

@@ -9,7 +9,7 @@ from hil.result_types.finding_types import BudgetPart, Checks, Findings, Velocit
 from hil.result_types.fit_types import FitParts
 from hil.result_types.verdict_types import Judged
 
-Doubt = Literal["log_cut", "end_unconfirmed", "truth_short", "end_hidden", "span_only"]
+Doubt = Literal["log_cut", "end_unconfirmed", "truth_short", "end_hidden"]
 _SkipCause = Literal[SKIP_CAUSES]  # type: ignore[valid-type]
 _Element = Literal["a_m", "lambda_m", "ex_m", "ey_m", "ix_m", "iy_m"]
 ElementsByName = dict[_Element, Signed]
@@ -48,7 +48,7 @@ class RunPart(TypedDict):
 
 
 class SpanPart(TypedDict):
-    """The span that `--from` and `--to` chose, and how many valid fixes it leaves out."""
+    """The span that `hil fit` was given by `--from` and `--to`, and how many valid fixes it leaves out."""
 
     from_utc: str | None
     to_utc: str | None

@@ -1,4 +1,4 @@
-"""With --from and --to, the counts, availability, findings and limits are those of the span."""
+"""With --from and --to, the counts, availability, findings and limits of `hil fit` are those of the span."""
 
 from dataclasses import replace
 
@@ -44,25 +44,24 @@ def late_outage(cli, data_folder):
 
 
 @pytest.mark.parametrize(
-    ("command", "first", "last", "used", "due", "outages"),
+    ("first", "last", "used", "due", "outages"),
     [
-        ("fit", None, "20:00", 61, 61, []),
-        ("analyze", None, "20:00", 61, 61, []),
-        ("fit", "40:00", "59:00", 30, 30, []),
-        ("fit", "10:00", "30:00", 45, 61, [320]),
-        ("fit", "30:00", None, 30, 60, [600]),
-        ("fit", "20:10", "45:10", 30, 75, [900]),
+        (None, "20:00", 61, 61, []),
+        ("40:00", "59:00", 30, 30, []),
+        ("10:00", "30:00", 45, 61, [320]),
+        ("30:00", None, 30, 60, [600]),
+        ("20:10", "45:10", 30, 75, [900]),
     ],
 )
-def test_only_the_span_counts(late_outage, command, first, last, used, due, outages):
-    result = late_outage(command, first, last, "--limit", "findings.outage.count<=0", "--json").json
+def test_only_the_span_counts(late_outage, first, last, used, due, outages):
+    result = late_outage("fit", first, last, "--limit", "findings.outage.count<=0", "--json").json
     assert result["fixes"]["used"] == result["fit"]["used"] == used == 105 - result["span"]["fixes_outside"]
     assert result["fixes"]["availability"] == pytest.approx(used / due)
     assert outages_s(result) == outages and result["verdict"] == ("fail" if outages else "pass")
 
 
 def test_a_span_without_a_fix_has_no_answer(late_outage):
-    finished = late_outage("analyze", "26:00", "30:00", "--limit", "fixes.rejected<=0")
+    finished = late_outage("fit", "26:00", "30:00", "--limit", "fixes.rejected<=0")
     assert finished.code == 4 and "no fix lies between" in finished.err and "12:49:40" in finished.err
 
 
@@ -70,7 +69,7 @@ def test_a_span_without_a_fix_has_no_answer(late_outage):
 @pytest.mark.slow
 def test_a_fix_or_two_do_not_make_a_span_available(late_outage, first, last):
     limits = ["--limit", "fixes.availability>=0.1", "--limit", "findings.outage.count<=0"]
-    assert not any(row["passed"] for row in late_outage("analyze", first, last, *limits, "--json").json["limits"])
+    assert not any(row["passed"] for row in late_outage("fit", first, last, *limits, "--json").json["limits"])
 
 
 @pytest.mark.slow
@@ -82,13 +81,13 @@ def test_every_output_says_that_it_is_a_span(late_outage, tmp_path):
 
 
 @pytest.mark.slow
-def test_errors_are_of_the_span_and_a_first_fix_outside_it_gives_no_time():
+def test_analyze_fits_the_span_and_judges_the_whole_log():
     truth = true_orbit(600)
     fixes = noisy_fixes(truth, 5)
     fixes = replace(fixes, position_itrf_m=fixes.position_itrf_m + 100.0 * (np.arange(len(fixes)) < 20)[:, None])
-    late, early = (hil.analyze(fixes, truth, **J2, **span) for span in ({"from_time": at(100)}, {"to_time": at(90)}))
-    assert late["error"]["max_3d_m"] < 10 and late["ttff_s"] is None and not late["findings"]
-    assert early["error"]["rms_3d_m"] > 100 and early["ttff_s"] == 0 and not outages_s(early)
+    result = hil.analyze(fixes, truth, from_time=at(100), limits=["error.max_3d_m<=10"], **J2)
+    assert (result["verdict"], result["fixes"]["used"], result["fit"]["used"]) == ("fail", 121, 101)
+    assert "span" not in result
 
 
 @pytest.mark.slow
@@ -96,15 +95,19 @@ def test_late_tags_open_no_outage_at_the_end_of_the_span():
     truth = true_orbit(600)
     fixes = noisy_fixes(truth, 5)
     late = replace(fixes, times_ns=fixes.times_ns + 18 * SECOND_NS)
-    result = hil.analyze(late, truth, from_time=at(100), to_time=at(400), correct="leap_seconds", **J2)
-    assert [each["kind"] for each in result["findings"]] == ["leap_seconds"]
+    result = hil.fit_orbit(late, from_time=at(100), to_time=at(400), **J2)
+    assert not result["findings"]
     assert result["fixes"]["availability"] == 1 and result["fit"]["used"] == result["fixes"]["used"] == 60
 
 
+@pytest.mark.parametrize("resumes_s", [550, 999])
 @pytest.mark.slow
-def test_an_outage_counts_beyond_the_truth_where_later_fixes_show_a_signal():
-    fixes = noisy_fixes(true_orbit(600), 5).select(np.r_[:50, 100:121])
-    assert outages_s(hil.analyze(fixes, true_orbit(300), to_time=at(400), **J2)) == [155]
+def test_a_span_that_begins_just_before_an_outage_shows_no_export_limit(resumes_s):
+    fixes = noisy_fixes(true_orbit(600), 1)
+    elapsed_s = np.arange(len(fixes))
+    fixes = replace(fixes, valid=(elapsed_s <= 200) | (elapsed_s >= resumes_s))
+    result = hil.fit_orbit(fixes, from_time=at(190), to_time=at(500), **J2)
+    assert [(each["kind"], each["value"]) for each in result["findings"]] == [("outage", 300)]
 
 
 def test_a_stray_tag_stays_in_the_span():
@@ -136,18 +139,8 @@ def test_the_availability_is_the_share_of_the_spans_epochs_with_a_fix(gaps, form
 
 
 @pytest.mark.slow
-def test_a_pair_has_one_span():
-    fixes = noisy_fixes(true_orbit(600), 5)
-    result = hil.analyze([fixes, fixes], pair=True, to_time=at(300), **J2)
-    assert result["span"]["fixes_outside"] == 120 and result["members"]["b"]["fixes"]["used"] == 61
-
-
-@pytest.mark.slow
-def test_a_span_of_a_run_passes_the_scenarios_limits_only_with_partial(cli, tmp_path):
+def test_a_span_of_a_run_is_available_to_its_end_and_has_no_first_fix(cli, tmp_path):
     (tmp_path / "s.yaml").write_text(RUN, encoding="ascii")
     assert cli("run", "s.yaml", "-o", "run").code == 0
-    cut = cli("analyze", "run", "--to", at(120), "--json").json
-    assert (cut["verdict"], cut["run"]["doubt"], cut["fixes"]["availability"]) == ("error", "span_only", 1)
-    assert cli("analyze", "run", "--to", at(120), "--partial").code == 0
-    assert cli("analyze", "run", "--from", at(0), "--to", at(180)).code == 0
-    assert cli("fit", "run", "--from", at(60), "--to", at(120), "--limit", "fixes.availability>=1").code == 0
+    result = cli("fit", "run", "--from", at(60), "--to", at(120), "--limit", "fixes.availability>=1", "--json").json
+    assert (result["verdict"], result["fixes"]["used"], result["ttff_s"]) == ("pass", 61, None)

@@ -48,6 +48,8 @@ def find_export_limit(context: Context) -> Finding | None:
 
 
 def _stop_at_limit(context: Context) -> Finding | None:
+    if context.signal.fixes_after:
+        return None
     fixes, rows, end = context.fixes, context.usable_rows, context.signal_end
     times_ns, position_m = fixes.times_ns[rows], fixes.position_itrf_m[rows]
     first_ns, last_ns, step_ns = int(times_ns[0]), int(times_ns[-1]), context.step_ns or SECOND_NS
@@ -68,7 +70,7 @@ def _stop_at_limit(context: Context) -> Finding | None:
     elif len(rows) >= -earlier.start and (limit := _limit_reached(_SPEED_LIMITS_M_S, earlier_m_s, speed_m_s)):
         where = f"on reaching {limit:.0f} m/s"
         is_exact = _is_next_epoch(limit, earlier_m_s, speed_m_s, _SPEED_FIXES - 1)
-    elif in_orbit(position_m) and lasted_s < _MAX_BRIEF_S and long_silence:
+    elif in_orbit(position_m) and lasted_s < _MAX_BRIEF_S and long_silence and not context.signal.fixes_before:
         where, is_exact = f"after only {seconds(lasted_s)} in orbit", False
     else:
         return None
