@@ -12,6 +12,7 @@ from tracks.times import NO_TIME, SECOND_NS, format_time
 _MIN_SLOWER_RATIO = 1.5  # tags that are cut off to 10 ms make a step of 25 ms look like 20 or 30
 _MIN_PAUSE_STEPS = 50  # no receiver runs at a rate of which it prints a few epochs, and then regularly skips so many
 _MAX_BURST_EPOCHS = 5
+_MAX_BURST_STEP_NS = SECOND_NS // 50  # a few fixes further apart are a receiver that seldom has one
 _MIN_CORRECTED_OFFSET_NS = SECOND_NS // 10  # less does not matter beside a second's step
 
 
@@ -67,6 +68,8 @@ def _lower_median(values: Ints) -> int:
 
 def _burst_period_ns(fixes: Fixes, step_ns: int) -> int | None:
     """Return the time from one burst to the next, if the epochs come this step apart only within regular bursts."""
+    if step_ns > _MAX_BURST_STEP_NS:
+        return None
     times_ns = fixes.times_ns[fixes.times_ns != NO_TIME]
     starts_ns = times_ns[1:][np.diff(times_ns) >= _MIN_PAUSE_STEPS * step_ns]
     if len(starts_ns) < 2 or (len(starts_ns) + 1) * _MAX_BURST_EPOCHS < len(times_ns):

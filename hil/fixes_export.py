@@ -166,7 +166,8 @@ def _why_no_fix(fixes: Fixes) -> tuple[str, str]:
     if fixes.skipped.get("no_checksum"):
         return "it holds no whole position message", "If a terminal wrapped or cut its lines, log the raw output."
     binary = "".join(f", or {make}'s {protocol.position_messages}" for make, protocol in PROTOCOLS.items())
-    return "it holds no position message", f"Check the baud rate, and switch on GGA and RMC{binary}."
+    remedy = "Switch" if fixes.skipped.get("other_message") else "Check the baud rate, and switch"
+    return "it holds no position message", f"{remedy} on GGA and RMC{binary}."
 
 
 def _measurement_remedy() -> str:

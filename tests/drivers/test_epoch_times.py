@@ -101,6 +101,12 @@ def test_bursts_give_no_rate_that_the_epochs_contradict():
     assert "0.004 s apart within each, every 1 s" in rate_notes(fixes, None)[0]
 
 
+def test_a_receiver_that_seldom_has_a_fix_keeps_its_rate():
+    times_ns = (300_000 * np.arange(6)[:, None] + [0, 1000, 2000]).ravel() * MILLISECOND_NS
+    counts = fix_counts(Fixes(times_ns, np.ones(18, bool), np.ones((18, 3))))
+    assert (counts["rate_hz"], counts["availability"]) == (1, pytest.approx(18 / 1503))
+
+
 def test_a_link_that_loses_most_of_each_second_keeps_its_rate():
     times_ns = (1000 * np.arange(20)[:, None] + [0, 100]).ravel() * MILLISECOND_NS
     counts = fix_counts(Fixes(times_ns, np.ones(40, bool), np.ones((40, 3))))

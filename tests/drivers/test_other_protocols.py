@@ -108,7 +108,7 @@ def test_hexadecimal_text_is_named_too(name, frame):
 
 
 @pytest.mark.parametrize(("file", "name"), [("ublox_pvt.ubx", "UBX"), ("novatel_bestxyza.log", "NovAtel ASCII")])
-def test_whole_files_are_named(cli, data_folder, file, name):
+def test_whole_files_are_named(data_folder, file, name):
     assert name in refusal((data_folder / "logs" / file).read_bytes())
 
 

@@ -189,6 +189,11 @@ def test_unreadable_bytes_point_to_the_baud_rate(tmp_path):
     assert "115200 is probably the wrong baud rate" in warning
 
 
+def test_another_protocol_is_named_in_place_of_the_baud_rate(data_folder, tmp_path):
+    (warning,) = record_bytes((data_folder / "logs/ublox_pvt.ubx").read_bytes(), tmp_path / "run")["warnings"]
+    assert "sends u-blox UBX" in warning and "baud" not in warning
+
+
 @needs_pty
 def test_the_baud_rate_is_searched_for(leo, tmp_path, monkeypatch):
     import termios

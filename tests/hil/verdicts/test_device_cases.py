@@ -223,7 +223,7 @@ def test_case_23_both_are_sent_again_after_a_hot_restart(tmp_path):
 
 
 def test_case_23_messages_that_do_not_fit_the_link_are_warned_of_and_are_lost(tmp_path):
-    with pytest.raises(Problem, match="no date"):  # RMC and ZDA come last, and find no room
+    with pytest.raises(Problem, match=r"no date.*link may be too slow"):  # RMC and ZDA come last, and find no room
         run(scenario(bench={"receiver": {"baud": 9600, "rate_hz": 5}}), tmp_path, report=False)
     warnings = json.loads((tmp_path / "result.json").read_text(encoding="utf-8"))["warnings"]
     assert any(re.search("the 960 that 9600 baud carries.*new_baud to 38400", warning) for warning in warnings)
