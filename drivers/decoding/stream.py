@@ -143,8 +143,10 @@ class StreamDecoder:
         """Return the cause and the remedy for fixes that have no date."""
         cause = "the log has fixes but no date: no RMC or ZDA gives one while there is a fix"
         remedy = "Add --date YYYY-MM-DD, the UTC date of the first fix."
-        if self._counts["dated_messages"]:
-            return f"{cause}. The dates that it has are of epochs with no fix, or of other times", remedy
+        if self._counts["dates_at_fixes"]:
+            return f"{cause}. Those that come with its fixes are for other times", remedy
+        if self._counts["dates"]:
+            cause = f"{cause}. They come only while there is none"
         if damage := damage_note(self._reader.skipped, namer):
             cause = f"{cause}. They may be among the damage. {damage}"
         return cause, (
@@ -182,7 +184,8 @@ class StreamDecoder:
         if epochs := self._grouper.add(messages, observations, final):
             undated = combine_messages(epochs, self._reader.kinds, self._counts, self._assume_3d)
             self._conflicts.add(epochs, undated.time_of_day_ns, undated.day, undated.fixed)
-            self._counts["dated_messages"] += int(np.count_nonzero(~np.isnan(epochs.messages[Field.DAY])))
+            dated = epochs.epoch[~np.isnan(epochs.messages[Field.DAY])]
+            self._counts.update(dates=len(dated), dates_at_fixes=int(np.count_nonzero(undated.fixed.take(dated))))
             self._undated.append(undated)
             days = self._calendar.add(undated.day, undated.time_of_day_ns, undated.fixed)
             self._days = np.append(self._days, days)

@@ -141,5 +141,7 @@ def test_a_log_with_no_date_says_where_it_may_have_gone():
         decode(gga("120000"), gga("120001"))
     with pytest.raises(BadInput, match=r"among the damage.*2 cut short"):
         decode(gga("120000"), rmc("120000")[:20], gga("120001"), rmc("120001")[:20])
-    with pytest.raises(BadInput, match=r"of epochs with no fix, or of other times\. Add --date [^.]*\.$"):
+    with pytest.raises(BadInput, match=r"only while there is none.*link may be too slow"):
         decode(rmc("115959", status="V"), gga("120000"))
+    with pytest.raises(BadInput, match=r"are for other times\. Add --date [^.]*\.$"):
+        decode(gga("120000"), zda("120018"))
