@@ -5,6 +5,14 @@ import sys
 
 import benchmarks.orekit_peer  # noqa: F401  (starts Java and gives it its data)
 
+MAX_STATES = 200
+"""Of a longer segment, evenly spread states are given, since each costs several calls into Java."""
+
+
+def spread(points):
+    count = points.size()
+    return [points.get(row) for row in sorted({*range(0, count, count // MAX_STATES + 1), count - 1})]
+
 
 def segments_of(path):
     from org.orekit.data import DataSource
@@ -18,13 +26,14 @@ def segments_of(path):
     return [
         {
             "frame": str(segment.getFrame().getName()),
+            "count": int(segment.getCoordinates().size()),
             "states": [
                 [
                     point.getDate().durationFrom(AbsoluteDate.GPS_EPOCH),
                     *point.getPosition().toArray(),
                     *point.getVelocity().toArray(),
                 ]
-                for point in segment.getCoordinates()
+                for point in spread(segment.getCoordinates())
             ],
         }
         for segment in satellite.getSegments()

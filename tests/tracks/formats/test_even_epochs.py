@@ -3,6 +3,7 @@
 import json
 import subprocess
 import sys
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -120,12 +121,14 @@ def assert_orekit_reads_as_we_do(paths):
     assert finished.returncode == 0, finished.stderr
     for path, segments in zip(paths, json.loads(finished.stdout), strict=True):
         ours, states = hil.read_track(path), np.vstack([segment["states"] for segment in segments])
-        states = states[np.r_[True, np.diff(states, axis=0).any(axis=1)]]  # two segments may share a state
+        shared = sum(one["states"][-1] == other["states"][0] for one, other in pairwise(segments))
+        assert sum(segment["count"] for segment in segments) - shared == len(ours), path.name
+        rows = np.searchsorted(ours.times_ns / SECOND_NS, states[:, 0] - MICROSECOND_S)
         digit_m = SP3_DIGIT_M if path.suffix == ".sp3" else OEM_DIGIT_M
-        np.testing.assert_allclose(states[:, 0], ours.times_ns / SECOND_NS, 0, MICROSECOND_S, err_msg=path.name)
-        np.testing.assert_allclose(states[:, 1:4], ours.position_m, 0, digit_m, err_msg=path.name)
+        np.testing.assert_allclose(states[:, 0], ours.times_ns[rows] / SECOND_NS, 0, MICROSECOND_S, err_msg=path.name)
+        np.testing.assert_allclose(states[:, 1:4], ours.position_m[rows], 0, digit_m, err_msg=path.name)
         if ours.velocity_m_s is not None:
-            np.testing.assert_allclose(states[:, 4:], ours.velocity_m_s, 0, VELOCITY_DIGIT_M_S, err_msg=path.name)
+            np.testing.assert_allclose(states[:, 4:], ours.velocity_m_s[rows], 0, VELOCITY_DIGIT_M_S, err_msg=path.name)
 
 
 def written(sources, folder):
