@@ -20,6 +20,8 @@ EARTH_FIXED, ANY_FRAME = (EARTH_SPIN_RAD_S,), (EARTH_SPIN_RAD_S, 0.0)
 CEILING_M = 45_000.0
 """Only record balloons float higher."""
 MAX_SPEED_IN_AIR_M_S = 2000.0
+NEAR_ORIGIN_DEG = 2 * np.pi
+"""Any small numbers, such as radians or dilutions of precision, make a place this near 0° N 0° E."""
 
 _GROUPS = 48
 _WINDOWS, _WINDOW_ROWS = 8, 8192  # of a longer file, only these are looked at
@@ -31,7 +33,7 @@ _NOISE_M = 100.0  # what noise may add to the distance between rows
 _ROUNDING_M = 0.5  # rounded coordinates may happen to have no jitter
 _MAX_FREE_FALL_RADIUS_M = 1e8  # above, the Moon pulls too
 _GRAVITY_TOLERANCE = 0.02  # of gravity: more than drag or a spherical Earth, and far less than any wrong unit
-_ORBIT_SPEED_RATIOS = (0.5, 1.45)  # to the circular speed, from a transfer orbit's apogee to escape
+_ORBIT_SPEED_RATIOS = (0.5, 1.45)  # of the horizontal to the circular speed, from a transfer orbit's apogee to escape
 _MIN_FAST_M_S, _STATIONARY_SPEED_RATIOS = 300.0, (0.97, 1.03)  # anything that stands still turns with the Earth
 _MAX_JITTER_STEP_S = 5.0  # over longer steps, real manoeuvres look like jitter
 _MIN_JITTER_M, _MIN_JITTER_RATIO = 50.0, 30.0  # a receiver's height is at most a few times as noisy as its place
@@ -95,9 +97,14 @@ class Motion:
         return self.speed_m_s > speed_m_s + _NOISE_M / middle(self.spans_s)
 
     @property
+    def is_near_origin(self) -> bool:
+        """Whether it stays near 0° N 0° E."""
+        return bool(np.abs(itrf_to_geodetic(self.position_m)[:2]).max() < NEAR_ORIGIN_DEG)
+
+    @cached_property
     def is_fast(self) -> bool:
-        """Whether it moves enough for an orbit to depend on its angles and times, as a geostationary one does not."""
-        return self.speed_m_s > _MIN_FAST_M_S
+        """Whether it moves sideways enough for its orbit to depend on its angles and times, unlike a stationary one."""
+        return middle(norm(np.cross(unit(self.position_m[self.pairs[0]]), self.chords_m_s))) > _MIN_FAST_M_S
 
     @property
     def is_too_fast(self) -> bool:
@@ -153,8 +160,9 @@ class Motion:
         return {spin: numerov_miss(times_ns[:, near], position_m[:, near], spin) for spin in self.spins_rad_s}
 
     def _has_orbit_speed(self, spin_rad_s: float) -> bool:
-        turning_m_s = self.position_m[self.pairs[0]][:, [1, 0, 2]] * [-spin_rad_s, spin_rad_s, 0.0]
-        ratio = middle(norm(self.chords_m_s + turning_m_s)) / (EARTH_GM_M3_S2 / self.radius_m) ** 0.5
+        first_m = self.position_m[self.pairs[0]]
+        inertial_m_s = self.chords_m_s + np.cross([0.0, 0.0, spin_rad_s], first_m)
+        ratio = middle(norm(np.cross(unit(first_m), inertial_m_s))) / (EARTH_GM_M3_S2 / self.radius_m) ** 0.5
         least, most = _ORBIT_SPEED_RATIOS if self.is_fast else _STATIONARY_SPEED_RATIOS
         return bool(least < ratio < most)
 

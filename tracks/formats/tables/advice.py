@@ -112,16 +112,17 @@ def _grade(motion: Motion, proposal: PositionProposal, table: TrialRows) -> Grad
         return Grade.NONE
     if motion.falls_freely:
         return Grade.PROVEN
-    if motion.may_orbit:  # an orbit of another body can have that speed in miles
-        return Grade.NONE if proposal.is_cartesian and proposal.factors else Grade.LIKELY
+    if motion.may_orbit:
+        return Grade.LIKELY
     lowest_m, highest_m = middle(motion.heights_m, 0.02), motion.heights_m.max()
     burns = motion.height_m < CEILING_M and motion.exceeds(MAX_SPEED_IN_AIR_M_S)
     if burns or lowest_m < LOWEST_GROUND_M or motion.radius_m > _MAX_LIKELY_RADIUS_M or odd_for_a_vehicle(motion):
         return Grade.NONE
     is_named = next(iter(proposal.names)) in table.named
     if not proposal.is_cartesian:
-        # Small numbers of any kind pass for radians or semicircles.
-        return Grade.POSSIBLE if is_named or proposal.units["angles"][0].size <= 1 else Grade.NONE
+        # Small numbers of any kind pass for radians, for semicircles, or for degrees near the origin.
+        is_small = proposal.units["angles"][0].size > 1 or motion.is_near_origin
+        return Grade.NONE if is_small and not is_named else Grade.POSSIBLE
     is_clear = is_named or (np.abs(motion.position_m).max(axis=0).min() > _MIN_COORDINATE_M and not proposal.factors)
     if lowest_m < CEILING_M and highest_m < _MAX_ROCKET_HEIGHT_M:
         return Grade.POSSIBLE if not is_clear else Grade.PROVEN if motion.height_m < CEILING_M else Grade.LIKELY
@@ -134,8 +135,8 @@ def _grade(motion: Motion, proposal: PositionProposal, table: TrialRows) -> Grad
 def _best(found: list[Candidate], table: TrialRows) -> list[Candidate]:
     """Keep the best grade with the fewest changes to the header, and of each set of columns the most usual units."""
     found = _with_confirmations(found)
-    top = max((each.grade for each in found), default=Grade.NONE)
-    graded = [each for each in found if each.grade == top]
+    top = max(map(_standing, found), default=Grade.NONE)
+    graded = [each for each in found if _standing(each) == top]
     fewest = min(map(_count_changes, graded), default=0)
     found = [each for each in graded if _count_changes(each) == fewest]
     best = [
@@ -148,6 +149,12 @@ def _best(found: list[Candidate], table: TrialRows) -> list[Candidate]:
     return [replace(each, unproven=_unproven(each, dropped, table)) for each in best[: MAX_LISTED + 1]]
 
 
+def _standing(candidate: Candidate) -> Grade:
+    """Return the grade by which it competes. A stationary orbit is one whatever its angles and times, so it ties."""
+    is_stationary = candidate.is_orbit and not candidate.is_fast and not candidate.is_confirmed
+    return Grade.LIKELY if is_stationary else candidate.grade
+
+
 def _unproven(candidate: Candidate, dropped: list[Candidate], table: TrialRows) -> frozenset[str]:
     """Return the quantities that fit as well in a unit that is not listed, unless the header states theirs."""
     found = {
@@ -157,7 +164,7 @@ def _unproven(candidate: Candidate, dropped: list[Candidate], table: TrialRows) 
         if other.position.units[quantity][0] != unit and not _is_stated(table, columns[0], unit.size)
     }
     time = candidate.time
-    is_stated = not time.changes and all(_is_stated(table, index, None) for index in time.names)
+    is_stated = time.is_as_named and all(_is_stated(table, index, None) for index in time.names)
     has_rival = any(other.position is candidate.position and other.time.changes for other in dropped)
     return frozenset(found | ({"time"} if time.evidence == Evidence.RISES or (has_rival and not is_stated) else set()))
 
@@ -211,6 +218,8 @@ def _rarity(candidate: Candidate) -> int:
 def _read(table: TrialRows, candidate: Candidate) -> Advice | None:
     """Read the rows in this way, with their velocity in the one unit that fits, or else without it."""
     position, changes = candidate.position, candidate.position.changes + candidate.time.changes
+    if position.is_cartesian and position.factors and candidate.grade < Grade.PROVEN:
+        return None  # an orbit of another body can have the right speed in miles
     replaced = table.with_roles((*POSITION, "lat", "lon", *HEIGHTS, *VELOCITY, *TIME_ROLES))
     names = {index: plain_name(column) for index, column in table.named.items() if index not in replaced}
     names = {index: name for index, name in names.items() if name != "_"} | position.names | candidate.time.names
@@ -218,7 +227,9 @@ def _read(table: TrialRows, candidate: Candidate) -> Advice | None:
         if found := table.read(names | velocity_names, position.factors):
             rows, options = found
             motion = _motion(rows.times_ns, rows.position_m, position)
-            differs = changes + change or not table.named.keys() >= {*position.names, *candidate.time.names}
+            differs = changes + change or not (
+                candidate.time.is_as_named and table.named.keys() >= position.names.keys()
+            )
             if differs and motion and _grade(motion, position, table):
                 return Advice(candidate, names | velocity_names, options, changes + change, rows)
             return None

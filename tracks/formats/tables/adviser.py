@@ -3,11 +3,8 @@
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from tracks.arrays import Floats
 from tracks.constants import MIN_ORBIT_HEIGHT_M
-from tracks.earth.geodetic import itrf_to_geodetic
 from tracks.formats.hints import Hints
 from tracks.formats.tables.advice import Advice, Grade, tried_readings
 from tracks.formats.tables.advice_wording import advice_remedy
@@ -17,7 +14,6 @@ from tracks.formats.tables.header import Header
 from tracks.formats.tables.headerless import UnnamedColumns, known_layout
 from tracks.formats.tables.layout import Layout
 from tracks.formats.tables.missing_hints import UnstatedFacts
-from tracks.formats.tables.position_proposals import NEAR_ORIGIN_DEG
 from tracks.formats.tables.trial_rows import MAX_TRIAL_COLUMNS, LineReader, TrialRows, choose_rows
 from tracks.plausibility.unit_doubts import burns_up, height_doubt, height_note, rate_notes
 from tracks.plausibility.unit_motion import Motion
@@ -71,7 +67,7 @@ class Adviser:
             grade = readings[0].candidate.grade if readings else Grade.NONE
             is_clear = grade == Grade.PROVEN and readings[0].candidate.is_orbit
             if doubt and (is_clear or burns_up(motion) or set(assumed) & set(HEIGHTS)):
-                stated = "" if is_clear or burns_up(motion) else "If the heights are metres, say so in their name. "
+                stated = "" if is_clear or burns_up(motion) else "If the heights are metres, end their name with _m. "
                 raise BadInput(doubt.cause, stated + (remedy or "Check the units of its columns."), file=self.name)
             cause = f"it stays {motion.height_m / 1000:.0f} km up, but does not move as an orbit does"
             if is_clear or (assumed and grade >= Grade.LIKELY):
@@ -79,7 +75,7 @@ class Adviser:
             if grade == Grade.PROVEN:
                 return [f"As it is read, {cause}. {remedy}"]
         notes = rate_notes(motion, speed_m_s) if speed_m_s is not None else []
-        if "lat" in assumed and np.abs(itrf_to_geodetic(motion.position_m)[:2]).max() < NEAR_ORIGIN_DEG:
+        if "lat" in assumed and motion.is_near_origin:
             notes.append("Its angles have no unit, and as degrees they all lie near 0° N 0° E. Check their unit.")
         return notes or ([height_note(doubt)] if doubt else [])
 

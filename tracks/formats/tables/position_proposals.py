@@ -13,7 +13,7 @@ from tracks.constants import EARTH_RADIUS_M, MAX_RADIUS_M, MIN_RADIUS_M
 from tracks.earth.geodetic import geodetic_to_itrf
 from tracks.formats.tables.column_names import DEGREES_AND_MINUTES, HEIGHTS, POSITION
 from tracks.formats.tables.trial_rows import TrialRows
-from tracks.plausibility.unit_motion import middle
+from tracks.plausibility.unit_motion import NEAR_ORIGIN_DEG, middle
 
 
 class Unit(NamedTuple):
@@ -49,10 +49,9 @@ _ANGLES = (
     Unit("1e-6 degrees", 1e-6, None, 2),
     Unit("2^-31 semicircles", 180 / 2**31, None, 2),
 )
-NEAR_ORIGIN_DEG = 2 * math.pi
-"""Any small numbers, such as radians or dilutions of precision, make a place this near 0° N 0° E."""
 _MAX_DIGIT_M, _MAX_DIGIT_DEG = 200.0, 2e-4  # coarser numbers are flags, counts or other measurements
-_MAX_DIGIT_RATIO = 1e4  # between the coordinates of one position, when each has so many significant digits
+_MANY_DIGITS = 9  # numbers this long may be printed in full, each with its own count of decimals
+_MIN_COUNTER_ROWS = 10  # over fewer, a rounded coordinate may rise evenly too
 _MAX_COUNT = 64  # whole numbers up to this are flags or counts of satellites, not heights
 _HEIGHT_RANGE_M = (-1000.0, 1e8)
 
@@ -123,7 +122,8 @@ def _geodetic(table: TrialRows, pair: tuple[int, ...], heights: list[int]) -> It
             continue
         is_given = lat in table.named and unit.size == (table.named[lat].unit or 1.0)
         is_whole = not any(np.nansum(table.numbers[index][0] % 1) for index in pair)
-        if not is_given and (max(lat_size, lon_size) < NEAR_ORIGIN_DEG or (0 < unit.size < 1 and not is_whole)):
+        is_near_origin = max(lat_size, lon_size) < NEAR_ORIGIN_DEG
+        if not is_given and ((is_near_origin and unit.size != 1) or (0 < unit.size < 1 and not is_whole)):
             continue
         assumed = _ANGLES[2] if lettered and middle(np.abs(table.numbers[lat][0])) > 90 else _ANGLES[0]
         changes = _change(table, "angles", lat, unit, _ANGLES, assumed)
@@ -136,7 +136,8 @@ def _geodetic(table: TrialRows, pair: tuple[int, ...], heights: list[int]) -> It
         for height, length in product(sorted(heights, key=lambda index: (index < lat, index)), _HEIGHT_UNITS):
             height_m = table.numbers[height][0] * length.size
             in_range = _HEIGHT_RANGE_M[0] < middle(height_m) < _HEIGHT_RANGE_M[1]
-            if height not in pair and in_range and _is_fine(table, (height,), _MAX_DIGIT_M / length.size):
+            is_placed = height in table.named or height == max(pair) + 1 + lettered or not _is_counter(table, height)
+            if height not in pair and in_range and is_placed and _is_fine(table, (height,), _MAX_DIGIT_M / length.size):
                 role = table.named[height].role if height in table.named else HEIGHTS[0]
                 is_bare = height in table.named and table.named[height].unit is None and length.size == 1
                 yield PositionProposal(
@@ -173,7 +174,17 @@ def _are_alike(table: TrialRows, columns: tuple[int, ...], free: list[int]) -> b
     if not set(columns) <= set(free) or any(_is_count(table, index) for index in columns):
         return False
     digits = [table.numbers[index][1] for index in columns]
-    return max(digits) <= _MAX_DIGIT_RATIO * min(digits)
+    sizes = [np.nanmax(np.abs(table.numbers[index][0])) for index in columns]
+    significant = [len(f"{size / digit:.0f}") for size, digit in zip(sizes, digits, strict=True)]
+    mixes_counters = len({_is_counter(table, index) for index in columns if len(table.rows) > _MIN_COUNTER_ROWS}) > 1
+    alike = len(set(digits)) == 1 or len(set(significant)) == 1 or min(significant) >= _MANY_DIGITS
+    return alike and not mixes_counters
+
+
+def _is_counter(table: TrialRows, index: int) -> bool:
+    """Return whether the column holds whole numbers that stay the same or rise evenly."""
+    values, digit = table.numbers[index]
+    return digit >= 1 and not np.diff(values, 2).any()
 
 
 def _is_count(table: TrialRows, index: int) -> bool:

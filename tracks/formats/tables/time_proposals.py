@@ -56,6 +56,7 @@ class TimeProposal:
     """Higher for a step that receivers seldom have, and for a unit that the header contradicts."""
     changes: tuple[str, ...] = ()
     """How it differs from what the header says, as sentences."""
+    is_as_named: bool = False
     starts_at_zero: bool = False
     """Whether it is elapsed time that is zero in the first row."""
 
@@ -90,11 +91,10 @@ def propose_times(table: TrialRows) -> list[TimeProposal]:
             continue
         rarity = _rarity(times_ns) + any(name in ("t_min", "t_h", "t_d") for name in names.values())
         odd_count = is_count and len(names) == 1 and _step_s(times_ns) > _USUAL_STEPS_S[1]
-        changes = ("The time column does not say what it counts.",) if named else ()
         evidence = Evidence.RISES if odd_count else evidence
         if evidence > Evidence.RISES or _is_round(_step_s(times_ns)):
             at_zero = any(name.startswith("t_") and not table.numbers[index][0][0] for index, name in names.items())
-            found.append(TimeProposal(names, times_ns, evidence, rarity, changes, at_zero))
+            found.append(TimeProposal(names, times_ns, evidence, rarity, starts_at_zero=at_zero))
     top = max((each.evidence for each in found), default=None)
     return [each for each in found if each.evidence == top]
 
@@ -104,7 +104,7 @@ def _named_times(table: TrialRows, named: list[int]) -> Iterator[TimeProposal]:
     names = {index: plain_name(table.named[index]) for index in named}
     given_ns = table.read_times(names) if names else None
     if given_ns is not None:
-        yield TimeProposal(names, given_ns, Evidence.FORM, min(_rarity(given_ns), 1))
+        yield TimeProposal(names, given_ns, Evidence.FORM, min(_rarity(given_ns), 1), is_as_named=True)
     for index, (suffix, size_s) in product(named, _DURATIONS_S.items()):
         column = table.named[index]
         stem = _STEMS.get("elapsed" if column.role == "time" and index in table.numbers else column.role)
@@ -187,7 +187,7 @@ def _is_ordered(values: Floats) -> bool:
 
 def _is_clock(values: Floats, cells: list[str]) -> bool:
     """Return whether the numbers can be hhmmss, which has six digits unless a spreadsheet dropped the first zero."""
-    padded = values.min() >= 10_000 or all(cell.startswith("00") for cell in cells[:1])
+    padded = values.min() >= 10_000 or all(cell[:6].isdigit() for cell in cells)
     return bool(padded and values.max() < 240_000 and (values % 100 < 60).all() and (values % 10_000 < 6000).all())
 
 

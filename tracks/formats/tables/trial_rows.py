@@ -129,17 +129,17 @@ def choose_rows(lines: list[str], layout: Layout) -> tuple[list[str], dict[int, 
     """
     first = layout.first_row + (layout.sample[0] == [str(number) for number in range(layout.width)])  # as pandas heads
 
-    def rows_from(start: int, count: int) -> dict[int, list[str]]:
-        numbered = enumerate(lines[start : start + count], start + 1)
+    def rows_from(start: int, step: int) -> dict[int, list[str]]:
+        numbered = list(enumerate(lines[start : start + MAX_TRIAL_ROWS], start + 1))[::step]
         rows = {number: split_line(line, layout.delimiter) for number, line in numbered if not is_comment(line)}
         return {number: row for number, row in rows.items() if len(row) == layout.width}
 
     def variety(start: int) -> int:
-        cells = {cell for row in rows_from(start, _ROWS_COMPARED).values() for cell in enumerate(row)}
+        cells = {cell for row in rows_from(start, MAX_TRIAL_ROWS // _ROWS_COMPARED).values() for cell in enumerate(row)}
         return round(len(cells) / _ROWS_COMPARED)
 
     starts = np.linspace(first, max(first, len(lines) - MAX_TRIAL_ROWS), _WINDOWS).astype(int).tolist()
-    rows = rows_from(max(starts, key=variety), MAX_TRIAL_ROWS)
+    rows = rows_from(max(starts, key=variety), 1)
     blanks = {number: sum(not re.search("[1-9]", cell) for cell in row) for number, row in rows.items()}
     usual = sorted(blanks.values())[len(blanks) // 10] if blanks else 0
     return lines[: min(first, MAX_TITLE_LINES)], {number: rows[number] for number in rows if blanks[number] < usual + 2}
@@ -156,7 +156,7 @@ def plain_name(column: Column) -> str:
     spelled = ["_".join(filter(None, (stem, unit, column.scale, column.frame))) for unit in _UNIT_WORDS]
     spelled.append(f"fix_{column.codes}")
     own = "_".join(re.findall("[a-z0-9]+", column.label.lower()))
-    for name in (*spelled, own) if column.role in ("time", "week") else (own, *spelled):
+    for name in (*spelled, own) if column.role == "time" else (own, *spelled):
         if (parsed := parse_column_name(name)) and _meaning(parsed) == _meaning(column):
             return name
     return "_"
