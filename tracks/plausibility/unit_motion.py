@@ -117,11 +117,16 @@ class Motion:
         return bool(self._misses)
 
     @property
-    def falls_freely(self) -> bool:
-        """Whether it is shown to follow gravity, above the air."""
-        return any(miss.acceleration_m_s2 < self._allowed_m_s2 for miss in self._misses.values())
+    def unexplained_m_s2(self) -> float:
+        """The acceleration that gravity does not give, which is infinite where that cannot be tested."""
+        return min((miss.acceleration_m_s2 for miss in self._misses.values()), default=np.inf)
 
     @property
+    def falls_freely(self) -> bool:
+        """Whether it is shown to follow gravity, above the air."""
+        return self.unexplained_m_s2 < _GRAVITY_TOLERANCE * EARTH_GM_M3_S2 / self.radius_m**2
+
+    @cached_property
     def may_orbit(self) -> bool:
         """Whether it falls freely, or has an orbit's speed over a time too short to tell gravity from noise."""
         return self.falls_freely or any(
@@ -143,10 +148,6 @@ class Motion:
         """How far noise may take a row from an orbit: the third differences are about four times the usual miss."""
         jitter_m = middle(norm(np.diff(self.position_m[self.runs], 3, axis=0)[0]))
         return min(_NOISE_M, 2 * jitter_m + _ROUNDING_M)
-
-    @property
-    def _allowed_m_s2(self) -> float:
-        return _GRAVITY_TOLERANCE * EARTH_GM_M3_S2 / self.radius_m**2
 
     @cached_property
     def _misses(self) -> dict[float, Miss]:

@@ -33,6 +33,7 @@ _MAX_ROCKET_HEIGHT_M = 2e6
 _MAX_RADIUS_CHANGE = 0.2  # of the distance covered, in an orbit that is told by its shape alone
 _MIN_COORDINATE_M = 1e5  # on the ground, a smaller x, y or z is more likely another column beside two of them
 _SAME_PLACE_M = 3.0
+_CLEARLY_WORSE = 10  # an orbit that misses gravity by this many times another's miss is no rival to it
 
 
 class Grade(IntEnum):
@@ -54,14 +55,21 @@ class Candidate:
     position: PositionProposal
     time: TimeProposal
     grade: Grade
-    is_orbit: bool
-    is_fast: bool
-    hovers: bool
-    """Whether it stays above the air and is no orbit, as only a simulation does."""
+    motion: Motion
     unproven: frozenset[str] = frozenset()
     """The quantities whose unit or origin is the usual one, where the numbers allow another."""
     is_confirmed: bool = False
     """Whether other columns give the same positions."""
+
+    @property
+    def is_moving_orbit(self) -> bool:
+        """Whether it may be an orbit that is not stationary."""
+        return self.motion.may_orbit and self.motion.is_fast
+
+    @property
+    def hovers(self) -> bool:
+        """Whether it stays above the air and is no orbit, as only a simulation does."""
+        return self.motion.height_m > CEILING_M and not (self.motion.may_orbit or self.motion.is_fast)
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,8 +103,7 @@ def _graded(table: TrialRows) -> list[Candidate]:
         if not motion or (time.is_far_fetched and not (motion.is_fast and motion.falls_freely)):
             continue
         if grade := _grade(motion, position, table):
-            hovers = motion.height_m > CEILING_M and not (motion.may_orbit or motion.is_fast)
-            found.append(Candidate(position, time, grade, motion.may_orbit, motion.is_fast, hovers))
+            found.append(Candidate(position, time, grade, motion))
     return found
 
 
@@ -137,6 +144,9 @@ def _best(found: list[Candidate], table: TrialRows) -> list[Candidate]:
     found = _with_confirmations(found)
     top = max(map(_standing, found), default=Grade.NONE)
     graded = [each for each in found if _standing(each) == top]
+    if top == Grade.PROVEN and all(each.is_moving_orbit for each in graded):
+        least_m_s2 = min(each.motion.unexplained_m_s2 for each in graded)
+        graded = [each for each in graded if each.motion.unexplained_m_s2 <= _CLEARLY_WORSE * least_m_s2]
     fewest = min(map(_count_changes, graded), default=0)
     found = [each for each in graded if _count_changes(each) == fewest]
     best = [
@@ -151,7 +161,7 @@ def _best(found: list[Candidate], table: TrialRows) -> list[Candidate]:
 
 def _standing(candidate: Candidate) -> Grade:
     """Return the grade by which it competes. A stationary orbit is one whatever its angles and times, so it ties."""
-    is_stationary = candidate.is_orbit and not candidate.is_fast and not candidate.is_confirmed
+    is_stationary = candidate.motion.may_orbit and not candidate.motion.is_fast and not candidate.is_confirmed
     return Grade.LIKELY if is_stationary else candidate.grade
 
 
@@ -192,7 +202,7 @@ def _preferred(time: TimeProposal, others: list[TimeProposal]) -> TimeProposal:
 
 def _is_rarer(candidate: Candidate, other: Candidate) -> bool:
     """Return whether its units are less usual, where that decides: an orbit's rivals are few, and are all listed."""
-    return not (candidate.is_orbit and candidate.is_fast) and _rarity(candidate) > _rarity(other)
+    return not candidate.is_moving_orbit and _rarity(candidate) > _rarity(other)
 
 
 def _with_confirmations(found: list[Candidate]) -> list[Candidate]:

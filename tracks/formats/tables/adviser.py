@@ -65,7 +65,7 @@ class Adviser:
         if doubt or (motion.height_m > MIN_ORBIT_HEIGHT_M and not motion.may_orbit):
             readings, remedy = self._advise_header(header)
             grade = readings[0].candidate.grade if readings else Grade.NONE
-            is_clear = grade == Grade.PROVEN and readings[0].candidate.is_orbit
+            is_clear = grade == Grade.PROVEN and readings[0].candidate.motion.may_orbit
             if doubt and (is_clear or burns_up(motion) or set(assumed) & set(HEIGHTS)):
                 stated = "" if is_clear or burns_up(motion) else "If the heights are metres, end their name with _m. "
                 raise BadInput(doubt.cause, stated + (remedy or "Check the units of its columns."), file=self.name)

@@ -107,7 +107,8 @@ class TrialRows:
         return found[0].times_ns if found and len(found[0].times_ns) == len(rows) else None
 
     def _try(self, lines: list[str], layout: Layout, columns: str) -> tuple[RowsRead, list[str]] | None:
-        hints, options = replace(self.hints, columns=columns), []
+        hints = replace(self.hints, columns=columns)
+        options: list[str] = []
         while True:
             try:
                 return self.read_lines(lines, layout, hints), options

@@ -43,7 +43,7 @@ def test_count_span_and_radius(sample, name, hints, rows, first, span_s, radii_k
         ("orbits/grace_ab_2010-07-27_kband_range.csv", "3 columns"),
         ("orbits/grace_a_2010-07-27_itrf.csv", "--columns date,time,x_km,y_km,z_km --time-scale.*--frame"),
         ("orbits/lucky7_gps_fixes_2019-07-22.csv", "--columns x_m,y_m,z_m,tow_s --gps-week.*--frame"),
-        ("orbits/gracefo_c_2021-07-17_icrf.orb", "--columns mjd,sod_s,x_m,y_m,z_m"),
+        ("orbits/gracefo_c_2021-07-17_icrf.orb", "One reading.*--columns mjd,sod_s,x_m,y_m,z_m"),
         ("skydel/L1CA 27.csv", "receiver_antenna.csv"),
         ("skydel/gps-sdr-sim_satellite.csv", "--start"),
     ],
