@@ -1,17 +1,16 @@
 """`hil.analyze` and `hil.fit_orbit`: from the files that a user names to a result."""
 
 from collections.abc import Collection, Iterable, Sequence
-from dataclasses import fields, replace
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from estimation.findings.kinds import check_kinds
 from hil.analysis.fit_options import FitOptions
-from hil.analysis.given_frame import given_frame
 from hil.analysis.log_and_truth import Log, Truth, read_log, read_pair_member, read_single
 from hil.analysis.pair import analyse_pair
-from hil.analysis.pipeline import AnalysisRequest, analyse
+from hil.analysis.pipeline import Analysis, AnalysisRequest, analyse
 from hil.analysis.run_analysis import analyse_run
 from hil.analysis_output import judge_and_write
 from hil.inputs import expand_wildcards
@@ -23,8 +22,7 @@ from hil.results import PathName, Result
 from hil.run_coverage import worst_run_part_among
 from hil.run_folder import RunFolder, only_run, safe_recording
 from hil.scenario.loading import check_settings
-from tracks.formats.hints import Hints
-from tracks.formats.input_file import open_input
+from tracks.formats.hints import HINT_NAMES, Hints
 from tracks.problems import BadInput
 from tracks.track import Track
 
@@ -68,17 +66,17 @@ def analyze(
     if names and not run:
         run = _formation_of_two_runs(logs, names)
     if run:
-        return judge_and_write(analyse_run(run, request, truths), writer, rules)
-    inputs, request = _with_given_frame(logs, request, has_truth=bool(truths or names))
+        return judge_and_write(_noting_unused(analyse_run(run, request, truths), request), writer, rules)
     if names:
         members = {
-            name: read_pair_member(inputs[index], truths[index] if truths else None, request)
+            name: read_pair_member(logs[index], truths[index] if truths else None, request)
             for index, name in enumerate(names)
         }
         analysis = analyse_pair(members, request)
     else:
-        analysis = analyse(*read_single(_as_one_log(inputs), truths[0] if truths else None, request), request=request)
-    return judge_and_write(analysis.with_run_part(worst_run_part_among(logs, partial)), writer, rules)
+        analysis = analyse(*read_single(log, truths[0] if truths else None, request), request=request)
+    analysis = analysis.with_run_part(worst_run_part_among(logs, partial))
+    return judge_and_write(_noting_unused(analysis, request), writer, rules)
 
 
 def fit_orbit(
@@ -99,17 +97,21 @@ def fit_orbit(
     if run and not run.members:
         analysis = analyse_run(run, request)
     else:
-        inputs, request = _with_given_frame(logs, request, has_truth=False)
-        analysis = analyse(read_log(_as_one_log(inputs), request.hints), None, request=request)
+        analysis = analyse(read_log(log, request.hints), None, request=request)
         analysis = analysis.with_run_part(worst_run_part_among(logs, partial))
-    return judge_and_write(analysis, writer, rules)
+    return judge_and_write(_noting_unused(analysis, request), writer, rules)
+
+
+def _noting_unused(analysis: Analysis, request: AnalysisRequest) -> Analysis:
+    """Warn of the options that applied to none of the files, which share them."""
+    warnings = [*analysis.result["warnings"], *request.hints.unused_notes("any of the inputs")]
+    return replace(analysis, result=analysis.result | {"warnings": warnings})
 
 
 def _checked_request(options: dict[str, Any], correct: Collection[str], output: PathName | None) -> AnalysisRequest:
     """Sort the keywords into hints and fit options, and refuse a bad value before any file is read."""
-    hint_names = {field.name for field in fields(Hints)}
-    hints = Hints(**{name: value for name, value in options.items() if name in hint_names})
-    fit_options = check_settings({name: value for name, value in options.items() if name not in hint_names}, FitOptions)
+    hints = Hints(**{name: value for name, value in options.items() if name in HINT_NAMES})
+    fit_options = check_settings({name: value for name, value in options.items() if name not in HINT_NAMES}, FitOptions)
     if {"oem", "sp3"} & set(fit_options.export) and output is None:
         raise BadInput("--export writes into the folder of results", "Add -o DIR.")
     words = [correct] if isinstance(correct, str) else correct
@@ -120,25 +122,6 @@ def _checked_request(options: dict[str, Any], correct: Collection[str], output: 
 
 def _list_of_logs(log: Log) -> list[Log]:
     return list(log) if isinstance(log, Sequence) and not isinstance(log, str) else [log]
-
-
-def _as_one_log(parts: list[Any]) -> Log:
-    return parts[0] if len(parts) == 1 else parts
-
-
-def _is_pipe(log: object) -> bool:
-    return isinstance(log, str | PathLike) and (str(log) == "-" or Path(log).is_fifo())
-
-
-def _with_given_frame(logs: list[Any], request: AnalysisRequest, has_truth: bool) -> tuple[list[Any], AnalysisRequest]:
-    """Find the logs' own frame, if their tags may be shifted. That reads them once more, so a pipe is kept."""
-    if not (request.fit_options.rank_tles or request.fit_options.shift_tags_s) or not logs:
-        return logs, request
-    logs = [open_input(each) if _is_pipe(each) else each for each in logs]
-    frames = [given_frame(each, request.hints, has_truth) for each in logs]
-    if request.fit_options.shift_tags_s and len({frame == "itrf" for frame in frames}) > 1:
-        raise BadInput("--shift-tags-s takes Earth-fixed files or inertial ones, and these are both", "Fit them apart.")
-    return logs, replace(request, given_frame=frames[0])
 
 
 def _list_of_truths(truth: Truth | Sequence[Truth] | None) -> list[Truth]:

@@ -21,10 +21,14 @@ from hil.run_folder import choose_member, combined_source, open_run, open_track
 from tracks.fixes import Fixes, Source
 from tracks.formats.hints import Hints
 from tracks.formats.input_file import InputFile, open_input
+from tracks.plausibility.row_checks import with_checked_fixes
+from tracks.plausibility.unit_doubts import unit_notes
 from tracks.problems import BadInput
 from tracks.track import Track
 
 Paths = PathName | InputFile | Iterable[PathName | InputFile]
+_MIN_SENTENCES_OF_PLAIN_LOG = 50
+"""With this many lines that start as sentences, a file needs no closer look."""
 
 
 @dataclass(frozen=True)
@@ -40,7 +44,13 @@ def read_fixes(paths: Paths, *, on_measurements: MeasurementSink | None = None, 
     Logs in a row are one stream, so an epoch may be split between two. `hints` are the fields of `Hints`, such as
     `date`. `on_measurements` is called with each batch of raw measurements in a binary log.
     """
-    checked = Hints(**hints)
+    given = Hints(**hints)
+    fixes = fixes_from(paths, given, on_measurements)
+    return fixes.noting(*given.unused_notes(fixes.name))
+
+
+def fixes_from(paths: Paths, hints: Hints, on_measurements: MeasurementSink | None = None) -> Fixes:
+    """Read as `read_fixes` does, but say nothing of unused options, which may be meant for another file."""
     named = [paths] if isinstance(paths, str | PathLike | InputFile) else paths
     inputs = [_open(path) for pattern in named for path in expand_wildcards(pattern)]
     if not inputs:
@@ -48,11 +58,11 @@ def read_fixes(paths: Paths, *, on_measurements: MeasurementSink | None = None, 
     parts = []
     for are_logs, group in groupby(inputs, lambda each: each.is_log):
         if are_logs:
-            parts.append(_read_logs(list(group), checked, on_measurements))
+            parts.append(_read_logs(list(group), hints, on_measurements))
         else:
             from tracks.formats.detect import read_table_fixes  # start-up time: a log needs no other reader
 
-            parts += [read_table_fixes(each.file, checked) for each in group]
+            parts += [read_table_fixes(each.file, hints) for each in group]
     return parts[0] if len(parts) == 1 else _join(parts, _name(inputs))
 
 
@@ -73,7 +83,7 @@ def expand_wildcards(path: PathName | InputFile) -> list[PathName | InputFile]:
 def _open(path: PathName | InputFile) -> _Input:
     if isinstance(path, InputFile) or not Path(path).is_dir():
         file = open_input(path)
-        return _Input(file, Path(file.name).name == RAW_FILE or is_log(file))
+        return _Input(file, Path(file.name).name == RAW_FILE or (is_log(file) and not _only_quotes_messages(file)))
     run = open_run(path)
     if run and run.members:
         names = " or ".join(str(member.path) for member in run.members.values())
@@ -81,6 +91,14 @@ def _open(path: PathName | InputFile) -> _Input:
     if not (log := Path(path) / RAW_FILE).is_file():
         raise BadInput(f"this folder holds no {RAW_FILE}", "Name a run folder, or the logs themselves.", file=path)
     return _Input(open_input(log), True, run.source if run else "file")
+
+
+def _only_quotes_messages(file: InputFile) -> bool:
+    if file.head.count(b"\n$") >= _MIN_SENTENCES_OF_PLAIN_LOG:
+        return False
+    from tracks.formats.file_kind import only_quotes_messages  # start-up time: a plain log needs no other reader
+
+    return only_quotes_messages(file)
 
 
 def _read_logs(logs: list[_Input], hints: Hints, on_measurements: MeasurementSink | None) -> Fixes:
@@ -104,6 +122,11 @@ def _read_logs(logs: list[_Input], hints: Hints, on_measurements: MeasurementSin
         fixes = fixes.noting("The log holds {}. {}".format(*unread_advice(protocols)))
     if notes := dict.fromkeys(note for log in logs for note in text_export_notes(log.file)):
         fixes = fixes.noting(*notes)
+    hints.mark_used(fixes.options_used)
+    if fixes.valid.any():
+        hints.mark_used(["date"])  # it agrees with the log's own, or the decoder has said that it does not
+    if (offsets := fixes.offsets) is not None:
+        fixes = with_checked_fixes(fixes, lambda rows: name_offsets(files, offsets[rows])).noting(*unit_notes(fixes))
     return replace(fixes, source=combined_source([fixes.source, *(log.source for log in logs)]))
 
 
@@ -124,6 +147,7 @@ def _join(parts: list[Fixes], name: str) -> Fixes:
         source=combined_source([part.source for part in parts]),
         position_messages=tuple(dict.fromkeys(name for part in longest_first for name in part.position_messages)),
         options_used=tuple(dict.fromkeys(name for part in parts for name in part.options_used)),
+        given_frame=parts[0].given_frame if len({part.given_frame == "itrf" for part in parts}) == 1 else None,
         time_truncated=all(part.time_truncated for part in parts),
     ).noting(*(note for part in parts for note in part.notes))
 
@@ -135,12 +159,18 @@ def read_track(path: PathName | InputFile, **hints: Any) -> Track:
     `gps_week`, `date`, `day_first`, `start`, `object` and `ignore_checksum`. `object` also picks one spacecraft
     of a formation.
     """
+    given = Hints(**hints)
+    track = track_from(path, given)
+    return track.noting(*given.unused_notes(track.name))
+
+
+def track_from(path: PathName | InputFile, hints: Hints) -> Track:
+    """Read as `read_track` does, but say nothing of unused options, which may be meant for another file."""
     from tracks.formats.detect import is_scenario, read_track_file  # start-up time: a log needs no other reader
 
-    given = Hints(**hints)
-    file = open_track(path, given.object)
+    file = open_track(path, hints)
     if not is_scenario(file):
-        return read_track_file(file, given)
+        return read_track_file(file, hints)
     # Start-up time: only a scenario needs the settings models and the engines.
     from hil.scenario.formation_tracks import member_tracks
     from hil.scenario.model import load_scenario
@@ -149,5 +179,6 @@ def read_track(path: PathName | InputFile, **hints: Any) -> Track:
     scenario = load_scenario(file)
     if not scenario.formation:
         return replace(propagate(scenario), name=file.name)
-    member = choose_member(list(scenario.formation), given.object, file.name)
+    hints.mark_used(["object"])
+    member = choose_member(list(scenario.formation), hints.object, file.name)
     return replace(member_tracks(scenario)[member], name=f"{file.name} ({member})")

@@ -18,6 +18,7 @@ from hil.result_files import member_names
 from hil.results import PathName, plain, to_json
 from tracks.atomic import move_file, write_text
 from tracks.fixes import Source
+from tracks.formats.hints import Hints
 from tracks.formats.input_file import InputFile, open_input
 from tracks.problems import BadInput
 
@@ -131,13 +132,14 @@ def only_run(inputs: Sequence[object]) -> RunFolder | None:
     return open_run(inputs[0]) if len(inputs) == 1 and isinstance(inputs[0], str | PathLike) else None
 
 
-def open_track(path: PathName | InputFile, member: str | None) -> InputFile:
+def open_track(path: PathName | InputFile, hints: Hints) -> InputFile:
     """Open the file itself, or the truth in a run folder."""
     if isinstance(path, InputFile) or not Path(path).is_dir():
         return open_input(path)
     run = open_run(path)
     if run and run.members:
-        run = run.members[choose_member(list(run.members), member, str(path))]
+        hints.mark_used(["object"])
+        run = run.members[choose_member(list(run.members), hints.object, str(path))]
     if not (truth := run.truth if run else Path(path) / TRACK_FILE) or not truth.is_file():
         raise BadInput(f"this folder holds no {TRACK_FILE}", "Name a track, a scenario or a run folder.", file=path)
     return open_input(truth)

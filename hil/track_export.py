@@ -96,10 +96,11 @@ def write_track(
         raise BadInput(f"'{format}' is not a format of track", did_you_mean(format, FORMATS))
     asked_step_ns = None if step is None else parse_duration(step)
     first_ns, last_ns = (None if time is None else parse_time(time) for time in (first, last))
-    file = open_track(source, given.object)
+    file = open_track(source, given)
     span = _open_span(file, given, first_ns, last_ns, format in PLAYBACK_FORMATS)
     checked_limits(rules, TrackResult, list(span.member_names))
     step_ns, warnings = _step_ns(span, format, asked_step_ns)
+    warnings += given.unused_notes(file.name)
     paths = _check_paths(Path(output), span.member_names, format, file, force)
     tracks = span.tracks()
     all_nodes = [_nodes(track, span, format, step_ns) for track in tracks]
@@ -227,6 +228,7 @@ def _of_scenario(file: InputFile, hints: Hints, first_ns: int | None, last_ns: i
     if hints != Hints(object=hints.object if scenario.formation else None):
         cause = "options such as --start, --frame and --object describe an orbit file, and this is a scenario"
         raise BadInput(cause, "Set them in the scenario; --from and --to choose a span.", file=file.name)
+    hints.mark_used(["object"])
     first = scenario.start_ns if first_ns is None else first_ns
     last = last_ns or (scenario.end_ns if first < scenario.end_ns else first + scenario.duration_ns)
     if min(first, last - 1) < scenario.start_ns:

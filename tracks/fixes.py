@@ -6,6 +6,7 @@ from typing import Literal, TypeVar
 import numpy as np
 
 from tracks.arrays import Bools, Floats, Ints, Times
+from tracks.earth.frames import Frame
 from tracks.track import Track
 
 Source = Literal["virtual", "hardware", "replay", "file"]
@@ -85,6 +86,8 @@ class Fixes:
     """Of a log: which of `date`, `ignore_checksum` and `assume_3d` changed what was read."""
     unread_protocols: tuple[str, ...] = ()
     """Of a log with no valid fix: the protocols that it holds and that are not read."""
+    given_frame: Frame | None = "itrf"
+    """The frame of the file's own coordinates, or None for Earth-fixed and inertial files that were joined."""
 
     def __len__(self) -> int:
         return len(self.times_ns)
@@ -118,7 +121,7 @@ def fixes_of_track(track: Track) -> Fixes:
     fixes = Fixes(
         itrf.times_ns, np.ones(len(itrf), bool), itrf.position_m, itrf.velocity_m_s, name=itrf.name, notes=itrf.notes
     )
-    return fixes.select(np.r_[np.diff(itrf.times_ns) > 0, True])
+    return replace(fixes, given_frame=track.frame).select(np.r_[np.diff(itrf.times_ns) > 0, True])
 
 
 _Columns = TypeVar("_Columns", Fixes, Sky)

@@ -11,6 +11,7 @@ from estimation.fit.orbit_fit import OrbitFit
 from tracks.arrays import Floats, Ints, Times, norm
 from tracks.earth.frames import Frame, convert_positions, convert_states
 from tracks.fixes import Fixes
+from tracks.problems import BadInput
 from tracks.times import NO_TIME, SECOND_NS, Scale, from_labels, julian_date, to_labels
 
 _MAX_RANKED_FIXES = 500
@@ -41,9 +42,11 @@ class ScaleTrial:
     """If not, another set comes first, and is about as near as the first was."""
 
 
-def shift_tags(fixes: Fixes, shift_ns: int, given_frame: Frame) -> Fixes:
+def shift_tags(fixes: Fixes, shift_ns: int) -> Fixes:
     """Return the fixes with later tags, and with the same coordinates in the frame that their file gave them in."""
     shifted = replace(fixes, times_ns=np.where(fixes.times_ns == NO_TIME, NO_TIME, fixes.times_ns + shift_ns))
+    if (given_frame := fixes.given_frame) is None:
+        raise BadInput("--shift-tags-s takes Earth-fixed files or inertial ones, and these are both", "Fit them apart.")
     if given_frame == "itrf":
         return shifted
     rows, position_m = fixes.valid, fixes.position_itrf_m.copy()

@@ -19,7 +19,6 @@ from hil.result_types.finding_types import FindingRow
 from hil.result_types.fit_types import FitParts, FittedElementSet, PredictionPart
 from hil.results import plain
 from tracks.arrays import Floats
-from tracks.earth.frames import Frame
 from tracks.fixes import Fixes
 from tracks.problems import NoResult
 from tracks.times import format_time
@@ -56,12 +55,8 @@ def analyse_fit(
     truth: Track | None,
     options: FitOptions,
     findings: Sequence[FindingRow] = (),
-    given_frame: Frame = "itrf",
 ) -> FitAnalysis:
-    """Describe the fit to these fixes, compare it with the truth, and derive from it what the options ask for.
-
-    `given_frame` is the one in which the input gave its positions.
-    """
+    """Describe the fit to these fixes, compare it with the truth, and derive from it what the options ask for."""
     part = fit_part(fit)
     is_unexplained = not fit.follows_orbit and not low_degree_behind(fit.rms_3d_m, findings)
     if is_unexplained and (trial := fit_with_more_forces(fit, fixes)):
@@ -88,7 +83,7 @@ def analyse_fit(
         except NoResult as problem:
             warnings.append(f"No TLE was fitted: {problem}.")
     if options.rank_tles:
-        parts.update(ranking_parts(fit, options.rank_tles, given_frame, options.shift_tags_s or 0.0))
+        parts.update(ranking_parts(fit, options.rank_tles, fixes.given_frame or "itrf", options.shift_tags_s or 0.0))
         warnings += time_scale_warnings(parts)
     if options.shift_tags_s:
         warnings.append(

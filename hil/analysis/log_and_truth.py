@@ -1,7 +1,7 @@
 """Read a receiver's log together with its truth, which share one set of hints, and align the two if asked."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import asdict, replace
+from dataclasses import replace
 from functools import partial
 from typing import TypeAlias, TypeVar
 
@@ -10,7 +10,7 @@ from estimation.findings.residuals import typical_speed_m_s
 from estimation.findings.steady.coarse_search import MIN_SPEED_FOR_TIMING_M_S
 from estimation.signal_span import Signal
 from hil.analysis.pipeline import AnalysisRequest, ReceiverInputs
-from hil.inputs import read_fixes, read_track
+from hil.inputs import fixes_from, track_from
 from hil.results import PathName
 from tracks.fixes import Fixes, fixes_of_track
 from tracks.formats.detect import UnknownStart
@@ -39,6 +39,7 @@ def read_single(log: Log, truth: Truth | None, request: AnalysisRequest) -> Rece
     hints = request.hints
     if truth is None:
         start_ns = parse_time(hints.start) if hints.start else None
+        hints.mark_used(["start"])
         return with_truth(ReceiverInputs(read_log(log, hints), None, Signal(start_ns)), None, request)
     fixes = _try_without_table_hints(read_log, log, hints)
     if fixes is None:
@@ -67,11 +68,11 @@ def read_log(log: Log, hints: Hints) -> Fixes:
         return fixes_of_track(log)
     if isinstance(log, Fixes):
         return log
-    return read_fixes(log, **asdict(hints))
+    return fixes_from(log, hints)
 
 
 def _read_truth(truth: Truth, hints: Hints) -> Track:
-    return truth if isinstance(truth, Track) else read_track(truth, **asdict(hints))
+    return truth if isinstance(truth, Track) else track_from(truth, hints)
 
 
 def _with_truth_from(read_truth: _TruthReader, inputs: ReceiverInputs, request: AnalysisRequest) -> ReceiverInputs:

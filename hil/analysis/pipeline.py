@@ -4,6 +4,7 @@ from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, cast
 
+from drivers.other_protocols import unread_advice
 from estimation.availability import fix_counts, rate_notes, time_to_first_fix_s
 from estimation.errors import in_orbit, position_errors
 from estimation.findings.diagnosis import Diagnosis, diagnose
@@ -23,7 +24,6 @@ from hil.incomplete_runs import add_run_part
 from hil.result_types.analysis_types import FixCounts, MeasuredParts, RunPart
 from hil.results import Result, new_result, plain
 from hil.run_folder import RunFolder
-from tracks.earth.frames import Frame
 from tracks.fixes import Fixes
 from tracks.formats.hints import Hints
 from tracks.problems import NoResult
@@ -45,8 +45,6 @@ class AnalysisRequest:
     """Judge the recorded part of a run that ended early or is in doubt."""
     fit_only: bool = False
     """As in `hil fit`: a run's truth is not used, and there is no answer unless the fit converges."""
-    given_frame: Frame = "itrf"
-    """The frame of the log's own coordinates. It matters only where its time tags are shifted."""
 
 
 class ReceiverInputs(NamedTuple):
@@ -159,10 +157,10 @@ def _analyse_span(
     diagnosis = within_span(diagnose(fixes, truth, fit_orbit, request.correct, signal), span)
     fitted = diagnosis.fixes
     if options.shift_tags_s:
-        fitted = shift_tags(fitted, int(to_ns(options.shift_tags_s)), request.given_frame)
+        fitted = shift_tags(fitted, int(to_ns(options.shift_tags_s)))
     fit = fit_orbit(fitted)
     found = finding_parts(diagnosis)
-    orbit = analyse_fit(fit, fitted, diagnosis.truth, options, found["findings"], request.given_frame) if fit else None
+    orbit = analyse_fit(fit, fitted, diagnosis.truth, options, found["findings"]) if fit else None
     errors = position_errors(fixes, truth) if truth else None
     series = error_series(fixes, errors) if errors else None
     measured = _measured_parts(span, truth, signal, series, diagnosis)
@@ -216,6 +214,8 @@ def _measured_parts(
 
 
 def _problem(fixes: Fixes, truth: Track | None, measured: MeasuredParts) -> str | None:
+    if fixes.unread_protocols and not len(fixes):
+        return "{}: it holds {}. {}".format(fixes.name or "the log", *unread_advice(list(fixes.unread_protocols)))
     if not len(fixes):
         return f"{fixes.name or 'the log'}: it holds no position message. Check the receiver's power and its settings."
     if not fixes.valid.any():

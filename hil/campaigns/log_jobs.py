@@ -1,7 +1,6 @@
 """The runs of a campaign over recorded logs: one for each log."""
 
 import re
-from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +10,7 @@ from hil.campaigns.jobs import CampaignJob
 from hil.campaigns.sweeps import MAX_RUNS
 from hil.run_folder import MANIFEST_FILE
 from hil.scenario.loading import named_files
-from tracks.formats.hints import Hints
+from tracks.formats.hints import HINT_NAMES, Hints
 from tracks.formats.tables.sidecar import sidecar_path
 from tracks.problems import BadInput, did_you_mean
 
@@ -89,14 +88,13 @@ def _folder_name(log: Path, taken: set[str]) -> str:
 
 def _options(campaign: Campaign, source: LocatedData) -> tuple[dict[str, Any], list[str]]:
     """Return the checked keyword arguments of `hil.analyze`, and the files that they name."""
-    hints = [field.name for field in fields(Hints)]
-    known = [*hints, *FitOptions.model_fields, "correct", "align", "partial"]
+    known = [*HINT_NAMES, *FitOptions.model_fields, "correct", "align", "partial"]
     options = {key.lstrip("-").replace("-", "_"): value for key, value in campaign.options.items()}
     for typed, key in zip(campaign.options, options, strict=False):
         if key not in known:
             raise source.error_at(("options", typed), f"options.{typed}: unknown key", did_you_mean(key, known))
     try:
-        Hints(**{key: value for key, value in options.items() if key in hints})
+        Hints(**{key: value for key, value in options.items() if key in HINT_NAMES})
     except (BadInput, TypeError) as problem:
         raise source.error_at(("options",), f"options: {problem}") from problem
     if not options:

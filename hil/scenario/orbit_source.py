@@ -1,9 +1,7 @@
 """The element set or track that a scenario's `tle:` or `file:` key gives."""
 
-from dataclasses import fields
-
 from tracks.formats.element_sets import ElementSet, choose_element_set
-from tracks.formats.hints import Hints
+from tracks.formats.hints import HINT_NAMES, Hints
 from tracks.formats.input_file import InputFile, open_input
 from tracks.formats.orbit_files import read_element_sets
 from tracks.problems import BadInput
@@ -14,7 +12,7 @@ from tracks.track import Track
 
 def orbit_source(orbit: Orbit, start_ns: int) -> ElementSet | Track:
     """Return the element set nearest to the start or, if the file holds none, its track. Each carries its notes."""
-    given = {field.name: getattr(orbit, field.name) for field in fields(Hints) if field.name in Orbit.model_fields}
+    given = {name: getattr(orbit, name) for name in HINT_NAMES if name in Orbit.model_fields}
     file = open_input(orbit.file) if orbit.file else InputFile("orbit.tle", (orbit.tle or "").encode(errors="replace"))
     hints = Hints(**given)
     sets = read_element_sets(file, hints)

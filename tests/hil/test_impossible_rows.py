@@ -100,3 +100,38 @@ def test_a_few_places_under_one_time_are_counted_by_line(tmp_path, truth_lines):
     fixes = hil.read_fixes(tmp_path / "log.csv")
     assert len(fixes) == 600
     assert ["another position, kept as logged: 1, at line 201" in each for each in fixes.notes] == [True]
+
+
+def test_different_places_under_one_time_tag_stay_and_are_counted(data_folder):
+    fixes = hil.read_fixes(data_folder / "logs" / "whole_second_tags.nmea")
+    assert fixes.valid.sum() == 17
+    assert [each for each in fixes.notes if "kept as logged: 13, at lines 3, 7," in each and "too coarse" in each]
+
+
+def test_a_log_names_the_line_of_a_wild_fix_and_keeps_it(tmp_path, leo):
+    lines = (leo / "gnss-sdr_leo.nmea").read_text().splitlines()[:1500]
+    row = [index for index, line in enumerate(lines) if "GGA" in line][100]
+    fields = lines[row][1:].split("*")[0].split(",")
+    fields[9] = str(round(float(fields[9]) + 120, 3))
+    body = ",".join(fields)
+    lines[row] = f"${body}*{np.bitwise_xor.reduce(list(body.encode())):02X}"
+    (tmp_path / "log.nmea").write_text("\n".join(lines) + "\n")
+    result = hil.analyze(tmp_path / "log.nmea", leo / "truth.csv", degree=2)
+    assert result["error"]["max_3d_m"] == pytest.approx(120, abs=6)
+    assert [each for each in result["warnings"] if f"kept as logged: 1, at line {row + 1}." in each]
+
+
+def test_an_orbit_file_loses_a_wild_state_as_a_track_and_keeps_it_as_fixes(tmp_path, leo):
+    hil.write_track(leo / "truth.csv", tmp_path / "a.oem", format="oem", step="30s")
+    lines = (tmp_path / "a.oem").read_text().splitlines()
+    time, x_km, *rest = lines[60].split()
+    lines[60] = " ".join([time, f"{float(x_km) + 5:.6f}", *rest])
+    (tmp_path / "b.oem").write_text("\n".join(lines) + "\n")
+    clean, track, fixes = (
+        hil.read_track(tmp_path / "a.oem"),
+        *(read(tmp_path / "b.oem") for read in (hil.read_track, hil.read_fixes)),
+    )
+    assert (len(track), len(fixes)) == (len(clean) - 1, len(clean))
+    assert [each for each in track.notes if "left out: 1, at line 61." in each]
+    assert [each for each in fixes.notes if "kept as logged: 1, at line 61." in each]
+    assert np.abs(track.at(clean.times_ns)[0] - clean.position_m).max() < 0.05

@@ -1,15 +1,17 @@
 """Read any orbit file, table, GPX file or gpsd's JSON as a track or as fixes, by the kind that `file_kind` finds."""
 
-from tracks.fixes import Fixes, fixes_of_track
+from dataclasses import replace
+
+from tracks.fixes import Fixes
 from tracks.formats.file_kind import file_kind
 from tracks.formats.gpsd_json import read_gpsd
 from tracks.formats.gpx_reader import read_gpx
 from tracks.formats.hints import Hints
 from tracks.formats.input_file import InputFile
 from tracks.formats.logged_points import PointTable
-from tracks.formats.orbit_files import read_orbit_file
+from tracks.formats.orbit_files import read_orbit_file, read_orbit_fixes
 from tracks.formats.orbit_text import OrbitText
-from tracks.formats.tables.conversion import table_to_fixes, table_to_track
+from tracks.formats.tables.conversion import table_to_fixes, table_to_track, with_unit_notes
 from tracks.formats.tables.missing_hints import UnknownStart
 from tracks.formats.tables.read import read_table
 from tracks.problems import BadInput
@@ -50,8 +52,8 @@ def read_track_file(file: InputFile, hints: Hints) -> Track:
 
 def read_table_fixes(file: InputFile, hints: Hints) -> Fixes:
     """Read a table's rows, logged points, or an orbit file's samples, as fixes."""
-    if (track := read_orbit_file(file, hints)) is not None:
-        return fixes_of_track(track)
+    if (fixes := read_orbit_fixes(file, hints)) is not None:
+        return fixes
     if points := _read_points(file, hints):
         return points.fixes()
     _refuse_other_kinds(file, "a receiver's log or a table of fixes")
@@ -68,8 +70,11 @@ def is_scenario(file: InputFile) -> bool:
 
 def _read_points(file: InputFile, hints: Hints) -> PointTable | None:
     kind = file_kind(file)
-    reader = _POINT_READERS.get(kind.name)
-    return reader(OrbitText.of(file, kind.syntax, kind.lines_before), hints) if reader else None
+    if not (reader := _POINT_READERS.get(kind.name)):
+        return None
+    hints.mark_used(["time_scale", "frame", "object"])
+    points = reader(OrbitText.of(file, kind.syntax, kind.lines_before), hints)
+    return replace(points, table=with_unit_notes(points.table))
 
 
 def _refuse_other_kinds(file: InputFile, needed: str) -> None:

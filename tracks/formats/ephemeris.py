@@ -70,6 +70,7 @@ class EphemerisBuilder:
             self._check_magnitudes(lines, states)
         rows = self._rows_in_order(lines, times_ns, states)
         track = Track(times_ns[rows], states[rows, :3], states[rows, 3:], frame, name=self.source.name)
+        self.source.state_lines.append((track.times_ns, lines[rows]))
         return self._with_checked_velocity(track)
 
     def _check_magnitudes(self, lines: Times, states: Floats) -> None:

@@ -1,8 +1,9 @@
-"""What the user says about a file that does not describe itself. One field per command-line option."""
+"""What the user says about a file that does not describe itself. One field for each option."""
 
 import datetime
 import re
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 from tracks.earth.frames import FRAMES, Frame
@@ -48,6 +49,8 @@ class Hints:
     """Accept an element set with a wrong checksum, and NMEA sentences with none."""
     assume_3d: bool = False
     """Take a fix of a log that has four or more satellites as 3D, whatever GSA says."""
+    used: set[str] = field(default_factory=set, compare=False, repr=False)
+    """The options that a reader has heeded so far. Copies share it, since several files may share the options."""
 
     def __post_init__(self) -> None:
         checks = {
@@ -62,6 +65,27 @@ class Hints:
         for name, check in checks.items():
             if (value := getattr(self, name)) is not None:
                 object.__setattr__(self, name, check(value))
+
+    def given(self) -> list[str]:
+        """Return the names of the options that are set."""
+        return [name for name, default in _DEFAULTS.items() if getattr(self, name) != default]
+
+    def mark_used(self, names: Iterable[str]) -> None:
+        """Record that a reader applied these options, found that they agree with the file, or said why it did not."""
+        self.used.update(set(names).intersection(self.given()))
+
+    def unused_notes(self, inputs: str) -> list[str]:
+        """Return a warning for each option that no reader has heeded in `inputs`."""
+        flags = [
+            "month-first" if name == "day_first" and not self.day_first else name.replace("_", "-")
+            for name in self.given()
+            if name not in self.used
+        ]
+        return [f"--{flag} has no effect on {inputs}, and was not used." for flag in flags]
+
+
+_DEFAULTS = {each.name: each.default for each in fields(Hints) if each.compare}
+HINT_NAMES = tuple(_DEFAULTS)
 
 
 def frame_named(name: str) -> Frame | None:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from tracks.engines.sampling import ANALYTIC_STEP_NS
 from tracks.engines.sgp4_engine import element_set_track
+from tracks.fixes import Fixes, fixes_of_track
 from tracks.formats.cpf import read_cpf
 from tracks.formats.element_sets import (
     Catalogue,
@@ -27,6 +28,7 @@ from tracks.formats.orbit_text import OrbitText
 from tracks.formats.sp3 import read_sp3
 from tracks.formats.stk import read_stk_ephemeris
 from tracks.formats.tle import read_tles
+from tracks.plausibility.row_checks import checked_track, places_by_line, with_checked_fixes
 from tracks.problems import BadInput
 from tracks.times import DAY_NS, SECOND_NS, format_span, parse_time, time_grid
 from tracks.track import Track
@@ -58,15 +60,35 @@ def _orbit_text(file: InputFile) -> OrbitText:
 
 def read_orbit_file(file: InputFile, hints: Hints) -> Track | None:
     """Return the track in the file's own frame, or None if it is not an orbit file. An element set gives one day."""
-    kind = orbit_format(file)
-    if kind in _EPHEMERIS_READERS:
-        source = _orbit_text(file)
-        track, notes = with_manoeuvre_breaks(_EPHEMERIS_READERS[kind](source, hints))
-        for note in notes:
-            source.note(note)
-        return track.noting(*source.notes)
-    sets = read_element_sets(file, hints)
-    return None if sets is None else _one_day_track(sets, hints, file.name)
+    if orbit_format(file) not in _EPHEMERIS_READERS:
+        sets = read_element_sets(file, hints)
+        return None if sets is None else _one_day_track(sets, hints, file.name)
+    track, source = _read_ephemeris(file, hints)
+    track = checked_track(track, places_by_line(source.lines_of(track.times_ns)))
+    return _with_breaks_and_notes(track, source)
+
+
+def read_orbit_fixes(file: InputFile, hints: Hints) -> Fixes | None:
+    """Return every state of an orbit file as a fix, since it may be a receiver's solution; or None for another file."""
+    if orbit_format(file) not in _EPHEMERIS_READERS:
+        track = read_orbit_file(file, hints)
+        return None if track is None else fixes_of_track(track)
+    track, source = _read_ephemeris(file, hints)
+    fixes = fixes_of_track(_with_breaks_and_notes(track, source))
+    return with_checked_fixes(fixes, places_by_line(source.lines_of(fixes.times_ns)))
+
+
+def _read_ephemeris(file: InputFile, hints: Hints) -> tuple[Track, OrbitText]:
+    kind, source = file_kind(file).name, _orbit_text(file)
+    hints.mark_used(["time_scale", "frame"] if kind == "stk" else ["time_scale", "frame", "object"])
+    return _EPHEMERIS_READERS[kind](source, hints), source
+
+
+def _with_breaks_and_notes(track: Track, source: OrbitText) -> Track:
+    track, notes = with_manoeuvre_breaks(track)
+    for note in notes:
+        source.note(note)
+    return track.noting(*source.notes)
 
 
 def read_catalogue(file: InputFile, hints: Hints) -> Catalogue | None:
@@ -89,6 +111,7 @@ def read_element_sets(file: InputFile, hints: Hints) -> list[ElementSet] | None:
     catalogue = read_catalogue(file, hints)
     if catalogue is None:
         return None
+    hints.mark_used(["object", "start", "ignore_checksum"] if orbit_format(file) == "tle" else ["object", "start"])
     for bad in catalogue.bad:
         if hints.object is None or not catalogue.sets or _matches_object(hints.object, bad.name, bad.number):
             raise bad.problem

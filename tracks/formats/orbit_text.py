@@ -9,6 +9,9 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Literal
 
+import numpy as np
+
+from tracks.arrays import Ints, Times
 from tracks.formats.input_file import BLOCK_BYTES, InputFile
 from tracks.problems import BadInput
 from tracks.progress import report_progress
@@ -47,6 +50,8 @@ class OrbitText:
     text: str
     notes: list[str] = field(default_factory=list)
     syntax: Syntax = "text"
+    state_lines: list[tuple[Times, Ints]] = field(default_factory=list)
+    """The times and the lines of the states that were read, for each segment."""
 
     @classmethod
     def of(cls, file: InputFile, syntax: Syntax = "text", lines_before: int = 0) -> "OrbitText":
@@ -61,6 +66,12 @@ class OrbitText:
     def note(self, text: str) -> None:
         """Add a warning that starts with the file's name."""
         self.notes.append(f"{Path(self.name).name}: {text}")
+
+    def lines_of(self, times_ns: Times) -> Ints:
+        """Return the line of the state at each time. Of two at one time, it is the later."""
+        known_ns, lines = (np.concatenate(column) for column in zip(*self.state_lines, strict=True))
+        order = np.argsort(known_ns, kind="stable")
+        return lines[order[np.searchsorted(known_ns[order], times_ns, side="right") - 1]]
 
     def _blocks(self) -> Iterator[str]:
         """Yield the text in blocks of whole lines, and report progress."""

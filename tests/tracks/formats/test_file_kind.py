@@ -5,6 +5,7 @@ import json
 import numpy as np
 import pytest
 
+import hil
 from tests.support import orbit_texts as texts
 from tests.support.orbit_texts import as_file, read
 from tracks.formats.detect import is_scenario, read_track_file
@@ -159,3 +160,8 @@ def test_quoted_sentences_make_no_log():
     assert not only_quotes_messages(as_file("".join(f"{GGA}\n{tpv % second}" for second in range(5))))
     for text in (f"{GGA}\n", f"{TABLE}{GGA}\n{TABLE}", f"start: x\nstep: 1s\n{GGA}\n{GGA}\n", texts.VANGUARD + GGA):
         assert not only_quotes_messages(as_file(text))
+
+
+def test_a_quoted_sentence_is_no_fix():
+    for text in (f"Made from {GGA}\n{TABLE}", f"COMMENT {GGA}\n{texts.oem()}"):
+        assert len(hil.read_fixes(as_file(text), frame="gcrf")) == len(ROWS)

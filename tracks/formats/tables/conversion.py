@@ -14,6 +14,7 @@ from tracks.formats.tables.read import ParsedTable
 from tracks.formats.tables.unit_checks import MIN_ORBIT_RADIUS_M
 from tracks.formats.tables.write import SIGMA_COLUMNS
 from tracks.plausibility.row_checks import checked_track, places_by_line, with_checked_fixes
+from tracks.plausibility.unit_doubts import unit_notes
 from tracks.problems import BadInput
 from tracks.times import format_time
 from tracks.track import Track
@@ -90,9 +91,16 @@ def table_to_fixes(table: ParsedTable) -> Fixes:
         skipped=skipped,
         source="virtual" if virtual else "file",
         name=table.cells.name,
+        given_frame=table.frame,
     )
     fixes = _with_receiver_columns(fixes, table).select(kept).noting(*notes)
     return with_checked_fixes(fixes, places_by_line(table.cells.lines[kept]))
+
+
+def with_unit_notes(table: ParsedTable) -> ParsedTable:
+    """Return Earth-fixed rows whose format fixes their units, with a warning if other units would explain them."""
+    fixes = Fixes(table.times_ns, table.valid, table.position_m, table.velocity_m_s, resolution=table.resolution)
+    return replace(table, notes=(*table.notes, *unit_notes(_with_receiver_columns(fixes, table))))
 
 
 def _with_receiver_columns(fixes: Fixes, table: ParsedTable) -> Fixes:

@@ -51,11 +51,12 @@ class ParsedTable:
     start_ns: int
     """The time from which the sidecar counts."""
     notes: tuple[str, ...]
+    used_options: frozenset[str] = frozenset()
 
 
 def read_table(file: InputFile, hints: Hints) -> ParsedTable:
     """Read a table's times and states, with its sidecar, and refuse what is ambiguous or implausible."""
-    blocks = line_blocks(file, hints.object)
+    blocks = line_blocks(file, hints.object, hints.used)
     opening = [line for lines in islice(blocks, _OPENING_BLOCKS) for line in lines]
     layout = find_layout(opening, file.name)
     adviser = Adviser(file.name, opening, layout, hints, _read_lines)
@@ -70,6 +71,7 @@ def read_table(file: InputFile, hints: Hints) -> ParsedTable:
         motion = _checked_motion(table, is_geodetic)
     except BadInput as error:
         raise adviser.on_values(error, header) from None
+    hints.mark_used(table.used_options)
     speed_m_s = None
     if "speed_horizontal_m_s" in cells and table.frame == "itrf":
         speed_m_s = to_floats(cells.plain("speed_horizontal_m_s")[motion.rows])
@@ -123,6 +125,7 @@ def _parse_cells(cells: Cells, header: Header, hints: Hints, sidecar: Sidecar | 
         sidecar,
         start_ns,
         (*(sidecar.notes if sidecar else header.notes), *notes),
+        header.used_options | cells.used_options | positions.used_options | time_reader.used_options,
     )
     return table, positions.height_m is not None
 
