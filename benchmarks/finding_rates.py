@@ -9,10 +9,11 @@ from collections.abc import Iterable, Sequence
 
 from estimation.findings.causes import Finding
 from tests.support.judged_runs import KnownRun, describe
+from tests.support.mixed_errors import MIXES, mixed_run
 from tests.support.named_errors import FAULTS, LENGTHS_S, count_detections
 from tests.support.unnamed_errors import ERRORS, clean_run, unnamed_run
 
-_DEFAULT_SEEDS = {"wrong": range(500), "clean": range(200), "detection": range(10)}
+_DEFAULT_SEEDS = {"wrong": range(500), "mixed": range(500), "clean": range(200), "detection": range(10)}
 _LENGTH_CLASSES = ((300, "under 5 min"), (1800, "5 to 30 min"), (float("inf"), "over 30 min"))
 
 
@@ -85,8 +86,13 @@ def main(argv: Sequence[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     add = parser.add_argument
     add("--table", action="append", choices=list(_DEFAULT_SEEDS), help="print only this table; may be repeated")
-    add("--seeds", type=seed_range, metavar="FIRST[:END]", help="default: 0:500 wrong, 0:200 clean, 0:10 detection")
-    add("--kind", action="append", choices=[*ERRORS, *FAULTS], help="give every seed this error; may be repeated")
+    add("--seeds", type=seed_range, metavar="FIRST[:END]", help="default: 0:500, 0:200 clean, 0:10 detection")
+    add(
+        "--kind",
+        action="append",
+        choices=[*ERRORS, *MIXES, *FAULTS],
+        help="give every seed this error; may be repeated",
+    )
     add(
         "--list",
         action="append",
@@ -99,8 +105,9 @@ def main(argv: Sequence[str] | None = None) -> None:
     arguments = parser.parse_args(argv)
     kinds = arguments.kind
     errors = [kind for kind in kinds if kind in ERRORS] if kinds else [None]
+    mixes = [kind for kind in kinds if kind in MIXES] if kinds else [None]
     faults = [kind for kind in kinds or FAULTS if kind in FAULTS]
-    wanted = {"wrong": errors, "clean": not kinds, "detection": faults}
+    wanted = {"wrong": errors, "mixed": mixes, "clean": not kinds, "detection": faults}
     tables = [table for table in arguments.table or wanted if wanted[table]]
     if not tables:
         parser.error("that table has no such kind")
@@ -110,6 +117,8 @@ def main(argv: Sequence[str] | None = None) -> None:
             text = detection_table(seeds, faults, arguments.list)
         elif table == "clean":
             text = wrong_cause_table(map(clean_run, seeds), arguments.list)
+        elif table == "mixed":
+            text = wrong_cause_table((mixed_run(seed, each) for each in mixes for seed in seeds), arguments.list)
         else:
             text = wrong_cause_table((unnamed_run(seed, each) for each in errors for seed in seeds), arguments.list)
         print(f"\n{text}\n", flush=True)

@@ -16,6 +16,7 @@ from tracks.track import Track
 
 _MIN_POOR_PDOP_RATIO = 2.0
 """Where the PDOP reaches this many times its lower quartile, the noise does too, and poor geometry is a fact."""
+SIZE_TOLERANCE, _SIZE_SIGMAS = 0.1, 3
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,37 @@ class TrueStatement:
         return finding.kind == self.kind and in_range and finding.details.get("explanation") in (None, self.explanation)
 
 
+@dataclass(frozen=True)
+class TrueSize:
+    """A kind of finding that is true of a run if its size is within 10 % or three of its sigmas, with no mechanism."""
+
+    kind: str
+    value: float
+    drift_ppm: float = 0.0
+
+    def covers(self, finding):
+        details = finding.details
+        if finding.kind != self.kind or details.get("explanation") or details.get("slip"):
+            return False
+        if "drift_ppm" in details and not _is_near(details["drift_ppm"], details["drift_sigma_ppm"], self.drift_ppm):
+            return False
+        return _is_near(finding.value, finding.uncertainty or 0.0, self.value)
+
+
+def _is_near(value, sigma, true_value):
+    return abs(value - true_value) <= max(SIZE_TOLERANCE * abs(true_value), _SIZE_SIGMAS * sigma)
+
+
+@dataclass(frozen=True, eq=False)
+class KnownError:
+    """An Earth-fixed error for each epoch of a flight, and what may truly be said of it."""
+
+    description: str
+    position_m: np.ndarray | float
+    velocity_m_s: np.ndarray | float
+    true_statements: list[TrueStatement | TrueSize]
+
+
 @dataclass(frozen=True, eq=False)
 class KnownRun:
     seed: int
@@ -40,7 +72,7 @@ class KnownRun:
     description: str
     fixes: Fixes
     truth: Track
-    true_statements: tuple[TrueStatement, ...]
+    true_statements: tuple[TrueStatement | TrueSize, ...]
 
     def __str__(self):
         return f"seed {self.seed}, {self.error}: {self.description}"
@@ -99,5 +131,6 @@ def _outages(gaps, step_s):
 
 def describe(finding):
     value = "" if finding.value is None else f" {finding.value:.4g} {finding.unit}"
+    value += f" ± {finding.uncertainty:.2g}" if finding.uncertainty else ""
     named = "".join(f", {finding.details[key]}" for key in ("explanation", "slip") if finding.details.get(key))
     return f"{finding.kind}{value} ({finding.confidence}{named})"

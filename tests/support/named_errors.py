@@ -9,13 +9,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tests.support.judged_runs import KnownRun, TrueStatement, known_run
+from tests.support.judged_runs import SIZE_TOLERANCE, KnownRun, TrueStatement, known_run
 from tests.support.seeded_flights import direction, random_flight, random_receiver, rms_3d
 from tracks.constants import ARCSEC_RAD
 
 LENGTHS_S = (120, 600, 1800, 7200)
 _WHITE_M, _SLOW_M, _VELOCITY_NOISE_M_S = 1.5, 0.7, 0.05
-_VALUE_TOLERANCE = 0.1
 _EPISODE_SHARE = 0.15
 
 
@@ -126,7 +125,7 @@ class NamedRun:
         value = finding.details.get(self.fault.detail) if self.fault.detail else finding.value
         if value is None:
             return False
-        return abs((value if self.fault.signed else abs(value)) / self.value - 1) <= _VALUE_TOLERANCE
+        return abs((value if self.fault.signed else abs(value)) / self.value - 1) <= SIZE_TOLERANCE
 
 
 def named_run(seed, name, size, duration_s):

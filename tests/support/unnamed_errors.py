@@ -18,7 +18,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tests.support.judged_runs import TrueStatement, known_run
+from tests.support.judged_runs import KnownError, TrueStatement, known_run
 from tests.support.seeded_flights import (
     direction,
     gauss_markov,
@@ -32,7 +32,7 @@ from tracks.constants import EARTH_SPIN_RAD_S, RSW_AXES
 from tracks.engines.propagation_setup import period_ns
 
 SMALLEST_M, LARGEST_M = 1.0, 300.0
-_SHARE_WITH_GAPS = 0.25
+SHARE_WITH_GAPS = 0.25
 _MIN_EPISODE_RATIO, _MIN_ABSENT_SHARE = 3.0, 0.1
 _MIN_PERIOD_DIFFERENCE = 0.15
 """A sinusoid at the orbit's own period can be another orbit or a rotation, so its period keeps this far from that."""
@@ -244,15 +244,19 @@ def unnamed_run(seed, error=None):
     error = error or list(ERRORS)[seed % len(ERRORS)]
     random, flight = np.random.default_rng([2, seed]), random_flight(seed)
     receiver, size_m = random_receiver(random), log_uniform(random, SMALLEST_M, LARGEST_M)
-    has_gaps, velocity_follows = random.random(2) < (_SHARE_WITH_GAPS, 0.5)
+    has_gaps, velocity_follows = random.random(2) < (SHARE_WITH_GAPS, 0.5)
+    made = unnamed_error(random, flight, receiver, error, size_m, velocity_follows)
+    fixes, gaps_from = receiver.log(random, flight, made.position_m, made.velocity_m_s), random if has_gaps else None
+    return known_run(seed, error, made.description, flight, receiver, fixes, made.true_statements, gaps_from)
+
+
+def unnamed_error(random, flight, receiver, error, size_m, velocity_follows):
     shape = ERRORS[error](random, flight)
     scale = size_m / rms_3d(shape.position[shape.position.any(axis=1)])
     error_m = shape.position * scale
     rate_m_s = np.gradient(error_m, flight.step_s, axis=0) if shape.smooth and velocity_follows else 0.0
-    fixes = receiver.log(random, flight, error_m, rate_m_s)
     statements = _episodes(shape) + _radial_biases(shape, scale, flight, receiver)
-    description = f"{size_m:.1f} m {shape.description}".strip()
-    return known_run(seed, error, description, flight, receiver, fixes, statements, random if has_gaps else None)
+    return KnownError(f"{size_m:.1f} m {shape.description}".strip(), error_m, rate_m_s, statements)
 
 
 def _episodes(shape):

@@ -8,7 +8,8 @@ import pytest
 
 from benchmarks.finding_rates import main
 from estimation.findings.causes import Finding
-from tests.support.judged_runs import describe
+from tests.support.judged_runs import TrueSize, describe
+from tests.support.mixed_errors import mixed_run
 from tests.support.named_errors import FAULTS, count_detections, named_run
 from tests.support.seeded_flights import rms_3d
 from tests.support.unnamed_errors import ERRORS, clean_run, unnamed_run
@@ -37,6 +38,12 @@ def listed(runs_and_findings):
 @pytest.mark.slow
 def test_a_wrong_cause_is_established_in_at_most_two_per_cent_of_runs_with_an_unnamed_error():
     wrong = [(str(run), run.wrong(run.findings())) for run in map(unnamed_run, range(500))]
+    assert sum(bool(found) for _, found in wrong) <= MAX_WRONG_SHARE * len(wrong), listed(wrong)
+
+
+@pytest.mark.slow
+def test_a_wrong_cause_is_established_in_at_most_two_per_cent_of_runs_with_two_errors():
+    wrong = [(str(run), run.wrong(run.findings())) for run in map(mixed_run, range(100))]
     assert sum(bool(found) for _, found in wrong) <= MAX_WRONG_SHARE * len(wrong), listed(wrong)
 
 
@@ -88,6 +95,15 @@ def test_a_named_fault_counts_only_with_its_sign_and_its_size():
     found = [Finding("time_offset", factor * named.value, "") for factor in (1.05, 1.2, -1)]
     assert named.right(found) == found[:1]
     assert named.right(named.run.findings())
+
+
+def test_beside_another_error_a_size_must_be_within_a_tenth_or_three_sigma():
+    def is_true(value, sigma, **details):
+        return TrueSize("time_offset", 1.0).covers(Finding("time_offset", value, "", sigma, details=details))
+
+    assert [is_true(1.09, 0.001), is_true(1.2, 0.07), is_true(1.2, 0.06)] == [True, True, False]
+    assert not is_true(1.0, 0.1, explanation="truncated_tags")
+    assert not is_true(1.0, 0.1, drift_ppm=1.0, drift_sigma_ppm=0.1)
 
 
 def test_the_command_lists_and_counts_a_wrong_run(monkeypatch, capsys):
