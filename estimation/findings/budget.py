@@ -91,17 +91,15 @@ def error_budget(
         return lengths_m[tuple(removed)]
 
     clean_m = errors_without_m(correctable)
-    total_m, uncorrected_m = known_rms(lengths_without_m([])), 0.0
+    logged_m = lengths_without_m([])
+    total_m, uncorrected_m = known_rms(logged_m), 0.0
     shares = []
     for cause in causes:
         if cause.correctable:
             alone_m = errors_without_m([other for other in correctable if other is not cause])
-            if cause.excluded is None:
-                explains_m = known_rms(norm(alone_m - clean_m))
-            elif _only_as_logged(cause.excluded[fixes.valid], alone_m, lengths_without_m([])):
+            explains_m = explained_rms(cause, alone_m, clean_m)
+            if cause.excluded is not None and _only_as_logged(cause.excluded[fixes.valid], alone_m, logged_m):
                 explains_m = None
-            else:
-                explains_m = quadrature_difference(known_rms(norm(alone_m)), known_rms(norm(clean_m)))
             shares.append(Share(cause, explains_m, known_rms(lengths_without_m([cause]))))
         elif explains_m := cause.findings[0].explains_m:
             shares.append(Share(cause, explains_m, quadrature_difference(total_m, explains_m)))
@@ -109,11 +107,11 @@ def error_budget(
     return Budget(
         reference=reference,
         total_m=total_m,
-        shares=tuple(sorted(shares, key=lambda share: -np.inf if share.explains_m is None else -share.explains_m)),
+        shares=tuple(sorted(shares, key=lambda share: listing_order(share.explains_m))),
         unexplained_m=quadrature_difference(known_rms(norm(clean_m)), uncorrected_m),
         corrected_m=known_rms(lengths_without_m(asked)) if asked else None,
         times_ns=correct_times(fixes, correctable).times_ns[fixes.valid],
-        logged_error_m=lengths_without_m([]),
+        logged_error_m=logged_m,
         corrected_error_m=lengths_without_m(asked) if asked else None,
         unexplained_error_m=norm(clean_m),
         uncorrected_m=uncorrected_m,
@@ -131,6 +129,18 @@ def _errors_m(fixes: Fixes, reference_itrf: Track) -> Floats:
     error_m = np.full((len(fixes), 3), np.nan)
     error_m[rows[offsets.covered]] = offsets.offset_m
     return error_m
+
+
+def explained_rms(cause: Cause, alone: Floats, clean: Floats) -> float | None:
+    """Return the RMS error that a cause makes, from the error vectors with it alone left in, and with no cause."""
+    if cause.excluded is None:
+        return known_rms(norm(alone - clean))
+    return quadrature_difference(known_rms(norm(alone)), known_rms(norm(clean)))
+
+
+def listing_order(explained: float | None) -> float:
+    """Return the key that lists the largest cause first. One that leaves no overlap to measure is the largest."""
+    return -np.inf if explained is None else -explained
 
 
 def known_rms(lengths: Floats) -> float | None:

@@ -7,6 +7,7 @@ from estimation.findings.causes import Cause, correct_fixes, correct_truth
 from estimation.findings.corrected_fits import CorrectedFits
 from estimation.findings.kinds import KINDS, Requirement, Stage
 from estimation.findings.residuals import FixResiduals, residuals_of
+from estimation.fit.low_degree import LowDegreeSearch, search_low_degrees
 from estimation.fit.orbit_fit import OrbitFit
 from estimation.signal_span import Signal, SignalEnd
 from tracks.arrays import Ints
@@ -140,6 +141,12 @@ class Context:
     def orbit_fit(self) -> OrbitFit | None:
         """Return the orbit fitted to the run examined, free of the established causes that no orbit can follow."""
         return self.fits.without(self.causes) if self.in_orbit else None
+
+    def low_degrees(self, fit: OrbitFit) -> LowDegreeSearch | None:
+        """Return the fields of low degree, ranked along this fit on the run examined, unless it is at the noise."""
+        return self.fits.once(
+            (search_low_degrees, fit, self.rows.tobytes()), lambda: search_low_degrees(fit, self.rows)
+        )
 
     def has_found(self, kind: str) -> bool:
         """Return whether a finding of this kind has been made so far."""

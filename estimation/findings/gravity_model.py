@@ -7,13 +7,16 @@ import numpy as np
 from estimation.findings.causes import Cause, Finding
 from estimation.findings.confidence import SLOW_WANDER, Rival, doubted
 from estimation.findings.context import Context
+from estimation.findings.corrected_fits import spoils_fit
+from estimation.findings.residuals import FixResiduals
 from estimation.findings.steady.rival_errors import nearby_orbits, nearest_orbit_m
 from estimation.findings.wording import metres
 from estimation.fit.gravity_trials import MIN_BINS, Field
-from estimation.fit.low_degree import LowDegreeOutcome, TruthOffsets, low_degree_outcome
+from estimation.fit.low_degree import LowDegreeOutcome, TruthOffsets
 from estimation.fit.orbit_fit import OrbitFit
 from tracks.arrays import norm, rms, rotate
 from tracks.constants import EARTH_GM_M3_S2, EARTH_RADIUS_M
+from tracks.fixes import Fixes
 from tracks.times import SECOND_NS
 
 _MAX_SLOW_ERROR_M = 5.0  # of a sound receiver, from the ionosphere and the ephemeris
@@ -53,7 +56,7 @@ def detect_gravity_model(context: Context) -> list[Cause]:
         return []
     residuals = context.residuals if context.matches_truth else None
     truth = TruthOffsets(residuals.rows, residuals.local_m) if residuals else None
-    if (outcome := low_degree_outcome(fit, context.rows, truth)) is None:
+    if (search := context.low_degrees(fit)) is None or (outcome := search.outcome_with(truth)) is None:
         return []
     rivals, doubt = _rivals(outcome, fit)
     # Against a truth the fixes have no such error: the truth was made in the same field.
@@ -94,18 +97,25 @@ def _fit_that_clears_the_truth(context: Context) -> OrbitFit | None:
     if not (context.matches_truth and residuals and context.residual_count >= MIN_BINS):
         return None
     of_track = tuple(cause for cause in context.causes if cause.kind not in _FAULTS_OF_RECEIVER)
-    if len(of_track) == len(context.causes) or (fit := replace(context, causes=of_track).orbit_fit()) is None:
+    if len(of_track) == len(context.causes) or any(map(spoils_fit, of_track)):
         return None
+    if (fit := replace(context, causes=of_track).orbit_fit()) is None:
+        return None
+    question = (_is_in_field_of_truth, fit, residuals.reference_itrf, context.rows.tobytes())
+    return fit if context.fits.once(question, lambda: _is_in_field_of_truth(fit, context.fixes, residuals)) else None
+
+
+def _is_in_field_of_truth(fit: OrbitFit, fixes: Fixes, residuals: FixResiduals) -> bool:
     sample = residuals.sampled(_CHECKED_FIXES)
-    offsets_ns = context.fixes.times_ns[sample.rows] - sample.times_ns
+    offsets_ns = fixes.times_ns[sample.rows] - sample.times_ns
     times_ns = (sample.times_ns + int(np.median(offsets_ns))).clip(fit.track.start_ns, fit.track.end_ns)
     inside = np.flatnonzero((times_ns > fit.track.start_ns) & (times_ns < fit.track.end_ns))
     if len(inside) < MIN_BINS:
-        return None
+        return False
     sample, fitted_m = sample.select(inside), fit.track.in_frame("itrf").at(times_ns[inside])[0]
     apart_m = rotate(sample.to_local, fitted_m - sample.position_m)
     by_forces_m = apart_m - nearest_orbit_m(nearby_orbits(sample), apart_m)
-    return fit if rms(norm(by_forces_m)) < _MAX_FORCE_DIFFERENCE_M else None
+    return rms(norm(by_forces_m)) < _MAX_FORCE_DIFFERENCE_M
 
 
 def _rivals(outcome: LowDegreeOutcome, fit: OrbitFit) -> tuple[list[Rival], str]:

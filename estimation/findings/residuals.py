@@ -7,6 +7,7 @@ import numpy as np
 from estimation.correlated_noise import MIN_SIGMA_M, SIGMA_PER_MEDIAN
 from estimation.errors import in_orbit
 from tracks.arrays import Bools, Floats, Ints, Times, norm, rotate
+from tracks.earth.geodetic import enu_axes
 from tracks.fixes import Fixes
 from tracks.position_offsets import position_offsets
 from tracks.times import SECOND_NS
@@ -45,6 +46,10 @@ class FixResiduals:
             self.local_m[entries],
             self.reference_itrf,
         )
+
+    def from_enu(self) -> Floats:
+        """Return the matrices from east, north and up to the axes of `local_m`."""
+        return self.to_local @ enu_axes(self.position_m).swapaxes(1, 2)
 
     def sampled(self, max_count: int = SAMPLE_SIZE) -> "FixResiduals":
         """Return a repeatable sample of at most this many entries."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from estimation.findings.breaks.time_steps import are_lasting_steps, find_steps, step_causes
 from estimation.findings.causes import Cause, correct_fixes, correct_track, correct_truth
-from estimation.findings.context import Context, ReferenceComparison, TagStep, run_stage
+from estimation.findings.context import Context, ReferenceComparison, TagStep, not_excluded, run_stage
 from estimation.findings.coordinate_errors import FRAME_ERRORS, SPHERICAL_ERRORS
 from estimation.findings.fit_comparison import fitted_without
 from estimation.findings.kinds import Stage
@@ -24,7 +24,6 @@ from estimation.findings.steady.joint_estimate import (
 from estimation.findings.steady.steady_causes import SteadyCauses, steady_causes
 from estimation.findings.steady.time_offset import with_leap_count_update
 from estimation.findings.steady.truth_mismatch import followed_orbit, mismatch_cause
-from estimation.fit.low_degree import low_degree_outcome
 from tracks.fixes import Fixes
 from tracks.times import SECOND_NS
 
@@ -43,18 +42,32 @@ def compare_with_truth(context: Context) -> Context | None:
     """Return the context with the causes that the truth reveals, or None if the fixes match no truth."""
     if (outcome := _compare_with_either_orbit(context)) is None:
         return None
-    first = outcome.context
-    # A possible cause may be an episode in disguise, but not a step that lasts to the end of the run.
-    kept = [cause for cause in first.causes if cause.established or are_lasting_steps(cause)]
-    _, episodes = run_stage(Stage.EPISODES, _without_settling(_keeping(first, kept)))
+    episodes = _episodes_against_truth(outcome.context)
     last = (_compare_with_either_orbit(context.setting_aside(episodes)) if episodes else None) or outcome
     if last.steady.may_be_another_orbit and not last.context.has_found("truth_mismatch"):
         return _another_orbit_beside_episodes(context, outcome) or last.context
     return last.context
 
 
+def _episodes_against_truth(context: Context) -> list[Cause]:
+    """Seek episodes with the possible causes put back, since one may be an episode in disguise.
+
+    A step that lasts to the end of the run is none, unless an episode in its place is shorter than those beside it.
+    """
+
+    def episodes_beside(causes: Sequence[Cause]) -> list[Cause]:
+        return run_stage(Stage.EPISODES, _without_settling(_keeping(context, causes)))[1]
+
+    kept = [cause for cause in context.causes if cause.established or are_lasting_steps(cause)]
+    beside = episodes_beside(kept)
+    if not beside or len(kept) == len(context.established):
+        return beside
+    instead = episodes_beside(context.established) or beside
+    return max(beside, instead, key=lambda episodes: len(not_excluded(context.rows, episodes)))
+
+
 def _another_orbit_beside_episodes(context: Context, first: _Outcome) -> Context | None:
-    """Return the context with episodes and another orbit, if both are there.
+    """Return the context with episodes and another orbit if both are there, or if only noise is left beside episodes.
 
     Each hides the other: the truth's error drowns the episodes, and those keep the fixes from following any orbit.
     """
@@ -62,9 +75,21 @@ def _another_orbit_beside_episodes(context: Context, first: _Outcome) -> Context
         return None
     gross = tuple(cause for cause in _without_fitted_causes(first).causes if not cause.keeps_orbit)
     against_fit = fitted_without(context, [cause for cause in gross if cause not in context.causes])
-    episodes = run_stage(Stage.EPISODES, against_fit)[1] if against_fit.comparison else []
+    episodes = _episodes_against_own_orbit(against_fit)
     again = _compare_with_either_orbit(context.setting_aside(episodes)) if episodes else None
-    return again.context if again and again.context.has_found("truth_mismatch") else None
+    return again.context if again and (again.context.has_found("truth_mismatch") or again.steady.leaves_noise) else None
+
+
+def _episodes_against_own_orbit(context: Context) -> list[Cause]:
+    """Seek episodes against the fit and, since a wrong field drowns them there too, against an orbit of low degree."""
+    if context.comparison is None or (fit := context.orbit_fit()) is None:
+        return []
+    if (episodes := run_stage(Stage.EPISODES, context)[1]) or (search := context.low_degrees(fit)) is None:
+        return episodes
+    orbit = search.nearest_track_gcrf().in_frame("itrf")
+    residuals = residuals_of(context.comparison.fixes, context.rows, orbit)
+    comparison = replace(context.comparison, reference_itrf=orbit, residuals=residuals)
+    return run_stage(Stage.EPISODES, replace(context, comparison=comparison))[1]
 
 
 def _keeping(context: Context, causes: Sequence[Cause]) -> Context:
@@ -111,7 +136,7 @@ def _fit_does_better(exact: _Outcome) -> bool:
     if not fit.rms_3d_m > against_truth_m:
         return True
     # A time offset and a rotation can take up much of what a field of low degree does, which the fit's field cannot.
-    low = low_degree_outcome(fit, exact.context.rows)
+    low = search.outcome if (search := exact.context.low_degrees(fit)) else None
     return low is not None and low.decisive and low.rms_3d_m < against_truth_m
 
 

@@ -1,6 +1,7 @@
 """The gravity field of low degree that fixes follow, where the field of their fit leaves far more."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -70,22 +71,50 @@ class LowDegreeOutcome:
         return self.unadjusted_rms_m > _MIN_RMS_RATIO * self.rms_3d_m
 
 
-def low_degree_outcome(
-    fit: OrbitFit, rows: Ints | None = None, truth: TruthOffsets | None = None
-) -> LowDegreeOutcome | None:
-    """Return the field up to degree 20 that the fixes follow far better than the fit's, or None if there is none.
+@dataclass(frozen=True, eq=False)
+class LowDegreeSearch:
+    """The fields, ranked once on the fixes of a fit."""
 
-    Only these `rows` of the fixes count, if any are given. A fit that is at the noise costs next to nothing.
-    """
+    trials: GravityTrials
+    entries: Ints
+    """The entries of the fit that count, in rising time."""
+    kept: Bools
+    of_fixes: Ranking
+
+    @cached_property
+    def outcome(self) -> LowDegreeOutcome | None:
+        """The field up to degree 20 that the fixes follow far better than the fit's, or None if there is none."""
+        return _outcome(self, self.of_fixes)
+
+    def outcome_with(self, truth: TruthOffsets | None) -> LowDegreeOutcome | None:
+        """Return the same, with the truth as the evidence if the fixes keep close to it."""
+        of_truth = truth and _rank_truth(self.trials, self.entries[self.kept], truth, self.of_fixes)
+        return _outcome(self, of_truth) if of_truth else self.outcome
+
+    def nearest_track_gcrf(self) -> Track:
+        """Return the orbit in the simplest field that fits as well as any, however much that leaves."""
+        return self.of_fixes.track_gcrf(self.of_fixes.best_fields[0], TRACK_TERMS)
+
+
+def search_low_degrees(fit: OrbitFit, rows: Ints | None = None) -> LowDegreeSearch | None:
+    """Rank the fields on these `rows` of the fixes, or on all. Return None if the fit is at the noise, or too short."""
     if not fit.rms_3d_m > max(_MIN_EFFECT_M, _MIN_RMS_RATIO * fit.scatter_3d_m):
         return None
     usable = ~fit.frozen & ~fit.on_other_orbit & (True if rows is None else np.isin(fit.rows, rows))
     entries = np.flatnonzero(usable)[np.argsort(fit.times_ns[usable], kind="stable")]
     trials = GravityTrials(fit)
     of_fixes, kept = _rank_inliers(trials, entries)
-    if of_fixes is None:
-        return None
-    evidence = (truth and _rank_truth(trials, entries[kept], truth, of_fixes)) or of_fixes
+    return None if of_fixes is None else LowDegreeSearch(trials, entries, kept, of_fixes)
+
+
+def _outcome(search: LowDegreeSearch, evidence: Ranking) -> LowDegreeOutcome | None:
+    trials, entries, kept, of_fixes, fit = (
+        search.trials,
+        search.entries,
+        search.kept,
+        search.of_fixes,
+        search.trials.fit,
+    )
     field, *equal_fields = evidence.best_fields
     best, high = evidence.trials[field], [evidence.trials[each] for each in (trials.own_field, FULL_FIELD)]
     margin = min(each.misfit for each in high) - best.misfit

@@ -13,7 +13,7 @@ import numpy as np
 
 from estimation.correlated_noise import means_of_batches, variance_inflation
 from estimation.findings.residuals import SAMPLE_SIZE, FixResiduals, subsample
-from estimation.findings.sky.range_bias_search import SkySample, local_from_enu, orthonormal, sky_sample
+from estimation.findings.sky.range_bias_search import SkySample, orthonormal, sky_sample
 from estimation.findings.sky.sky_geometry import SkyGeometry, Weighting, lists_directions, sky_geometry
 from tracks.arrays import Bools, Floats, Ints, Times, norm, rms, rotate
 from tracks.earth.geodetic import itrf_to_geodetic
@@ -89,7 +89,7 @@ def fit_ionosphere(fixes: Fixes, residuals: FixResiduals, heights_m: Sequence[Fl
     if (ionosphere := _recognise(fixes, sample, [each[entries] for each in heights_m])) is None:
         return None
     error_enu_m = ionosphere.error_enu_m(fixes, residuals.rows, residuals.times_ns)
-    return IonosphereFit(ionosphere, rotate(local_from_enu(residuals), error_enu_m))
+    return IonosphereFit(ionosphere, rotate(residuals.from_enu(), error_enu_m))
 
 
 def _delay_partials(

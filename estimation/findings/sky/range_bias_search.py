@@ -11,7 +11,7 @@ from estimation.errors import in_orbit
 from estimation.findings.residuals import FixResiduals, median_length, running_median
 from estimation.findings.sky.sky_geometry import SkyGeometry, Weighting, sky_geometry
 from tracks.arrays import Floats, Ints, norm, rotate
-from tracks.earth.geodetic import enu_axes, itrf_to_geodetic
+from tracks.earth.geodetic import itrf_to_geodetic
 from tracks.earth.geoid import geoid_height_m
 from tracks.fixes import Fixes
 from tracks.times import seconds_since
@@ -50,7 +50,7 @@ class SkySample:
     @cached_property
     def from_enu(self) -> Floats:
         """The weighted matrices from east, north and up to the residuals' axes."""
-        return local_from_enu(self.residuals) * self.weight[:, None, None]
+        return self.residuals.from_enu() * self.weight[:, None, None]
 
     @cached_property
     def steady_terms(self) -> dict[str, Floats]:
@@ -86,11 +86,6 @@ class BiasStretch(NamedTuple):
     first: int
     end: int
     """One past the last."""
-
-
-def local_from_enu(residuals: FixResiduals) -> Floats:
-    """Return the matrices from east, north and up to the residuals' axes."""
-    return residuals.to_local @ enu_axes(residuals.position_m).swapaxes(1, 2)
 
 
 def sky_sample(fixes: Fixes, residuals: FixResiduals, entries: Ints) -> SkySample | None:

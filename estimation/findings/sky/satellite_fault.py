@@ -25,7 +25,6 @@ from estimation.findings.sky.range_bias_search import (
     best_run,
     best_stretch,
     fitting_entries,
-    local_from_enu,
     sky_sample,
     steady_basis,
 )
@@ -253,7 +252,7 @@ def _gain_and_pdop(fixes: Fixes, rows: Ints, bias: RangeBias) -> tuple[Floats, F
 def _delimited(fixes: Fixes, near: FixResiduals, sample: SkySample, bias: RangeBias) -> _Fault | None:
     """Find the very fixes at which the bias begins and ends, and return it with its effect on each fix between."""
     gain_enu, pdop = _gain_and_pdop(fixes, near.rows, bias)
-    effect_m = bias.bias_m * rotate(local_from_enu(near), gain_enu)
+    effect_m = bias.bias_m * rotate(near.from_enu(), gain_enu)
     steady_m = np.transpose([np.interp(near.rows, sample.residuals.rows, axis) for axis in bias.steady_m.T])
     error_m, in_use = near.local_m - steady_m, np.flatnonzero(norm(effect_m) > 0)
     first, end = best_run((norm(error_m) - norm(error_m - effect_m))[in_use])
@@ -285,7 +284,7 @@ def _capped(vectors_m: Floats, length_m: Floats) -> Floats:
 def _cause(fixes: Fixes, residuals: FixResiduals, fault: _Fault) -> Cause:
     moved = residuals.select(fault.entries)
     # The fixes as logged have their own axes, which differ from the truth's after an error of frame.
-    to_itrf = (local_from_enu(moved) @ enu_axes(fixes.position_itrf_m[moved.rows])).swapaxes(1, 2)
+    to_itrf = (moved.from_enu() @ enu_axes(fixes.position_itrf_m[moved.rows])).swapaxes(1, 2)
     error_itrf_m = np.zeros((len(fixes), 3))
     error_itrf_m[moved.rows] = rotate(to_itrf, fault.effect_m)
     finding = _finding(fault.bias, int(moved.times_ns[0]), int(moved.times_ns[-1]), len(moved.rows))

@@ -16,8 +16,9 @@ from tracks.arrays import norm, rms
 
 USUAL_MAX_TRUTH_ERROR_M = 50e3
 """That of an element set some weeks old."""
+MIN_TRUTH_ERROR_M = 10.0
+"""Less may be the receiver's."""
 _MAX_ALONG_OVER_OTHER_ERROR = 100.0  # a truth that is kilometres out across the track may be further out still
-_MIN_TRUTH_ERROR_M = 10.0  # less may be the receiver's
 _MAX_MISS_OF_WHOLE_SECONDS_S = 0.01  # no truth is out by whole seconds so exactly
 _OF_PHASE = ("time_offset", "leap_seconds", "frame_rotation")
 
@@ -31,7 +32,7 @@ def kinds_that_the_truth_may_make(
     """Return the kinds of these causes, and of any whole seconds, that cannot be told from the truth's own error."""
     if not in_orbit(estimate.sample.position_m):
         return []
-    large = [cause for cause in causes if cause.size_m > _MIN_TRUTH_ERROR_M]
+    large = [cause for cause in causes if cause.size_m > MIN_TRUTH_ERROR_M]
     max_error_m = _max_truth_error_m({each.kind: log_odds[each.kind][ANOTHER_ORBIT] for each in large}, estimate, left)
     # Causes that partly cancel count only with the error that they make together.
     together_m = rms(norm(sum((cause.effect_m for cause in causes), left.means_m)))
@@ -52,9 +53,9 @@ def _max_truth_error_m(orbit_odds: Mapping[str, float], estimate: JointEstimate,
     # A time offset with just that rotation is the same orbit at another phase, so the least further sign is enough.
     has_further_sign = any(odds > -MIN_LOG_ODDS for kind, odds in orbit_odds.items() if kind not in _OF_PHASE)
     may_be_phase = estimate.is_shift_along_orbit and abs(estimate.whole_seconds) != estimate.leap_count
-    if may_be_phase and (has_further_sign or left.slow_m > _MIN_TRUTH_ERROR_M):
+    if may_be_phase and (has_further_sign or left.slow_m > MIN_TRUTH_ERROR_M):
         return np.inf
-    min_odds = -MIN_LOG_ODDS if left.slow_m > _MIN_TRUTH_ERROR_M else 0.0
+    min_odds = -MIN_LOG_ODDS if left.slow_m > MIN_TRUTH_ERROR_M else 0.0
     is_likely = any(odds > min_odds for odds in orbit_odds.values())
     if is_likely or estimate.truth_sigma_m or left.slow_m > MAX_UNEXPLAINED_OF_EXACT_TRUTH_M:
         return max(USUAL_MAX_TRUTH_ERROR_M, _MAX_ALONG_OVER_OTHER_ERROR * max(estimate.truth_sigma_m, left.slow_m))

@@ -6,7 +6,7 @@ wording. The time offset and the rotation are not linear, so the estimate is ite
 
 from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import erfa
 import numpy as np
@@ -97,17 +97,48 @@ class JointEstimate:
 
     def effect_m(self, kind: str) -> float:
         """Return the RMS error that the cause of this kind makes, or 0 if none was chosen."""
-        chosen = self.chosen(kind)
-        return rms(norm(self.partials(chosen.parameter) @ self.values(chosen.parameter))) if chosen else 0.0
+        return rms(norm(self.error_of_m(kind))) if self.chosen(kind) else 0.0
+
+    def error_of_m(self, kind: str) -> Floats:
+        """Return the error that a cause that was chosen makes at each fix of the sample."""
+        parameter = self.selection.best.hypotheses[kind].parameter
+        return self.partials(parameter) @ self.values(parameter)
 
     def without(self, kinds: Collection[str]) -> "JointEstimate":
-        """Return the estimate as if the causes of these kinds had not been chosen, and the others were the same."""
+        """Return the estimate as if the causes of these kinds had not been chosen.
+
+        Any time offset takes up what it can of their error, and the other causes stay the same.
+        """
         best, parameters = self.selection.best, self.selection.best.parameters.copy()
         for kind in best.hypotheses.keys() & kinds:
             parameters[self.columns[best.hypotheses[kind].parameter]] = 0.0
         kept = {kind: each for kind, each in best.hypotheses.items() if kind not in kinds}
-        selection = replace(self.selection, best=replace(best, hypotheses=kept, parameters=parameters))
-        return replace(self, selection=selection)
+        if "time_offset" in kept:
+            parameters[self.columns[TIME_OFFSET]] += self.as_time_offset_s(self.design @ (best.parameters - parameters))
+        return self._with_best(hypotheses=kept, parameters=parameters)
+
+    def allowing_for(self, kinds: Collection[str]) -> "JointEstimate":
+        """Return the estimate with the sigmas of the other causes widened, since these may be some other error.
+
+        That error may well hold as much again of another cause's form, on the axes that the two share.
+        """
+        best = self.selection.best
+        effects_m = {kind: self.error_of_m(kind) for kind in best.hypotheses}
+        unsure_m = _rms_by_axis(sum((effects_m[kind] for kind in effects_m if kind in kinds), 0 * self.left_m))
+        covariance = best.covariance.copy()
+        for kind in best.hypotheses.keys() - kinds:
+            own_m, columns = _rms_by_axis(effects_m[kind]), self.columns[best.hypotheses[kind].parameter]
+            change = best.parameters[columns] * (own_m @ unsure_m) / (own_m @ own_m)
+            covariance[columns, columns] += np.outer(change, change)
+        return self._with_best(covariance=covariance)
+
+    def _with_best(self, **changes: Any) -> "JointEstimate":
+        return replace(self, selection=replace(self.selection, best=replace(self.selection.best, **changes)))
+
+    def as_time_offset_s(self, error_m: Floats) -> float:
+        """Return the time offset that comes nearest to these errors of the sample, or 0 if none has any effect."""
+        partials_m_s = self.partials(TIME_OFFSET)[..., 0]
+        return float(np.sum(error_m * partials_m_s) / (np.sum(partials_m_s**2) or np.inf))
 
     def drift_ns(self, fixes: Fixes) -> Times:
         """Return how much of each row's time offset has built up since mid-run."""
@@ -237,6 +268,10 @@ def joint_models() -> list[JointModel]:
     """Return the models of the table of kinds, in the order of their corrections."""
     models = dict.fromkeys(kind.load(kind.joint_model) for kind in KINDS.values() if kind.joint_model)
     return sorted(models, key=lambda model: model.order)
+
+
+def _rms_by_axis(errors_m: Floats) -> Floats:
+    return np.sqrt(np.mean(errors_m**2, axis=0))
 
 
 def _columns(models: list[JointModel]) -> dict[str, slice]:

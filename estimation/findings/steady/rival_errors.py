@@ -13,7 +13,6 @@ from estimation.findings.confidence import ANOTHER_ORBIT, DATUM_SHIFT, RANGE_BIA
 from estimation.findings.residuals import FixResiduals
 from tracks.arrays import Floats, norm, rotate_about_pole
 from tracks.constants import EARTH_SPIN_RAD_S
-from tracks.earth.geodetic import enu_axes
 from tracks.times import seconds_since
 
 _SMOOTH_TIMES_S = (200.0, 600.0, 1800.0, 5400.0)  # those of sinusoids with periods of 20 min to 9 h
@@ -62,7 +61,7 @@ def receiver_rivals(batches: BatchMeans) -> list[RivalErrors]:
     for axes, share in ((local, _ONE_LOCAL_SHARE), (itrf, _ONE_ITRF_SHARE)):
         directions += [(axes[..., [axis]], share) for axis in range(3)]
     if orbiting:  # over a short arc, an error of latitude or longitude is much like a rotation
-        east_north = batches.of(batches.sample.to_local @ enu_axes(batches.sample.position_m)[:, :2].swapaxes(1, 2))
+        east_north = batches.of(batches.sample.from_enu()[..., :2])
         directions += [(axes, _HORIZONTAL_SHARE) for axes in _each_and_all(east_north)]
     correlations = _correlations(lags_s, _SMOOTH_TIMES_S, _ROUGH_TIMES_S)
     wander = np.concatenate([_covariances(axes, correlations) for axes, _ in directions])

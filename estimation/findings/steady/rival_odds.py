@@ -52,11 +52,11 @@ def odds_of_rivals(
 ) -> dict[str, dict[Rival, float]]:
     """Return, for each cause's kind, the log odds that each rival makes the error in its place.
 
-    `batches` hold what all the causes leave. A rival may stand in for one cause, for two, or for all.
+    `batches` hold what all the causes leave. A rival may stand in for one cause, two, all but one, or all.
     """
     columns_m = np.concatenate([*(cause.partials_m for cause in causes), batches.means_m[..., None]], axis=2)
     noise = _Noise(batches, max(float(np.abs(cause.effect_m).max()) for cause in causes))
-    counts = dict.fromkeys((1, 2, len(causes)))
+    counts = dict.fromkeys((1, 2, max(len(causes) - 1, 1), len(causes)))
     dropped_sets = [dropped for count in counts for dropped in combinations(causes, count)]
     alone = noise.products(columns_m, None)
     with_it = {cause.kind: _log_likelihood(alone, causes, ()) for cause in causes}

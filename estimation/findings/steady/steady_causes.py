@@ -12,7 +12,11 @@ from estimation.errors import in_orbit
 from estimation.findings.batch_means import MIN_SLOW_NOISE_M, BatchMeans
 from estimation.findings.causes import Cause
 from estimation.findings.confidence import ANOTHER_ORBIT, DATUM_SHIFT, RANGE_BIAS, SLOW_WANDER, Rival, doubted
-from estimation.findings.steady.approximate_truth import USUAL_MAX_TRUTH_ERROR_M, kinds_that_the_truth_may_make
+from estimation.findings.steady.approximate_truth import (
+    MIN_TRUTH_ERROR_M,
+    USUAL_MAX_TRUTH_ERROR_M,
+    kinds_that_the_truth_may_make,
+)
 from estimation.findings.steady.joint_estimate import DRIFT, TIME_OFFSET, JointEstimate, joint_models, named_rivals
 from estimation.findings.steady.model_selection import PENALTY, Hypothesis
 from estimation.findings.steady.rival_errors import RivalErrors, orbit_rival, receiver_rivals
@@ -60,6 +64,7 @@ class SteadyCauses:
     """Those of them whose size the estimate chose, unlike whole seconds and known coordinate errors."""
     time_resolution_s: float | None
     """The largest time offset that would go unreported. None where the truth moves too slowly to show any."""
+    leaves_noise: bool
     may_be_another_orbit: bool
     """They leave more than noise, or a truth that is another orbit is likelier than one of them."""
     beyond_time_and_rotation_m: float
@@ -76,13 +81,15 @@ def steady_causes(fixes: Fixes, estimate: JointEstimate) -> SteadyCauses:
     orbit_odds = {kind: each.log_odds.get(ANOTHER_ORBIT, -np.inf) for kind, each in chosen.items()}
     max_orbit_odds = max(orbit_odds.values(), default=-np.inf)
     beyond_m = [estimate.effect_m(kind) for kind in chosen if kind not in _TIME_AND_ROTATION]
-    reported, doubts = _to_report(estimate, doubts)
+    unsure = [kind for kind, each in chosen.items() if not {SLOW_WANDER, ANOTHER_ORBIT}.isdisjoint(each.rivals)]
+    reported, doubts = _to_report(estimate.allowing_for(unsure), doubts)
     causes = [cause for model in joint_models() for cause in model.causes(fixes, reported)]
     causes = [_judged(cause, doubts, estimate, left) for cause in causes]
     return SteadyCauses(
         causes,
         [cause for cause in causes if cause.kind not in _WHOLE_OFFSETS and not _is_coordinate_error(cause, estimate)],
         _time_resolution_s(estimate, reported),
+        leaves_noise=left.is_noise,
         may_be_another_orbit=not left.is_noise or (bool(beyond_m) and max_orbit_odds > 0),
         beyond_time_and_rotation_m=float(np.hypot.reduce([left.slow_m, *beyond_m])),
         rivals_of_another_orbit=list(chosen) if left.is_noise and max_orbit_odds < MIN_LOG_ODDS else [],
@@ -109,8 +116,8 @@ def _time_resolution_s(estimate: JointEstimate, reported: JointEstimate) -> floa
     velocity_m_s = estimate.partials(TIME_OFFSET)[..., 0]
     hidden_m = estimate.design @ (estimate.selection.best.parameters - reported.selection.best.parameters)
     for kind in _PLAIN_OFFSETS:
-        if offset := reported.chosen(kind):
-            hidden_m += reported.partials(offset.parameter) @ reported.values(offset.parameter)
+        if reported.chosen(kind):
+            hidden_m += reported.error_of_m(kind)
     return max(estimate.time_resolution_s, rms(np.vecdot(hidden_m, velocity_m_s)) / rms(norm(velocity_m_s)) ** 2)
 
 
@@ -150,10 +157,34 @@ def _doubts(estimate: JointEstimate, left: BatchMeans) -> dict[str, _Doubts]:
         is_lasting = wandering <= {cause.kind} and _outlasts_the_sky(cause, left)
         doubts[cause.kind] = _doubts_of(cause, log_odds[cause.kind], is_lasting, estimate, left)
     doubts |= _doubts_from_others(causes, doubts, wandering)
+    if _is_nearly_time_offset(estimate):
+        doubts["frame_rotation"] = _doubts_from_time_offset(doubts["frame_rotation"], estimate)
+    # These leave an orbit an orbit. So where a wander could replace one, so could a truth under other forces.
+    like_orbit = [
+        kind for kind in (*_TIME_AND_ROTATION, DRIFT) if kind in doubts and SLOW_WANDER in doubts[kind].rivals
+    ]
+    for kind in like_orbit if in_orbit(left.sample.position_m) else ():
+        doubts[kind] = replace(doubts[kind], rivals=(*doubts[kind].rivals, ANOTHER_ORBIT))
     for kind in kinds_that_the_truth_may_make(causes, log_odds, estimate, left):
         others = doubts.get(kind, _Doubts())
         doubts[kind] = replace(others, rivals=(ANOTHER_ORBIT, *others.rivals))
     return doubts
+
+
+def _is_nearly_time_offset(estimate: JointEstimate) -> bool:
+    """Return whether a rotation about a free axis differs from a time offset by no more than a good truth is out."""
+    if (rotation := estimate.chosen("frame_rotation")) is None or rotation.direction is not None:
+        return False
+    error_m = estimate.error_of_m("frame_rotation")
+    beyond_m = rms(norm(error_m - estimate.partials(TIME_OFFSET)[..., 0] * estimate.as_time_offset_s(error_m)))
+    return beyond_m < min(MIN_TRUTH_ERROR_M, _MAX_SMALL_LEFT_SHARE * rms(norm(error_m)))
+
+
+def _doubts_from_time_offset(doubts: _Doubts, estimate: JointEstimate) -> _Doubts:
+    """Doubt such a rotation. Beside a time offset, a doubtful one is only part of that."""
+    if estimate.chosen("time_offset"):
+        return replace(doubts, is_worth_reporting=doubts.is_worth_reporting and SLOW_WANDER not in doubts.rivals)
+    return replace(doubts, rivals=(*doubts.rivals, *named_rivals(["time_offset"]), ANOTHER_ORBIT))
 
 
 def _doubts_from_others(

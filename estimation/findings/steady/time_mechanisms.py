@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from estimation.findings.causes import Finding
-from estimation.findings.steady.joint_estimate import DRIFT, JointEstimate
+from estimation.findings.steady.joint_estimate import DRIFT, TIME_OFFSET, JointEstimate
 from estimation.findings.wording import number, seconds
 from tracks.arrays import Times
 from tracks.fixes import Fixes
@@ -24,7 +24,7 @@ def with_truncation(finding: Finding, fixes: Fixes, estimate: JointEstimate) -> 
     or they all fall one digit short of the second, or of its tenth, and the true epochs just short of it.
     """
     digit_s, early_s = fixes.resolution.time_s, -(finding.value or 0.0)
-    if not digit_s or not 0 < early_s < digit_s + _MATCH_SIGMAS * (finding.uncertainty or 0.0):
+    if not digit_s or not 0 < early_s < digit_s + _MATCH_SIGMAS * estimate.sigma_alone(TIME_OFFSET):
         return finding
     is_cut_off = fixes.time_truncated and not _are_round(fixes.times_ns[fixes.valid])
     if not (is_cut_off or _falls_one_digit_short(fixes, estimate, digit_s, early_s)):
@@ -55,7 +55,7 @@ def with_ignored_time_column(finding: Finding, estimate: JointEstimate) -> Findi
     played_step_s = float(f"{step_s:.{_MAX_STEP_DIGITS}g}")
     expected = 1 - step_s / played_step_s if played_step_s else 0.0
     if abs(drift - expected) > min(
-        _MAX_DRIFT_MISMATCH_SHARE * abs(expected) + _MATCH_SIGMAS * estimate.sigma(DRIFT), abs(expected) / 2
+        _MAX_DRIFT_MISMATCH_SHARE * abs(expected) + _MATCH_SIGMAS * estimate.sigma_alone(DRIFT), abs(expected) / 2
     ):
         return finding
     return replace(

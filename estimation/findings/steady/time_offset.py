@@ -110,10 +110,14 @@ def _causes(fixes: Fixes, estimate: JointEstimate) -> list[Cause]:
 def _with_drift(finding: Finding, fixes: Fixes, estimate: JointEstimate) -> Finding:
     """Return the finding of an offset in mid-run with the rate at which it grows."""
     drift_ppm = estimate.value(DRIFT) * 1e6
-    offset_s = finding.value or 0.0
-    in_mid_run = f"are {seconds(abs(offset_s))} {_direction(offset_s)}" if offset_s else "agree with"
+    # The estimate holds at the middle fix, which a gap or an episode moves away from mid-run.
+    offsets_s = (finding.value or 0.0) + estimate.drift_ns(fixes)[estimate.sample.rows] / SECOND_NS
+    offset_s = float(offsets_s[0] + offsets_s[-1]) / 2
+    agrees = abs(offset_s) < (finding.uncertainty or 0.0)
+    in_mid_run = "agree with" if agrees else f"are {seconds(abs(offset_s))} {_direction(offset_s)}"
     finding = replace(
         finding,
+        value=offset_s,
         message=f"The time tags {'gain' if drift_ppm > 0 else 'lose'} {number(abs(drift_ppm))} µs every second. "
         f"In mid-run they {in_mid_run} the truth.",
         evidence="The error lies along the Earth-fixed velocity, and changes steadily with time.",
@@ -121,7 +125,7 @@ def _with_drift(finding: Finding, fixes: Fixes, estimate: JointEstimate) -> Find
         details={
             "drift_ppm": drift_ppm,
             "drift_sigma_ppm": estimate.sigma(DRIFT) * 1e6,
-            "max_abs": float(np.abs(offset_s + estimate.drift_ns(fixes)[estimate.sample.rows] / SECOND_NS).max()),
+            "max_abs": float(np.abs(offsets_s).max()),
         },
     )
     return with_ignored_time_column(finding, estimate)

@@ -17,7 +17,6 @@ from estimation.findings.steady.model_selection import DETECTION_SIGMAS
 from estimation.findings.steady.rival_errors import nearby_orbits, nearest_orbit_m, orbit_rival, receiver_rivals
 from estimation.findings.steady.rival_odds import log_likelihood
 from estimation.findings.wording import metres
-from estimation.fit.low_degree import low_degree_outcome
 from tracks.arrays import Floats, norm, rms, rotate
 from tracks.constants import RSW_AXES
 from tracks.track import Track
@@ -58,7 +57,7 @@ def followed_orbit(context: Context, against_truth: FixResiduals, unexplained: F
         return None
     if orbit := _if_followed(fit.track, context, against_truth, unexplained):
         return orbit
-    low = low_degree_outcome(fit, context.rows)
+    low = search.outcome if (search := context.low_degrees(fit)) else None
     return _if_followed(low.track_gcrf, context, against_truth, unexplained) if low and low.decisive else None
 
 

@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from estimation.findings.budget import known_rms, quadrature_difference
+from estimation.findings.budget import explained_rms, known_rms, listing_order
 from estimation.findings.causes import Cause, correct_fixes, correct_times, correct_truth
 from estimation.findings.context import Context, ReferenceComparison
 from tracks.arrays import Floats, Times, norm
@@ -63,10 +63,10 @@ def velocity_budget(context: Context, asked: Sequence[Cause]) -> VelocityBudget 
     min_listed_m_s = max(_MIN_LISTED_M_S, _MIN_LISTED_PER_UNEXPLAINED * (unexplained_m_s or 0.0))
     shares = []
     for cause in filter(_can_change_velocity_error, causes):
-        explains_m_s = _explains_m_s(cause, errors.without([each for each in causes if each is not cause]), clean_m_s)
+        explains_m_s = explained_rms(cause, errors.without([each for each in causes if each is not cause]), clean_m_s)
         if explains_m_s is None or explains_m_s >= min_listed_m_s:
             shares.append(VelocityShare(cause, explains_m_s, _rms(errors.without([cause]))))
-    shares.sort(key=lambda share: -np.inf if share.explains_m_s is None else -share.explains_m_s)
+    shares.sort(key=lambda share: listing_order(share.explains_m_s))
     return VelocityBudget(
         reference="fit" if context.truth_itrf is None else "truth",
         total_m_s=_rms(logged_m_s),
@@ -131,12 +131,6 @@ def _moves_comparison(cause: Cause) -> bool:
 
 def _can_change_velocity_error(cause: Cause) -> bool:
     return _moves_comparison(cause) or cause.excluded is not None or cause.velocity_error_itrf_m_s is not None
-
-
-def _explains_m_s(cause: Cause, alone_m_s: Floats, clean_m_s: Floats) -> float | None:
-    if cause.excluded is None:
-        return _rms(alone_m_s - clean_m_s)
-    return quadrature_difference(_rms(alone_m_s), _rms(clean_m_s))
 
 
 def _rms(errors_m_s: Floats) -> float | None:

@@ -27,6 +27,11 @@ from tracks.track import Track
 FULL = Forces(solid_tides=True)
 
 
+def low_degree_outcome(fit):
+    search = low_degree.search_low_degrees(fit)
+    return search.outcome if search else None
+
+
 def simple_track(degree, order=None, duration_s=2400, **elements):
     return true_orbit(duration_s, only(gravity_degree=degree, gravity_order=order), **elements)
 
@@ -71,7 +76,7 @@ def test_the_field_is_named_and_leaves_the_noise(degree, order, duration_s):
 @pytest.mark.slow
 def test_a_point_mass_is_followed_to_the_noise_from_a_fit_that_is_kilometres_off():
     fit = fit_fixes(noisy_fixes(simple_track(0, duration_s=43_200), 48, 0.5), FitSettings())
-    outcome = low_degree.low_degree_outcome(fit)
+    outcome = low_degree_outcome(fit)
     assert fit.rms_3d_m > 10_000 and outcome.degree == 0
     assert outcome.rms_3d_m == pytest.approx(0.5 * 3**0.5, rel=0.1)
 
@@ -155,14 +160,14 @@ def test_outliers_and_a_gap_leave_the_outcome_and_its_residuals_right():
     error_m = np.zeros((len(fixes), 3))
     error_m[::25] = 25.0  # under the threshold of a fit in the wrong field
     fixes = replace(moved(fixes, error_m), valid=np.abs(np.arange(len(fixes)) - 260) > 60)
-    outcome = low_degree.low_degree_outcome(fit_fixes(fixes, FitSettings()))
+    outcome = low_degree_outcome(fit_fixes(fixes, FitSettings()))
     assert outcome.field == Field(2, 2) and outcome.rms_3d_m == pytest.approx(3**0.5, rel=0.1)
     assert np.array_equal(outcome.rows[~outcome.kept], np.flatnonzero(error_m.any(axis=1) & fixes.valid))
 
 
 def test_a_fit_at_the_noise_tries_no_field(leo, monkeypatch):
     monkeypatch.delattr(low_degree, "GravityTrials")
-    assert low_degree.low_degree_outcome(fit_fixes(read_fixes(leo / "gnss-sdr_leo.nmea"), FitSettings())) is None
+    assert low_degree_outcome(fit_fixes(read_fixes(leo / "gnss-sdr_leo.nmea"), FitSettings())) is None
 
 
 @pytest.mark.parametrize(
@@ -212,7 +217,7 @@ def test_errors_of_other_kinds_establish_no_degree(duration_s):
         burn = Manoeuvre(after=f"{duration_s // 2}s", dv_m_s=tuple(random.normal(size=3) * 1e-3 * size_m))
         track = propagate_orbit(example_setup(forces=FULL, manoeuvres=(burn,)), START_NS + duration_s * SECOND_NS)
         trials.append(noisy_fixes(track, step_s, 0.5))
-    assert [low_degree.low_degree_outcome(fit_fixes(each, FitSettings())) for each in trials] == [None] * len(trials)
+    assert [low_degree_outcome(fit_fixes(each, FitSettings())) for each in trials] == [None] * len(trials)
 
 
 @pytest.mark.slow
