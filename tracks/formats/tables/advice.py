@@ -69,7 +69,7 @@ class Candidate:
     @property
     def hovers(self) -> bool:
         """Whether it stays above the air and is no orbit, as only a simulation does."""
-        return self.motion.height_m > CEILING_M and not (self.motion.may_orbit or self.motion.is_fast)
+        return self.motion.heights_m.min() > CEILING_M and not (self.motion.may_orbit or self.motion.is_fast)
 
 
 @dataclass(frozen=True, eq=False)

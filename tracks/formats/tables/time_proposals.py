@@ -110,11 +110,12 @@ def _named_times(table: TrialRows, named: list[int]) -> Iterator[TimeProposal]:
         stem = _STEMS.get("elapsed" if column.role == "time" and index in table.numbers else column.role)
         if not stem or size_s == (column.unit or 1.0) or (stem == "t" and given_ns is None):
             continue
+        step_s = abs(middle(np.diff(table.numbers[index][0]))) * size_s if index in table.numbers else 0
+        if step_s < _STEPS_S[0] or step_s > _STEPS_S[1]:
+            continue
         other = names | {index: "_".join(filter(None, (stem, suffix, column.scale)))}
         times_ns = table.read_times(other)
-        if times_ns is None or _step_s(times_ns) < _STEPS_S[0]:
-            continue
-        if given_ns is None or (times_ns != given_ns).any():
+        if times_ns is not None and (given_ns is None or (times_ns != given_ns).any()):
             before = next(name for name, size in _DURATIONS_S.items() if size == (column.unit or 1.0))
             change = f"The unit of the time looks like {suffix} read as {before}."
             yield TimeProposal(other, times_ns, Evidence.FORM, 1 + _rarity(times_ns), (change,))

@@ -11,7 +11,7 @@ import numpy as np
 from tracks.arrays import Floats, Times
 from tracks.formats.hints import Hints
 from tracks.formats.tables.column_names import Column, parse_column_name
-from tracks.formats.tables.layout import Layout, is_comment, split_line
+from tracks.formats.tables.layout import Layout, is_comment, is_value, split_line
 from tracks.formats.tables.missing_hints import STAND_INS, UnstatedFacts
 from tracks.formats.tables.number_text import MAX_CELL_VALUE, decimal_marks, last_digit, to_floats, to_plain_numbers
 from tracks.formats.tables.size_limits import MAX_CELL_CHARACTERS, MAX_TITLE_LINES
@@ -20,6 +20,7 @@ from tracks.problems import BadInput
 
 MAX_TRIAL_ROWS, MAX_TRIAL_COLUMNS = 400, 100
 _WINDOWS, _ROWS_COMPARED = 8, 20
+_MIN_FILLED_FRACTION = 0.6  # a column with fewer values is one that only some rows have
 _UNIT_WORDS = ("", "m", "s", "ms", "us", "ns", "min", "h", "d", "km", "dm", "cm", "mm", "ft", "deg", "rad", "ddmm")
 
 
@@ -126,7 +127,7 @@ class TrialRows:
 def choose_rows(lines: list[str], layout: Layout) -> tuple[list[str], dict[int, list[str]]]:
     """Return the title lines, and by their line numbers the rows to try.
 
-    These are a run from where the cells vary most, without the rows of zeros or blanks that stand for no fix.
+    These are a run from where the cells vary most, less any that are damaged or stand for no fix.
     """
     first = layout.first_row + (layout.sample[0] == [str(number) for number in range(layout.width)])  # as pandas heads
 
@@ -141,9 +142,20 @@ def choose_rows(lines: list[str], layout: Layout) -> tuple[list[str], dict[int, 
 
     starts = np.linspace(first, max(first, len(lines) - MAX_TRIAL_ROWS), _WINDOWS).astype(int).tolist()
     rows = rows_from(max(starts, key=variety), 1)
-    blanks = {number: sum(not re.search("[1-9]", cell) for cell in row) for number, row in rows.items()}
-    usual = sorted(blanks.values())[len(blanks) // 10] if blanks else 0
-    return lines[: min(first, MAX_TITLE_LINES)], {number: rows[number] for number in rows if blanks[number] < usual + 2}
+    return lines[: min(first, MAX_TITLE_LINES)], _sound_rows(rows) if rows else {}
+
+
+def _sound_rows(rows: dict[int, list[str]]) -> dict[int, list[str]]:
+    """Leave out rows with more zeros than most, and rows that lack a value which most have.
+
+    One damaged cell would otherwise rule its column out, and leave the field to a counter.
+    """
+    cells = [row[:MAX_TRIAL_COLUMNS] for row in rows.values()]
+    has_value = np.array([[is_value(cell) for cell in row] for row in cells])
+    blanks = np.array([sum(not re.search("[1-9]", cell) for cell in row) for row in cells])
+    is_sound = blanks <= np.sort(blanks)[len(blanks) // 10] + 1
+    is_sound &= has_value[:, has_value[is_sound].mean(axis=0) > _MIN_FILLED_FRACTION].all(axis=1)
+    return {number: row for (number, row), kept in zip(rows.items(), is_sound, strict=True) if kept}
 
 
 def columns_option(names: dict[int, str]) -> str:

@@ -138,6 +138,12 @@ def test_an_orbit_of_another_body_gets_no_advice(scale):
     assert "give:" not in refusal(content, frame="gcrf")
 
 
+@pytest.mark.parametrize("cell", ["", "NaN", "#DIV/0!"])
+def test_one_damaged_time_does_not_make_a_counter_the_time(data_folder, cell):
+    content = (data_folder / "logs/advice_wrong.csv").read_text().partition("\n")[2].replace("475218.04", cell)
+    assert refusal(content).endswith("--columns _,_,_,_,week,tow_s,lat_deg,lon_deg,height_ellipsoid_m")
+
+
 def test_rows_with_no_fix_are_passed_over():
     content = "".join(f"{UNIX_S - 900 + second},0,0,0,0\n" for second in range(900))
     content += flown("leo", "", lambda t, xyz, *_: (UNIX_S + t, *xyz, 9), rows=200)
