@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from drivers.nmea.field_parsing import FieldSpans
 from drivers.nmea.framing import WINDOW_BYTES
-from tracks.arrays import Floats, Ints
+from tracks.arrays import Bools, Floats, Ints
 
 TIME, LAT, LON, ALTITUDE, DATE = range(5)
 """The fields that are measured, in the order of the message table."""
@@ -27,6 +27,8 @@ class PrintedWidths:
     address: NDArray[np.int16]
     """The same for sentences of one talker and type."""
     length: Ints
+    on_lossy_link: Bools
+    """An earlier sentence has failed its checksum."""
     form: NDArray[np.int8]
     """By `WHOLE` and its fellows, and then by field."""
     value: Floats
@@ -43,7 +45,12 @@ class PrintedWidths:
 
 
 NO_WIDTHS = PrintedWidths(
-    np.empty(0, np.int64), np.empty(0, np.int16), np.empty(0, np.int64), np.empty((4, 5, 0), np.int8), np.empty((5, 0))
+    np.empty(0, np.int64),
+    np.empty(0, np.int16),
+    np.empty(0, np.int64),
+    np.empty(0, bool),
+    np.empty((4, 5, 0), np.int8),
+    np.empty((5, 0)),
 )
 
 

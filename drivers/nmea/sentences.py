@@ -71,7 +71,7 @@ def read_sentences(text: TextBlock, found: FoundSentences, origin: int, skipped:
     rows = np.flatnonzero(layouts.HAS_TABLE_ENTRY.take(kind))
     messages, form, malformed = _read_messages(index, rows, kind.take(rows))
     messages[Field.OFFSET], messages[Field.TALKER] = found.start.take(rows) + origin, talker.take(rows)
-    widths = _printed_widths(messages, form, (found.end - found.start).take(rows), ~malformed)
+    widths = _printed_widths(messages, form, (found.end - found.start).take(rows), ~malformed, skipped)
     if malformed.any():
         kind[rows[malformed]] = SentenceType.OTHER
         messages = messages.compress(~malformed, axis=1)
@@ -84,12 +84,17 @@ def read_sentences(text: TextBlock, found: FoundSentences, origin: int, skipped:
     return Sentences(messages, observations, texts, widths)
 
 
-def _printed_widths(messages: Floats, form: NDArray[np.int8], length: Ints, well_formed: Bools) -> PrintedWidths:
+def _printed_widths(
+    messages: Floats, form: NDArray[np.int8], length: Ints, well_formed: Bools, skipped: PlacedCounts
+) -> PrintedWidths:
     rows = np.flatnonzero(well_formed & ~np.isnan(messages[Field.TIME_NS]))
     offset, kind, talker, status = messages[Field.OFFSET : Field.STATUS + 1].take(rows, axis=1).astype(np.int64)
     value = messages[_LONG_NUMBERS].take(rows, axis=1)
     value[:, (status != FixStatus.FIX) & _HAS_POSITION.take(kind)] = np.nan
-    return PrintedWidths(offset, address_codes(talker, kind), length.take(rows), form.take(rows, axis=2), value)
+    on_lossy_link = offset > skipped.first_offsets.get("bad_checksum", [np.inf])[0]
+    return PrintedWidths(
+        offset, address_codes(talker, kind), length.take(rows), on_lossy_link, form.take(rows, axis=2), value
+    )
 
 
 def _addresses(text: TextBlock, start: Ints) -> tuple[Ints, Ints]:

@@ -153,7 +153,7 @@ def _judge(table: PrintedWidths, order: Ints, places: Ints, read_to: float, dama
     """Mark the damaged sentences among these, and return the first that must wait for later peers."""
     earlier = _Peers(table, order, places, _PEERS, 0)
     is_early = earlier.printing(TIME).sum(axis=1) < _PEERS
-    doubtful = _is_damaged(earlier) | (is_early & _is_unusual(earlier))
+    doubtful = _is_damaged(earlier) | (is_early & (_is_unusual(earlier) | table.on_lossy_link.take(earlier.rows)))
     if not doubtful.any():
         return len(order)
     peers = _Peers(table, order, places[doubtful], _PEERS, _PEERS)
@@ -241,9 +241,13 @@ def _is_out_of_step(peers: _Peers) -> Bools:
 
 
 def _keeps_decimals(peers: _Peers, field: int) -> Bools:
-    """Return whether the peers show that a sentence's missing decimals are not trailing zeros that were dropped."""
+    """Return whether the peers show that a sentence's missing decimals are not trailing zeros that were dropped.
+
+    Where they are too few to show it, a link that is known to lose bytes is the likelier cause.
+    """
     form = peers.table.form
-    shown = np.zeros(len(peers.rows), bool)
+    are_few = peers.printing(field).sum(axis=1) < _PEERS_FOR_ZEROS / 2
+    shown: Bools = are_few & peers.table.on_lossy_link.take(peers.rows)
     for alike in (LAT, LON) if field in (LAT, LON) else (field,):
         has_more = peers.of_peers(form[FRACTION, alike]) > peers.own(form[FRACTION, field])
         shown |= (peers.printing(alike) & has_more & (peers.of_peers(form[TRAILING_ZERO, alike]) > 0)).any(axis=1)

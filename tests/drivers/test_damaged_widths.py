@@ -7,6 +7,7 @@ import hil
 from drivers.decoding.stream import StreamDecoder, decode_blocks
 from tests.support.receiver_bytes import assert_same_fixes, cut, decode, gga, rmc, sentence, utc
 from tracks.earth.geodetic import itrf_to_geodetic
+from tracks.plausibility.row_checks import with_checked_fixes
 
 
 def angle(degrees, digits, decimals=4):
@@ -168,7 +169,13 @@ def with_bytes_dropped(data, share, seed):
     return np.delete(np.frombuffer(data, np.uint8), gone).tobytes()
 
 
-@pytest.mark.parametrize("seeds", [5, pytest.param(200, marks=pytest.mark.slow)])
+def rows_named_as_jumps(fixes):
+    named = set()
+    with_checked_fixes(fixes, lambda rows: str(named.update(rows)))
+    return named
+
+
+@pytest.mark.parametrize("seeds", [3, pytest.param(200, marks=pytest.mark.slow)])
 def test_lost_bytes_give_no_wrong_time_and_hardly_a_wrong_place(leo, seeds):
     data = (leo / "gnss-sdr_leo.nmea").read_bytes()
     right, count, far = decode(data), 0, 0
@@ -176,11 +183,13 @@ def test_lost_bytes_give_no_wrong_time_and_hardly_a_wrong_place(leo, seeds):
         fixes = decode(with_bytes_dropped(data, 0.02, seed)).used()
         assert np.isin(fixes.times_ns, right.times_ns).all() and (np.diff(fixes.times_ns) >= 0).all()
         off_m = fixes.position_itrf_m - right.position_itrf_m[right.times_ns.searchsorted(fixes.times_ns)]
-        count, far = count + len(fixes), far + np.count_nonzero(np.linalg.norm(off_m, axis=1) > 100)
+        far_rows = np.flatnonzero(np.linalg.norm(off_m, axis=1) > 100)
+        assert set(far_rows) <= rows_named_as_jumps(fixes)
+        count, far = count + len(fixes), far + len(far_rows)
     assert count > 600 * seeds and far <= seeds // 20
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", [1, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (0, 2))])
 def test_verdicts_do_not_depend_on_the_cuts(leo, seed):
     data = with_bytes_dropped((leo / "gnss-sdr_leo.nmea").read_bytes()[:250_000], 0.01 * (seed + 1), seed)
     whole = decode(data)
