@@ -21,7 +21,7 @@ def test_quality_9_is_a_fix(data_folder):
 
 def test_pubx_gives_a_height_above_the_ellipsoid(data_folder):
     fixes = hil.read_fixes(data_folder / "logs/pubx00.nmea", date="2024-03-15")
-    assert (len(utc(fixes)), utc(fixes)[0], fixes.notes) == (5, "2024-03-15T12:00:00Z", ())
+    assert (len(utc(fixes)), utc(fixes)[0], fixes.skipped) == (5, "2024-03-15T12:00:00Z", {})
     assert [each[0] for each in itrf_to_geodetic(fixes.position_itrf_m)] == pytest.approx([40, -100, 31000.5])
     assert (fixes.satellites[0], fixes.hdop[0], fixes.vdop[0], fixes.position_messages) == (9, 0.9, 1.2, ("PUBX,00",))
 
