@@ -194,10 +194,11 @@ def _count_changes(candidate: Candidate) -> int:
 
 
 def _preferred(time: TimeProposal, others: list[TimeProposal]) -> TimeProposal:
-    """Return a time with a more usual step, or one with the same steps that counts from the first row; else `time`."""
-    others = [other for other in others if other.rarity <= time.rarity]
-    alike = (other for other in others if other.starts_at_zero and other.has_steps_of(time))
-    return next((other for other in others if other.rarity < time.rarity), next(alike, time))
+    """Return a time with the same steps that counts from the first row, or one with a more usual step; else `time`."""
+    alike = [other for other in others if other.has_steps_of(time)]
+    rarity = min(other.rarity for other in alike)
+    at_zero = next((other for other in alike if other.starts_at_zero), None)
+    return next((other for other in others if other.rarity < (rarity if at_zero else time.rarity)), at_zero or time)
 
 
 def _is_rarer(candidate: Candidate, other: Candidate) -> bool:

@@ -71,7 +71,7 @@ def read_table(file: InputFile, hints: Hints) -> ParsedTable:
         motion = _checked_motion(table, is_geodetic)
     except BadInput as error:
         raise adviser.on_values(error, header) from None
-    hints.mark_used(table.used_options)
+    hints.mark_used({"columns", *table.used_options})
     speed_m_s = None
     if "speed_horizontal_m_s" in cells and table.frame == "itrf":
         speed_m_s = to_floats(cells.plain("speed_horizontal_m_s")[motion.rows])

@@ -6,6 +6,7 @@ from collections import Counter
 import numpy as np
 import pytest
 
+from hil.inputs import read_fixes
 from tests.support.odd_tables import odd_table, outcome
 from tests.support.tables import fixes_of
 from tests.support.vehicles import positions_itrf_m
@@ -58,6 +59,11 @@ def test_centimetres_are_named_and_the_frame_is_kept(data_folder):
     fixes, options = follow((data_folder / "logs/ecef_cm.csv").read_text())
     assert options == "--columns gps_week,tow_s,x_cm,y_cm,z_cm --frame itrf"
     assert itrf_to_geodetic(fixes.position_itrf_m[0]) == pytest.approx((13.4717222, 68.1722357, 501_151.97), rel=2e-8)
+
+
+def test_the_advised_options_are_not_said_to_have_no_effect(data_folder):
+    fixes = read_fixes(data_folder / "logs/ecef_cm.csv", columns="gps_week,tow_s,x_cm,y_cm,z_cm", frame="itrf")
+    assert fixes.notes == ()
 
 
 def test_feet_are_named_and_the_scale_is_kept(data_folder):
