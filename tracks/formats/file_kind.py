@@ -28,19 +28,23 @@ _MIN_ROWS, _MIN_VALUES_IN_ROW = 3, 4
 _MIN_COORDINATE_CHARACTERS = 5
 _MAX_QUOTED_MESSAGES = 10
 _MAX_LINE_CHARACTERS = 4000
+_MAX_ROW_CHARACTERS = 250
+"""So much of a line shows whether it is a row of numbers or part of an element set."""
 
 _COMMENT = r"(?im)^[ \t\"]*(?:#|%|//|/\*|; |COMMENT(?!\S)).*"
 _VALUE = r"[-+]?\.?\d[-+\d.:/TZeEdD]*"
 _TLE_LINE_1 = r"^\s{0,20}1\s+[\dA-Z]\d{0,4}[UCS]\s|\d\.\d{8}\s{1,4}\S?\.\d{8}\s{1,4}\S?\d{5}[ +-]\d\s"
-_NOT_A_ROW = r"^\s*(?:[\[{<*]|[-+]+\s|\w+ *=|[A-Za-z_]\w*:\s|[12]\s+[\dA-Z]\d{4}[A-Z]?\s)|\":|\]\s*$"
-"""Lines of markup, of keywords, of lists and of element sets."""
+_TLE_LINE = r"^\s*[12]\s+[\dA-Z]\d{4}[A-Z]?\s|^\s*2\s+\d{1,4}(?:\s+\d+\.\d{4}){2}\s+\d{7}\s"
+"""Either line by its catalogue number, or line 2 by its fields where that number has no leading zeros."""
+_MARKUP_OR_KEYWORD_LINE = r"^\s*(?:[\[{<*]|[-+]+\s|\w+ *=|[A-Za-z_][\w-]*:\s)|\":|[\]}]\s*$"
+_NOT_A_ROW = re.compile("|".join((_MARKUP_OR_KEYWORD_LINE, _TLE_LINE_1, _TLE_LINE, r"\$[A-Z]{4,}\d*,")))
 _SENTENCE_START = r"\$(?:[A-Z]{2}(?:GGA|RMC|GNS|GLL|GSA|GSV|VTG|ZDA)|PUBX|PSTI),"
 _HEX_GAP = r"[ ,:\t-]{0,3}(?:0x)?"
 _MESSAGE = rf"{_SENTENCE_START}(?:[^,]*,){{3}}|(?i:\b(?:0x)?a0{_HEX_GAP}a1{_HEX_GAP}0(?:{_HEX_GAP}[\da-f]){{7}})"
 _BINARY_FRAME = rb"(?s)\xa0\xa1\x00.[\xa8\xdc\xdf]"
 _SCENARIO_KEY = r"[ \t\"']{0,20}(start|duration|orbit|site|formation|forces|spacecraft|bench|step)[ \t\"']{0,20}:"
 _XML_START = r"<(?:[?!]|[A-Za-z][\w:.-]*[\s>/])"
-_JSON_START = r"(?:\[\s*)*\{\s*\"|\[\s*\["
+_JSON_START = r"(?:\[\s*)?\{\s*\"|\[\s*\["
 _GPSD_REPORT = r'"class"\s*:\s*"(?:TPV|SKY)"'
 _GPSD_GREETING = r'"class"\s*:\s*"(?:VERSION|DEVICES|WATCH)"'
 _OMM_COLUMNS = {"MEAN_MOTION", "RA_OF_ASC_NODE", "ARG_OF_PERICENTER", "MEAN_ANOMALY", "ECCENTRICITY", "INCLINATION"}
@@ -51,8 +55,8 @@ _OEM_STATE = r"\d{4}-[\d-]+T\S+(?:[ \t]+[-+.\d]\S*){6}"
 _NAMES_AFTER_METADATA = r"META_STOP\s+(?!COMMENT)[A-Z][^=\n,;]*(?:[,;][^=\n,;]*){3,}$"
 _STRUCTURES = (
     ("oem", (r"CCSDS_OEM_VERS\b", "META_START")),
-    ("oem", (r"CCSDS_OEM_VERS\b", rf"\w+[ \t]*=.*\s+{_OEM_STATE}")),
-    ("sp3", (_SP3_FIRST_LINE, r"\*[ \t]*\d{4}\s", r"\*[ \t]*\d{4}\s")),
+    ("oem", (r"CCSDS_OEM_VERS\b", rf"\w+[ \t]*=.*\n\s*{_OEM_STATE}")),
+    ("sp3", (_SP3_FIRST_LINE, r"\*[ \t]*\d{4}\s", r"P[A-Z]?[ \t]*\d")),
     ("cpf", (r"H1[ \t]+CPF\b", r"10[ \t]+\d[ \t]+\d{5}\s")),
     ("horizons", (r"\$\$SOE\s+(?:\d{7}\.\d|(?:A\.D\. +)?\d{4}-[A-Z]{3}-|\$\$EOE)",)),
     ("stk", (r"stk\.v\.\d", r"BEGIN[ \t]+\w+[ \t]*$")),
@@ -140,7 +144,7 @@ def _kind(opening: bytes, has_yaml_name: bool) -> FileKind:
     if (header := _omm_header(text.split("\n"))) is not None:
         return FileKind("omm", "csv", header)
     if rows:
-        return markup or FileKind("table")
+        return markup if markup and "</" in text else FileKind("table")  # a title may stand in angle brackets
     return _kind_without_rows(text, plain, lines, "orbit" in keys) or markup or FileKind("unknown")
 
 
@@ -208,10 +212,10 @@ def _omm_header(lines: list[str]) -> int | None:
 
 def _is_tle(lines: list[str]) -> bool:
     """Look for element sets that are not just the heading of other numbers."""
-    sets = [index for index, line in enumerate(lines) if re.search(_TLE_LINE_1, line[:250])]
+    sets = [index for index, line in enumerate(lines) if re.search(_TLE_LINE_1, line[:_MAX_ROW_CHARACTERS])]
     if not sets:
         return False
-    numeric = sum(len(re.findall(r"\d+(?:\.\d+)?", line[:250])) >= 4 for line in lines[sets[0] :])
+    numeric = sum(len(re.findall(r"\d+(?:\.\d+)?", line[:_MAX_ROW_CHARACTERS])) >= 4 for line in lines[sets[0] :])
     return numeric <= 4 * len(sets) + 3  # names may hold numbers too
 
 
@@ -268,12 +272,12 @@ def _rows(lines: list[str]) -> list[int]:
 
 
 def _cells(line: str) -> list[str]:
-    return re.findall(r'[^\s,;|"]+', line[:250])
+    return re.findall(r'[^\s,;|"]+', line[:_MAX_ROW_CHARACTERS])
 
 
 def _is_row(line: str) -> bool:
     """Look for enough numbers, which are most of the line or include three as long as coordinates."""
-    if any(re.search(pattern, line[:250]) for pattern in (_NOT_A_ROW, _TLE_LINE_1, r"\$[A-Z]{4,}\d*,")):
+    if _NOT_A_ROW.search(line[:_MAX_ROW_CHARACTERS]):
         return False
     cells = _cells(line)
     values = [cell for cell in cells if re.fullmatch(_VALUE, cell)]

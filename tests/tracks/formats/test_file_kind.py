@@ -1,6 +1,7 @@
 """Formats are told by their structure, whatever their comments, titles and column names mention."""
 
 import json
+import time
 
 import numpy as np
 import pytest
@@ -150,6 +151,40 @@ def test_scenarios():
     assert is_scenario(as_file("start: x\norbit:\n  tle: |\n" + commented("    ", texts.VANGUARD)))
     dated_rows = "".join(f"6 May 2024 12:0{minute}:00, SAT, 7000.1, 0.2, 0.3\n" for minute in range(3))
     assert not is_scenario(as_file(f"start: 6 May\nstep: 60 s\n{dated_rows}"))
+
+
+def test_a_formation_on_one_line_a_member_is_no_table():
+    elements = "{elements: {a_km: 6878.1, e: 0.0010, i_deg: 97.40, raan_deg: 120.0, argp_deg: 0, true_anomaly_deg: 0}}"
+    for names in (("sat-1", "sat-2"), ("3U", "6U")):
+        assert (
+            kind(f"{SCENARIO}formation:\n" + "".join(f"  {name}: {{orbit: {elements}}}\n" for name in names))
+            == "scenario"
+        )
+
+
+def test_an_element_set_whose_number_has_no_leading_zeros():
+    padded = (
+        "1   900U 64063C   25296.93021535  .00000531  00000+0  64114-3 0  9997\n"
+        "2   900  90.2166   6.7052 0024161  83.3535 276.8189 13.76851464 10104\n"
+    )
+    assert read(f"CALSPHERE 1\n{padded}").start_ns == parse_time("2025-10-23T22:19:31Z")
+    assert kind("start: x\norbit:\n  tle: |\n" + commented("    ", padded)) == "scenario"
+
+
+def test_an_sp3_of_one_epoch():
+    track = read("*".join(texts.sp3().split("*")[:2]) + "EOF\n")
+    assert np.array_equal(track.position_m, read(texts.sp3()).position_m[:1])
+
+
+def test_a_title_in_angle_brackets_is_no_xml():
+    assert len(read_track_file(as_file(f"<Mission A> export\n{TABLE}"), Hints(frame="gcrf"))) == len(ROWS)
+    assert kind(f"<html><title>A</title><pre>\n{TABLE}</pre></html>") == "xml"
+
+
+def test_a_long_run_of_spaces_takes_no_time():
+    started_s = time.process_time()
+    assert kind("CCSDS_OEM_VERS = 2.0\nORIGINATOR =" + " " * 30_000) == "oem"
+    assert time.process_time() - started_s < 1
 
 
 def test_quoted_sentences_make_no_log():
