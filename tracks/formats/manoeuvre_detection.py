@@ -36,7 +36,8 @@ _MAX_LISTED = 4
 def with_manoeuvre_breaks(track: Track) -> tuple[Track, list[str]]:
     """Return the track with a break at each end of every burn that is detected, and notes that say where."""
     notes = []
-    marked_ns = track.times_ns[track.arcs].ravel()
+    # A jump in the positions does not say where a burn around it begins and ends.
+    marked_ns = track.times_ns[replace(track, jumps=()).arcs].ravel()
     changes_ns = np.setdiff1d(track.times_ns[_rate_changes(track.times_ns)], marked_ns)
     if len(changes_ns):
         listed = _listed([format_time(int(time_ns)) for time_ns in changes_ns[: _MAX_LISTED + 1]])

@@ -88,7 +88,7 @@ def read_sp3(source: OrbitText, hints: Hints) -> Track:
 
 def _note_records(source: OrbitText, satellite: _Satellite) -> None:
     if satellite.absent:
-        source.note(f"{satellite.absent} epochs with no position (all zeros) are left out.")
+        source.note(f"{satellite.absent} epochs with no position (all zeros or nines) are left out.")
     if satellite.predicted:
         source.note(f"{satellite.predicted} positions are flagged as predicted, and are read like the others.")
     if satellite.cut_lines:
@@ -176,6 +176,11 @@ def _fields(source: OrbitText, line: str, number: int) -> tuple[str, list[str], 
     raise source.error("the record does not hold a satellite with x, y and z", line=number)
 
 
+def _ends_within_z(line: str) -> bool:
+    """Return whether a record whose decimal points stand in their usual columns ends before the last column of z."""
+    return len(line) < 46 and line[11:40:14] == "..." and line[31].isdigit()
+
+
 def _add_record(source: OrbitText, contents: _Contents, timestamp: Timestamp, line: str, number: int) -> None:
     name, words, flags = _fields(source, line, number)
     name = name.replace(" ", "0") if name[0].isalpha() else f"G{name.strip():0>2}"
@@ -184,7 +189,7 @@ def _add_record(source: OrbitText, contents: _Contents, timestamp: Timestamp, li
         contents.satellites[name] = _Satellite(EphemerisBuilder(source))
     satellite = contents.satellites[name]
     is_present = any(values) and not all(_ABSENT_VALUE <= abs(value) <= _ABSENT_VALUE + 1 for value in values)
-    if len(line) < 46 and line[11:40:14] == "..." and len(words[1].rstrip()) == 14:
+    if _ends_within_z(line):
         satellite.cut_lines.append(number)
     if line[0] == "V":
         if satellite.latest_epoch == contents.epochs and is_present:

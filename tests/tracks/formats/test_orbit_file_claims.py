@@ -11,7 +11,7 @@ from tracks.engines.short_arc import free_fall_acceleration_m_s2
 from tracks.formats.manoeuvre_detection import with_manoeuvre_breaks
 from tracks.problems import BadInput
 from tracks.times import SECOND_NS, parse_time
-from tracks.track import Track
+from tracks.track import Jump, Track
 
 SP3 = texts.sp3().replace("\n", "\n## 2190 518400.00000000    60.00000000 59580 0.0000000000000\n", 1)
 STK_HEADER = (
@@ -53,9 +53,8 @@ def test_seven_decimals(data_folder):
     ],
 )
 def test_sp3_records(record):
-    assert read(sp3_with(record)).position_m[0] == pytest.approx(
-        [-5328906.25, 4263781.25, -1192500.125], abs=1e-6, rel=0
-    )
+    one_epoch = "\n".join([*SP3.split("\n")[:4], record, "EOF\n"])
+    assert read(one_epoch).position_m[0] == pytest.approx([-5328906.25, 4263781.25, -1192500.125], abs=1e-6, rel=0)
 
 
 @pytest.mark.parametrize(
@@ -153,6 +152,14 @@ def test_noise_over_short_steps_is_no_manoeuvre_and_an_impulse_is(coast):
         track = noisy_coast(coast, seed, 100)
         marked = with_manoeuvre_breaks(track)[0]
         assert not marked.covers(track.times_ns[len(track) // 2] - 1)[0], seed
+
+
+def test_a_jump_within_a_burn_does_not_hide_the_burn(coast):
+    seconds = np.arange(0, 6000, 60)
+    thrust_m_s = 0.01 * np.clip(seconds - 1200, 0, 420)[:, None] * [1, 0, 0]
+    jump = Jump(1500 * SECOND_NS, 1560 * SECOND_NS, "it jumps")
+    track = Track(seconds * SECOND_NS, coast[seconds, :3], coast[seconds, 3:] + thrust_m_s, "gcrf", jumps=(jump,))
+    assert with_manoeuvre_breaks(track)[0].breaks_ns == (1200 * SECOND_NS, 1620 * SECOND_NS)
 
 
 def test_a_weak_burn_adds_up_over_short_steps(coast):
