@@ -63,20 +63,10 @@ def read_gpsd(source: OrbitText, hints: Hints) -> PointTable:
     """Read one device's reports, with one row for each epoch."""
     points = PointCollector(source, "device", "the altitude")
     damaged_lines: list[int] = []
-    unmeasured: dict[str, list[int]] = {}
     for device, epoch in _epochs(_reports(source, damaged_lines)):
-        point = _point(device, epoch)
-        status = _UNMEASURED_STATUSES.get(int(to_number(epoch.tpv.get("status")) or 0))
-        if status and point.dimensions > 1:
-            point.dimensions = 1
-            unmeasured.setdefault(status, []).append(epoch.line)
-        points.add(point)
+        points.add(_point(device, epoch))
     if not len(points):
         raise source.error("it is gpsd's JSON, but holds no whole TPV report", "Record it with gpspipe -w.")
-    for status, lines in unmeasured.items():
-        source.note(
-            f"{len(lines)} fix(es) are {status} by their status, and are not used ({name_places(sorted(lines))})."
-        )
     if damaged_lines:
         points.skipped["bad_report"] = len(damaged_lines)
         source.note(
@@ -99,12 +89,14 @@ def _reports(source: OrbitText, damaged_lines: list[int]) -> Iterator[tuple[int,
         try:
             node, length = decoder.raw_decode(text[start : start + MAX_REPORT_CHARACTERS])
         except (ValueError, RecursionError):
-            if damaged_lines[-1:] != [line]:
-                damaged_lines.append(line)
-            continue
-        position = start + length
-        yield from ((line, report) for report in _unwrapped(node, 0))
-        report_progress("Parsing JSON", position, len(text))
+            is_damaged = True
+        else:
+            position = start + length
+            is_damaged = {"mode", "lat"} <= node.keys() and node.get("class") != "TPV"  # no other class has both
+            yield from ((line, report) for report in _unwrapped(node, 0))
+            report_progress("Parsing JSON", position, len(text))
+        if is_damaged and damaged_lines[-1:] != [line]:
+            damaged_lines.append(line)
 
 
 def _unwrapped(node: Any, depth: int) -> Iterator[_Report]:
@@ -156,8 +148,11 @@ def _point(device: str, epoch: _Epoch) -> Point:
     if entries or "uSat" in epoch.sky:
         fields["satellites"] = str(len(used) if entries else epoch.sky["uSat"])
     mode = to_number(epoch.tpv.get("mode"))
-    dimensions = int(mode) if mode in (2, 3) else 1
-    return Point(epoch.line, _iso_time(epoch.tpv.get("time", "")), fields, dimensions, device, sky=sky)
+    point = Point(epoch.line, _iso_time(epoch.tpv.get("time", "")), fields, 1, device, sky=sky)
+    if mode in (2, 3):
+        point.unmeasured = _UNMEASURED_STATUSES.get(int(to_number(epoch.tpv.get("status")) or 0), "")
+        point.dimensions = 1 if point.unmeasured else int(mode)
+    return point
 
 
 def _iso_time(time: object) -> str:

@@ -54,6 +54,8 @@ class Point:
     late_s: int = 0
     """How much later the written time is than the true one."""
     sky: list[Satellite] = field(default_factory=list)
+    unmeasured: str = ""
+    """What its status says that the position is, where that makes it no fix, such as `dead reckoning`."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,6 +97,7 @@ class PointCollector:
         self._sky_rows, self._sky = array("i"), array("f")
         self._receivers: dict[str, int] = {}
         self._decimals: dict[str, int] = {}
+        self._unmeasured_rows: dict[str, array[int]] = defaultdict(lambda: array("i"))
 
     def __len__(self) -> int:
         return len(self._whole) // 8
@@ -116,6 +119,8 @@ class PointCollector:
                 self._decimals[name] = max(self._decimals.get(name, 0), len(text.partition(".")[2]))
         receiver = self._receivers.setdefault(point.receiver, len(self._receivers))
         self._whole.extend((point.line, receiver, point.dimensions, is_damaged, point.late_s, *(time or (0, -1, 0))))
+        if point.unmeasured:
+            self._unmeasured_rows[point.unmeasured].append(row)
         for satellite in point.sky:
             self._sky_rows.append(row)
             self._sky.extend(satellite)
@@ -127,7 +132,13 @@ class PointCollector:
         )
         times_ns = np.where(of_day_ns < 0, NO_TIME, self._gps_ns(days, of_day_ns, has_zone, hints) - late_s * SECOND_NS)
         is_fix = (dimensions == _FIX_3D) & (damage == 0)
-        chosen = self._chosen(receivers, times_ns, is_fix & (times_ns != NO_TIME), hints.object)
+        rows = self._chosen_rows(receivers, times_ns, is_fix & (times_ns != NO_TIME), hints.object)
+        chosen = np.isin(np.arange(len(self)), rows)
+        if hints.object is None and not chosen.all():
+            self.source.note(
+                f"{np.sum(~chosen)} point(s) belong to a {self.receiver_word} that has no 3D fix with a time, and are "
+                f"not read ({_name_lines(lines[~chosen])})."
+            )
         position_m, separation_m, impossible = self._positions(chosen & is_fix, hints)
         damaged, untimed, placed = (damage != 0) | impossible, times_ns == NO_TIME, ~np.isnan(position_m[:, 0])
         valid = placed & ~untimed
@@ -142,19 +153,19 @@ class PointCollector:
             self.skipped["bad_field"] = self.skipped.get("bad_field", 0) + count
         position_m[~valid] = np.nan
         table = ParsedTable(
-            cells=self._cells(lines, chosen),
-            times_ns=times_ns[chosen],
-            valid=valid[chosen],
-            position_m=position_m[chosen],
-            velocity_m_s=self._velocity(position_m, valid, chosen),
+            cells=self._cells(lines, rows),
+            times_ns=times_ns[rows],
+            valid=valid[rows],
+            position_m=position_m[rows],
+            velocity_m_s=self._velocity(position_m, valid, rows),
             frame="itrf",
-            geoid_separation_m=None if np.isnan(separation_m).all() else separation_m[chosen],
+            geoid_separation_m=None if np.isnan(separation_m).all() else separation_m[rows],
             resolution=self._resolution(),
             sidecar=None,
             start_ns=0,
             notes=tuple(self.source.notes),
         )
-        return PointTable(table, (dimensions == _FIX_2D)[chosen], self._sky_of(chosen), self.skipped)
+        return PointTable(table, (dimensions == _FIX_2D)[rows], self._sky_of(rows), self.skipped)
 
     def _time(self, text: str) -> tuple[int, int, bool] | None:
         """Return the day, the time of day and whether the text has a zone, or None if it is no time."""
@@ -168,6 +179,8 @@ class PointCollector:
         zone_s = int(f"{sign}1") * (int(zone_h or 0) * 3600 + int(zone_min or 0) * 60)
         days, minute_ns = divmod(days * DAY_NS + minute_ns - zone_s * SECOND_NS, DAY_NS)
         of_day_ns = minute_ns + int(second) * SECOND_NS
+        if days < 0:  # before GPS began: programs write 1970 for a time that they do not know
+            return None
         if int(second) >= 60 and not (of_day_ns == DAY_NS and ends_in_leap_second(days)):
             return None
         self._decimals["time"] = max(self._decimals.get("time", 0), min(len(fraction), 9))
@@ -186,8 +199,8 @@ class PointCollector:
             self.source.note(f"it says that its times are UTC, so --time-scale {hints.time_scale} is not applied.")
         return times_ns
 
-    def _chosen(self, receivers: Ints, times_ns: Times, usable: Bools, wanted: str | None) -> Bools:
-        """Return the rows of the wanted receiver. Several that follow one another in time are read as one."""
+    def _chosen_rows(self, receivers: Ints, times_ns: Times, usable: Bools, wanted: str | None) -> Ints:
+        """Return the rows of the wanted receiver. Several that follow one another are joined, the earliest first."""
         names = list(self._receivers)
         active = np.unique(receivers[usable]).tolist() or list(range(len(names)))
         if wanted is None and len(active) > 1:
@@ -199,10 +212,10 @@ class PointCollector:
             if not usable.any() or all(one[1] <= other[0] and one != other for one, other in pairwise(spans_ns)):
                 word = self.receiver_word
                 self.source.note(f"its {len(active)} {word}s follow one another, and are joined. --object chooses one.")
-                return np.isin(receivers, active)
+                rows = np.flatnonzero(np.isin(receivers, active))
+                return rows[np.argsort(first_ns[receivers[rows]], kind="stable")]
         choices = [[names[index] or "unnamed", str(place)] for place, index in enumerate(active, 1)]
-        chosen: Bools = receivers == active[choose_object(choices, wanted, self.source.name)]
-        return chosen
+        return np.flatnonzero(receivers == active[choose_object(choices, wanted, self.source.name)])
 
     def _columns(self, *names: str) -> Floats:
         table = np.full((len(self), len(names)), np.nan)
@@ -239,34 +252,43 @@ class PointCollector:
         return position_m, separation_m, impossible
 
     def _report(self, faults: dict[str, Bools], lines: Ints, valid: Bools, chosen: Bools) -> None:
+        """Note the points that are not used, or raise an error if those are all."""
         found = [
-            f"{rows.sum()} point(s) have {fault} ({name_places(np.unique(lines[rows]).tolist())})"
+            f"{rows.sum()} point(s) have {fault} ({_name_lines(lines[rows])})"
             for fault, rows in faults.items()
             if rows.any()
         ]
+        statuses = [
+            f"{len(own)} fix(es) are {status} by their status, and are not used ({_name_lines(own)})"
+            for status, rows in self._unmeasured_rows.items()
+            if len(own := lines[rows][chosen[rows]])
+        ]
+        if not valid.any() and statuses:
+            cause = f"it holds no measured 3D fix: {'; '.join(statuses + found)}"
+            raise NoResult(cause, "Record while the receiver solves for its own position.", file=self.source.name)
         if not valid.any() and found:
             remedy = "A fix needs a time, a latitude, a longitude and a height. Export the points with all four."
             raise self.source.error(f"it holds no usable point: {'; '.join(found)}", remedy)
         if not valid.any():
             cause = f"none of its {chosen.sum()} points is a 3D fix"
             raise NoResult(cause, "Record until the receiver has a fix.", file=self.source.name)
-        for text in found:
-            self.source.note(f"{text}, and are not used.")
+        for text in [*statuses, *(f"{text}, and are not used" for text in found)]:
+            self.source.note(f"{text}.")
 
-    def _velocity(self, position_m: Floats, valid: Bools, chosen: Bools) -> Floats | None:
+    def _velocity(self, position_m: Floats, valid: Bools, rows: Ints) -> Floats | None:
         velocity_m_s, ned_m_s = self._columns(*_VELOCITY), self._columns(*_VELOCITY_NED)
         if (local := valid & np.isnan(velocity_m_s).any(axis=1) & ~np.isnan(ned_m_s).any(axis=1)).any():
             enu_m_s = ned_m_s[local][:, [1, 0, 2]] * [1, 1, -1]
             velocity_m_s[local] = np.einsum("nij,ni->nj", enu_axes(position_m[local]), enu_m_s)
         velocity_m_s[~valid | np.isnan(velocity_m_s).any(axis=1)] = np.nan
-        return None if np.isnan(velocity_m_s).all() else velocity_m_s[chosen]
+        return None if np.isnan(velocity_m_s).all() else velocity_m_s[rows]
 
-    def _cells(self, lines: Ints, chosen: Bools) -> Cells:
+    def _cells(self, lines: Ints, rows: Ints) -> Cells:
         names = [name for name in _RECEIVER_COLUMNS if name in self._numbers]
-        text = {name: np.round(self._columns(name)[chosen, 0], 4).astype("S16") for name in names}
+        text = {name: np.round(self._columns(name)[rows, 0], 4).astype("S16") for name in names}
         if self.is_virtual:
-            text["source"] = np.full(chosen.sum(), b"virtual")
-        return Cells(self.source.name, lines[chosen], text, {name: name for name in text})
+            text["source"] = np.full(len(rows), b"virtual")
+        return Cells(self.source.name, lines[rows], text, {name: name for name in text})
 
     def _resolution(self) -> Resolution:
         def last_digit(*names: str) -> float | None:
@@ -279,13 +301,18 @@ class PointCollector:
             return Resolution(last_digit("time"), angle_deg, height_m)
         return Resolution(last_digit("time"), position_m=last_digit(*_POSITION))
 
-    def _sky_of(self, chosen: Bools) -> Sky | None:
-        rows = np.frombuffer(self._sky_rows, np.intc)
-        if not (kept := chosen[rows]).any():
+    def _sky_of(self, rows: Ints) -> Sky | None:
+        epoch_of_row = np.full(len(self), -1)
+        epoch_of_row[rows] = np.arange(len(rows))
+        epoch = epoch_of_row[np.frombuffer(self._sky_rows, np.intc)]
+        if not (kept := epoch >= 0).any():
             return None
         system, number, elevation, azimuth, cn0, used = np.frombuffer(self._sky, np.float32).reshape(-1, 6)[kept].T
-        epoch = (np.cumsum(chosen) - 1)[rows[kept]]
-        return Sky(epoch, system.astype(np.int8), number.astype(np.int16), elevation, azimuth, cn0, used > 0)
+        return Sky(epoch[kept], system.astype(np.int8), number.astype(np.int16), elevation, azimuth, cn0, used > 0)
+
+
+def _name_lines(lines: Ints) -> str:
+    return name_places(np.unique(lines).tolist())
 
 
 def to_number(text: object) -> float | None:

@@ -125,6 +125,7 @@ def test_time_zones(time, hints, late_s, note):
                 {"lat": 91},
                 {"ele": "1,5"},
                 {"time": "2024-02-30T00:00:00Z"},
+                {"time": "1970-01-01T00:00:00Z"},
                 {"time": "2024-03-15T12:00:60Z"},
             )
         ),
@@ -153,6 +154,18 @@ def test_tracks_are_joined_unless_they_overlap():
         fixes_of(gpx(early, twin))
     assert heights_m(fixes_of(gpx(early, twin), object="2"))[0] == pytest.approx(15)
     assert "waypoints are read as fixes" in said(fixes_of(gpx(point(0, tag="wpt"), trk(point(0, time=None)))))
+
+
+def test_tracks_are_joined_in_the_order_of_their_times():
+    fixes = fixes_of(gpx(trk(point(2, sat=6), point(3, sat=7)), trk(point(0, sat=4), point(1, sat=5))))
+    assert ((fixes.times_ns - NOON_NS) // SECOND_NS).tolist() == [0, 1, 2, 3]
+    assert fixes.satellites.tolist() == [4, 5, 6, 7]
+
+
+def test_a_track_with_no_fix_is_named():
+    fixes = fixes_of(gpx(trk(point(0), point(1)), trk(point(2, fix="none"), point(3, time=None))))
+    assert len(fixes) == 2
+    assert "2 point(s) belong to a track that has no 3D fix with a time, and are not read (lines 4 to 5)" in said(fixes)
 
 
 def test_a_gpx_that_is_cut_keeps_its_whole_points():
@@ -203,6 +216,17 @@ def test_mode_and_status():
     assert "dead reckoning by their status, and are not used (line 4)" in said(fixes)
     with pytest.raises(NoResult, match="none of its 1 points is a 3D fix"):
         fixes_of(tpv(0, mode=1))
+
+
+def test_a_status_is_the_cause_when_it_leaves_no_fix_and_counts_for_its_own_device():
+    with pytest.raises(NoResult, match=r"2 fix\(es\) are a surveyed or manual position.*solves for its own"):
+        fixes_of(tpv(0, status=7) + tpv(1, status=7))
+    assert not fixes_of(tpv(0, device="a") + tpv(0, device="b") + tpv(1, device="b", status=5), object="a").notes
+
+
+def test_a_report_whose_class_is_damaged_is_counted():
+    fixes = fixes_of(tpv(0) + tpv(1).replace("TPV", "TV") + '{"class":"GST","lat":1.5}\n' + tpv(2))
+    assert (len(fixes), fixes.skipped) == (2, {"bad_report": 1})
 
 
 def test_velocities():
