@@ -54,3 +54,13 @@ def test_log_and_truth_share_the_options(tmp_path, leo):
     result = hil.analyze(tmp_path / "undated.nmea", tmp_path / "k.csv", **options)
     assert result["error"]["rms_3d_m"] < 5
     assert unused(result["warnings"]) == ["gps-week"]
+
+
+@pytest.mark.parametrize(
+    ("name", "used"), [("gps_called_utc.tle", "object: 90001"), ("stk_iso_ymd.csv", "frame: gcrf")]
+)
+def test_a_scenario_names_the_keys_of_its_orbit_that_have_no_effect(tmp_path, data_folder, name, used):
+    orbit = f"{{file: '{data_folder / 'orbit-files' / name}', {used}, gps_week: 2000}}"
+    (tmp_path / "s.yaml").write_text(f"start: 2024-05-06T12:01:00Z\nduration: 10min\norbit: {orbit}\n")
+    notes = hil.read_track(tmp_path / "s.yaml").notes
+    assert [note.split()[0] for note in notes if "has no effect" in note] == ["orbit.gps_week"]

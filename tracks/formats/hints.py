@@ -74,14 +74,14 @@ class Hints:
         """Record that a reader applied these options, found that they agree with the file, or said why it did not."""
         self.used.update(set(names).intersection(self.given()))
 
-    def unused_notes(self, inputs: str) -> list[str]:
-        """Return a warning for each option that no reader has heeded in `inputs`."""
-        flags = [
-            "month-first" if name == "day_first" and not self.day_first else name.replace("_", "-")
-            for name in self.given()
-            if name not in self.used
-        ]
-        return [f"--{flag} has no effect on {inputs}, and was not used." for flag in flags]
+    def unused_notes(self, inputs: str, section: str = "") -> list[str]:
+        """Return a warning for each option that no reader has heeded in `inputs`, as a flag or a key of `section`."""
+        names = [name for name in self.given() if name not in self.used]
+        options = [f"{section}.{name}" if section else self._flag(name) for name in names]
+        return [f"{option} has no effect on {inputs}, and was not used." for option in options]
+
+    def _flag(self, name: str) -> str:
+        return "--month-first" if name == "day_first" and not self.day_first else f"--{name.replace('_', '-')}"
 
 
 _DEFAULTS = {each.name: each.default for each in fields(Hints) if each.compare}
