@@ -14,6 +14,10 @@ from tracks.earth.geodetic import itrf_to_geodetic
 from tracks.formats.tables.sidecar import write_sidecar
 from tracks.formats.tables.size_limits import MAX_ROWS
 from tracks.formats.tables.write import POSITION_COLUMNS, POSITION_DECIMALS, vector_columns, write_csv
+from tracks.interpolation import LAGRANGE_NODES
+from tracks.number_words import metres
+from tracks.plausibility.coasts import sudden_bends
+from tracks.plausibility.jumps import InertialPath
 from tracks.problems import BadInput
 from tracks.times import MILLISECOND_NS, SECOND_NS, format_duration, format_span, format_time, seconds_since, time_grid
 from tracks.track import Track
@@ -49,6 +53,7 @@ def playback_track(track: Track, first_ns: int, last_ns: int, step_ns: int) -> T
     _refuse_gaps_and_impulses(track, first_ns, int(times_ns[-1]))
     nodes = itrf_nodes(track, times_ns)
     _refuse_below_ground(nodes)
+    nodes = nodes.noting(*_bend_notes(track, first_ns, last_ns))
     error_m = straight_line_error_m(track, nodes)
     if error_m > MAX_STRAIGHT_LINE_ERROR_M:
         decimals = 2 if error_m < 100 else 0
@@ -146,6 +151,25 @@ def _refuse_gaps_and_impulses(track: Track, first_ns: int, last_ns: int) -> None
                 f"{remedy} Or spread the burn over its true length.",
                 file=track.name,
             )
+
+
+def _bend_notes(track: Track, first_ns: int, last_ns: int) -> list[str]:
+    """Warn where the samples that are played suddenly leave their orbit, with no break or gap to say so."""
+    if track.exact_velocity:
+        return []
+    rows, size_m = sudden_bends(InertialPath.of(track.times_ns, track.position_m, track.frame == "itrf", 0.0))
+    first, last = np.searchsorted(track.times_ns, [first_ns, last_ns])
+    breaks = np.flatnonzero(np.isin(track.times_ns, track.breaks_ns))
+    counts = (rows > first - LAGRANGE_NODES // 2) & (rows < last + LAGRANGE_NODES // 2)
+    counts &= ~np.isin(rows, np.r_[track.arcs.ravel(), breaks - 1, breaks + 1])
+    if not counts.any():
+        return []
+    worst = np.flatnonzero(counts)[size_m[counts].argmax()]
+    return [
+        f"At {format_time(round(int(track.times_ns[rows[worst]]), -6), 'gps')} the track leaves its orbit by "
+        f"{metres(size_m[worst])} within one step. That is a manoeuvre that its file does not mark, or wrong rows. "
+        "Either way it is played wrongly around there: choose a span clear of it with --from and --to."
+    ]
 
 
 def _refuse_below_ground(nodes: Track) -> None:

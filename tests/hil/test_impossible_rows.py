@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import hil
+from tests.support import vehicle_paths
 from tracks.problems import BadInput
 
 
@@ -135,3 +136,46 @@ def test_an_orbit_file_loses_a_wild_state_as_a_track_and_keeps_it_as_fixes(tmp_p
     assert [each for each in track.notes if "left out: 1, at line 61." in each]
     assert [each for each in fixes.notes if "kept as logged: 1, at line 61." in each]
     assert np.abs(track.at(clean.times_ns)[0] - clean.position_m).max() < 0.05
+
+
+@pytest.mark.parametrize(("name", "last"), [("wild_rows.csv", 57), ("nofix_rows.csv", 63)])
+def test_the_refusal_names_the_rows_that_are_flagged_as_no_fix(cli, data_folder, name, last):
+    refused = cli("track", data_folder / "orbit-files" / name, "-o", "k.csv")
+    assert f"{last - 51} row(s), at lines 52 to {last}, have no position, or are flagged as no fix" in refused.err
+
+
+def test_the_steps_of_rounded_coordinates_are_no_jumps(tmp_path):
+    rows = [f"2024-05-06T12:{s // 60:02}:{s % 60:02}Z,{48 + s / 3700:.3f},{11 + s / 6700:.3f},500" for s in range(300)]
+    (path := tmp_path / "car.csv").write_text("\n".join(["time_utc,lat_deg,lon_deg,height_ellipsoid_m", *rows]))
+    track = hil.read_track(path)
+    assert (len(track), track.notes, hil.read_fixes(path).notes) == (300, (), ())
+    path.write_text(path.read_text().replace("12:02:00Z,48.032", "12:02:00Z,48.042"))
+    assert "left out: 1, at line 122" in hil.read_track(path).notes[0]
+
+
+def orbit_table(path, step_s, decimals, last_row_scale=1.0):
+    time_s = np.arange(60.0) * step_s
+    position_m = vehicle_paths.spacecraft(np.random.default_rng(11), time_s)
+    position_m[-1] *= last_row_scale
+    formats = [f"%.{decimals}f", "%.3f", "%.3f", "%.3f"]
+    np.savetxt(
+        path, np.c_[60436.5 + time_s / 86400, position_m], formats, ",", header="mjd_utc,x_m,y_m,z_m", comments=""
+    )
+    return path
+
+
+def test_jumps_that_come_from_rounded_times_say_so(cli, tmp_path):
+    table = orbit_table(tmp_path / "mjd.csv", 10, decimals=6)
+    assert "times are rounded to 0.0864 s" in cli("track", table, "--frame", "itrf", "-o", "k.csv").err
+    assert "times are rounded to 0.0864 s" in hil.read_fixes(table, frame="itrf").notes[-1]
+
+
+@pytest.mark.parametrize(
+    ("scale", "span", "warns"), [(1.001, [], True), (1, [], False), (1.001, ["--to", "2024-05-06T12:40:00Z"], False)]
+)
+def test_playback_warns_of_a_last_row_that_only_a_burn_could_explain(cli, tmp_path, scale, span, warns):
+    table = orbit_table(tmp_path / "end.csv", 60, decimals=11, last_row_scale=scale)
+    played = cli("track", table, "--frame", "itrf", "-o", "k.csv", "--step", "10s", *span)
+    assert played.code == 0
+    assert ("12:58:18 GPS the track leaves its orbit by 7." in " ".join(played.err.split())) == warns
+    assert ("leaves its orbit" in played.err) == warns

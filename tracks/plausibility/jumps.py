@@ -17,12 +17,14 @@ from tracks.times import SECOND_NS
 
 MIN_JUMP_M = 85.0
 """A time tag in steps of 10 ms moves a sound fix by up to 80 m in low orbit."""
+_MIN_JUMP_DIGITS = 2 * 3**0.5
+"""Rounding changes a step, and the median too, by up to one last digit in each coordinate."""
 _MAX_ARC_RAD = 0.5
 """Over a longer arc of the orbit, the gravity at its ends does not give the change of velocity."""
 _MAX_SPEED_M_S = 20_000.0  # well above the escape speed
-_RATE_AT_EDGE_OF_SPACE_RAD_S = (EARTH_GM_M3_S2 / (EARTH_RADIUS_M + SPACE_HEIGHT_M) ** 3) ** 0.5
+RATE_AT_EDGE_OF_SPACE_RAD_S = (EARTH_GM_M3_S2 / (EARTH_RADIUS_M + SPACE_HEIGHT_M) ** 3) ** 0.5
 _WINDOW_STEPS, _MIN_WINDOW_STEPS = 7, 3
-_NOISE_FACTOR, _SPREAD_FACTOR = 8.0, 6.0
+NOISE_FACTOR, _SPREAD_FACTOR = 8.0, 6.0
 _NOISE_SAMPLE_SIZE = 2000
 
 
@@ -47,16 +49,23 @@ class InertialPath:
 
     time_s: Floats
     position_m: Floats
+    min_jump_m: float
+    """A smaller departure may be the rounding of the times or the coordinates."""
 
     @classmethod
-    def of(cls, times_ns: Times, position_m: Floats, earth_fixed: bool) -> "InertialPath":
+    def of(cls, times_ns: Times, position_m: Floats, earth_fixed: bool, last_digit_m: float) -> "InertialPath":
         """Return the path of positions that are Earth-fixed, or already inertial."""
         time_s = (times_ns - times_ns[0]) / SECOND_NS
-        return cls(time_s, rotate_about_pole(position_m, EARTH_SPIN_RAD_S * time_s) if earth_fixed else position_m)
+        inertial_m = rotate_about_pole(position_m, EARTH_SPIN_RAD_S * time_s) if earth_fixed else position_m
+        return cls(time_s, inertial_m, max(MIN_JUMP_M, _MIN_JUMP_DIGITS * last_digit_m))
 
     def take(self, rows: Ints) -> "InertialPath":
         """Return the given rows."""
-        return InertialPath(self.time_s[rows], self.position_m[rows])
+        return InertialPath(self.time_s[rows], self.position_m[rows], self.min_jump_m)
+
+    def backwards(self) -> "InertialPath":
+        """Return the path with time reversed, which obeys the same gravity."""
+        return InertialPath(-self.time_s[::-1], self.position_m[::-1], self.min_jump_m)
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,21 +87,24 @@ def find_jumps(path: InertialPath) -> Jumps:
     size_m = np.where((span_s > 0) & (distance_m > MIN_JUMP_M + _MAX_SPEED_M_S * span_s), distance_m, 0.0)
 
     span_s[is_cut] = 1.0  # no window holds a cut, so any value serves
-    pull_m_s2, sixth_s = gravity_m_s2(path.position_m, rate_rad_s), span_s[:, None] / 6
-    # With gravity linear over a step, its mean velocity gives the velocity at each of its ends.
-    mean_m_s, both_m_s2 = chord_m / span_s[:, None], pull_m_s2[:-1] + pull_m_s2[1:]
-    change_m_s = (mean_m_s - sixth_s * (both_m_s2 + pull_m_s2[:-1]))[1:]
-    change_m_s -= (mean_m_s + sixth_s * (both_m_s2 + pull_m_s2[1:]))[:-1]
+    leaving_m_s, arriving_m_s = end_velocities_m_s(chord_m, span_s, gravity_m_s2(path.position_m, rate_rad_s))
+    change_m_s = leaving_m_s[1:] - arriving_m_s[:-1]
     change_m_s[is_cut[:-1] | is_cut[1:]] = 0.0
-    steps, departure_m = _departures(change_m_s, span_s, is_cut, rate_rad_s < _RATE_AT_EDGE_OF_SPACE_RAD_S)
+    steps, departure_m = _departures(change_m_s, span_s, is_cut, rate_rad_s < RATE_AT_EDGE_OF_SPACE_RAD_S)
     size_m[steps] = departure_m
-    steps = np.flatnonzero(size_m)
+    steps = np.flatnonzero(size_m > path.min_jump_m)
     return Jumps(steps, size_m[steps], is_cut)
+
+
+def end_velocities_m_s(chord_m: Floats, span_s: Floats, pull_m_s2: Floats) -> tuple[Floats, Floats]:
+    """Return the velocity at the start and at the end of each step, with gravity linear between the rows."""
+    mean_m_s, sixth_s, both_m_s2 = chord_m / span_s[:, None], span_s[:, None] / 6, pull_m_s2[:-1] + pull_m_s2[1:]
+    return mean_m_s - sixth_s * (both_m_s2 + pull_m_s2[:-1]), mean_m_s + sixth_s * (both_m_s2 + pull_m_s2[1:])
 
 
 def gravity_m_s2(position_m: Floats, rate_rad_s: Floats) -> Floats:
     """Return the pull of a point mass, given the rate of a circular orbit. Below space, ground or air takes it up."""
-    return position_m * -(rate_rad_s * rate_rad_s * (rate_rad_s < _RATE_AT_EDGE_OF_SPACE_RAD_S))[:, None]
+    return position_m * -(rate_rad_s * rate_rad_s * (rate_rad_s < RATE_AT_EDGE_OF_SPACE_RAD_S))[:, None]
 
 
 def _departures(change_m_s: Floats, span_s: Floats, is_cut: Bools, in_space: Bools) -> tuple[Ints, Floats]:
@@ -103,7 +115,7 @@ def _departures(change_m_s: Floats, span_s: Floats, is_cut: Bools, in_space: Boo
     if not len(steps):
         return steps, departure_m
     velocity_m_s = np.concatenate([np.zeros((1, 3)), change_m_s.cumsum(axis=0)])
-    noise_m = _noise_m(size_m_s, span_s, is_cut)
+    noise_m = usual_noise_m(size_m_s, span_s, is_cut)
     for width in np.unique(count).tolist():
         chosen = np.flatnonzero(count == width)
         own, window = steps[chosen], first[chosen, None] + np.arange(width)
@@ -113,7 +125,7 @@ def _departures(change_m_s: Floats, span_s: Floats, is_cut: Bools, in_space: Boo
         around = span_s[own], span_s[window].sum(axis=1) / 2, spread_m_s, is_centred
         stays_in_space = (in_space[window] & in_space[window + 1]).all(axis=1)
         allowed_m_s = np.where(stays_in_space, _manoeuvre_m_s(_IN_SPACE, *around), _manoeuvre_m_s(_IN_AIR, *around))
-        allowed_m_s += _NOISE_FACTOR * noise_m / np.minimum(span_s[own], np.median(span_s[window], axis=1))
+        allowed_m_s += NOISE_FACTOR * noise_m / np.minimum(span_s[own], np.median(span_s[window], axis=1))
         found_m = norm(velocity_m_s[own] - median_m_s) * span_s[own]
         departure_m[chosen] = np.where(found_m > np.maximum(allowed_m_s * span_s[own], MIN_JUMP_M), found_m, 0.0)
     return steps[departure_m > 0], departure_m[departure_m > 0]
@@ -135,7 +147,7 @@ def _suspect_windows(change_m_s: Floats, span_s: Floats, is_cut: Bools) -> tuple
     return steps, first[steps], count[steps]
 
 
-def _noise_m(change_m_s: Floats, span_s: Floats, is_cut: Bools) -> float:
+def usual_noise_m(change_m_s: Floats, span_s: Floats, is_cut: Bools) -> float:
     """Return the typical distance of a position from the line through its neighbours, free of gravity.
 
     It is the lower quartile, so that it holds where most of a short file is near a jump.

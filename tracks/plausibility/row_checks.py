@@ -10,11 +10,12 @@ from typing import TypeAlias
 import numpy as np
 
 from tracks.arrays import Floats, Ints, Times, norm
-from tracks.fixes import Fixes
+from tracks.fixes import Fixes, Resolution
 from tracks.number_words import metres
 from tracks.plausibility.jumps import MIN_JUMP_M
 from tracks.plausibility.wild_rows import WildRows, find_wild_rows
 from tracks.problems import name_places
+from tracks.times import SECOND_NS
 from tracks.track import Jump, Track, find_gaps
 
 Places: TypeAlias = Callable[[Ints], str]
@@ -23,6 +24,7 @@ Places: TypeAlias = Callable[[Ints], str]
 _MAX_SAME_PLACE_M = 1.0
 """One solution may be printed twice with other digits."""
 _MAX_JUMPS_NAMED = 1000
+_RADII_SAMPLED = 1000
 
 
 def places_by_line(lines: Ints) -> Places:
@@ -43,7 +45,7 @@ def with_checked_fixes(fixes: Fixes, places: Places) -> Fixes:
         # Which of the places belongs to the time is not known.
         alone = ~np.isin(times_ns, times_ns[shared])
         rows, times_ns, position_m = rows[alone], times_ns[alone], position_m[alone]
-    found = find_wild_rows(times_ns, position_m, earth_fixed=True)
+    found = find_wild_rows(times_ns, position_m, True, _last_digit_m(fixes.resolution, position_m))
     if len(found.rows):
         notes.append(
             f"Fixes that lie off the path of the others, where no vehicle could be, kept as logged: {len(found.rows)}, "
@@ -51,13 +53,15 @@ def with_checked_fixes(fixes: Fixes, places: Places) -> Fixes:
         )
     if len(found.jump_m):
         notes.append(f"{_jumps_text(found, lambda each: places(rows[each]), 'kept as logged')}.")
-    return fixes.noting(*notes)
+    return fixes.noting(*notes, *_rounded_time_notes(found, times_ns, position_m, fixes.resolution))
 
 
-def checked_track(track: Track, places: Places) -> Track:
+def checked_track(track: Track, places: Places, resolution: Resolution | None = None) -> Track:
     """Return the track without the samples that lie off its path, and cut at each jump, with notes that say so."""
-    found = find_wild_rows(track.times_ns, track.position_m, earth_fixed=track.frame == "itrf")
-    notes = []
+    resolution = resolution or Resolution()
+    last_digit_m = _last_digit_m(resolution, track.position_m)
+    found = find_wild_rows(track.times_ns, track.position_m, track.frame == "itrf", last_digit_m)
+    notes, causes = [], _rounded_time_notes(found, track.times_ns, track.position_m, resolution)
     jumps: list[Jump] = []
     if len(shared := _elsewhere_at_one_time(track.times_ns, track.position_m, MIN_JUMP_M)):
         notes.append(
@@ -68,6 +72,7 @@ def checked_track(track: Track, places: Places) -> Track:
         for before, after, size_m in zip(found.before_jump, found.after_jump, found.jump_m, strict=True):
             where = f" at {places(after[None])}" if len(jumps) < _MAX_JUMPS_NAMED else ""
             cause = f"it jumps by {metres(size_m)}{where}, which no vehicle does"
+            cause += "".join(f". {each.removesuffix('.')}" for each in causes)
             jumps.append(Jump(int(track.times_ns[before]), int(track.times_ns[after]), cause))
     if len(found.rows):
         notes.append(
@@ -76,8 +81,31 @@ def checked_track(track: Track, places: Places) -> Track:
         )
         kept = np.delete(np.arange(len(track)), found.rows)
         track = track.take(kept)
-        jumps += _gaps_left(track.times_ns, kept, places)
-    return replace(track, jumps=tuple(sorted(jumps))).noting(*notes) if notes else track
+        jumps += gaps_left(track.times_ns, kept, places, "lie off its path, where no vehicle could be,")
+    return replace(track, jumps=tuple(sorted(jumps))).noting(*notes, *causes) if notes else track
+
+
+def _last_digit_m(resolution: Resolution, position_m: Floats) -> float:
+    """Return the coarsest step to which a coordinate was rounded, as a distance."""
+    radius_m = np.median(norm(position_m[:: len(position_m) // _RADII_SAMPLED + 1])) if len(position_m) else 0.0
+    angle_m = float(np.radians(resolution.angle_deg or 0.0) * radius_m)
+    return max(angle_m, resolution.height_m or 0.0, resolution.position_m or 0.0)
+
+
+def _rounded_time_notes(found: WildRows, times_ns: Times, position_m: Floats, resolution: Resolution) -> list[str]:
+    """Name the rounding of the times if the steps vary by their last digit, about as often as the path jumps."""
+    if not resolution.time_s or not len(found.jump_m):
+        return []
+    span_s = np.diff(times_ns) / SECOND_NS
+    speed_m_s = np.median(norm(np.diff(position_m, axis=0))[span_s > 0] / span_s[span_s > 0])
+    varies = np.abs(np.abs(np.diff(span_s)) / resolution.time_s - 1) < 0.5
+    moved_m = float(speed_m_s * resolution.time_s)
+    if varies.sum() < len(found.jump_m) or not 0.5 * moved_m < np.median(found.jump_m) < 2.5 * moved_m:
+        return []
+    return [
+        f"The times are rounded to {resolution.time_s:.3g} s, in which it moves {metres(moved_m)}, "
+        "and that may be the cause: export them with more digits."
+    ]
 
 
 def _elsewhere_at_one_time(times_ns: Times, position_m: Floats, min_distance_m: float) -> Ints:
@@ -90,11 +118,11 @@ def _jumps_text(found: WildRows, places: Places, outcome: str) -> str:
     return f"Jumps that no vehicle makes, {outcome}: {len(found.jump_m)}, {size}, at {places(found.after_jump)}"
 
 
-def _gaps_left(times_ns: Times, kept: Ints, places: Places) -> list[Jump]:
-    """Return the gaps that stand where rows were left out, so that a refusal to cross one can name those rows."""
+def gaps_left(times_ns: Times, kept: Ints, places: Places, fault: str) -> list[Jump]:
+    """Return the gaps that stand where rows were left out for `fault`, so that a refusal to cross one can name them."""
     jumps = []
     for step in np.flatnonzero(find_gaps(np.diff(times_ns)) & (np.diff(kept) > 1))[:_MAX_JUMPS_NAMED].tolist():
         rows = np.arange(kept[step] + 1, kept[step + 1])
-        cause = f"{len(rows)} row(s), at {places(rows)}, lie off its path, where no vehicle could be, and were left out"
+        cause = f"{len(rows)} row(s), at {places(rows)}, {fault} and were left out"
         jumps.append(Jump(int(times_ns[step]), int(times_ns[step + 1]), cause))
     return jumps

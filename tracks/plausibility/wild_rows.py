@@ -6,14 +6,12 @@ import numpy as np
 
 from tracks.arrays import Bools, Floats, Ints, Times, norm
 from tracks.engines.short_arc import circular_rate_rad_s, propagate_arcs, steps_for
+from tracks.plausibility.coasts import MAX_MISS_OF_RETURN, MAX_RETURN_ARC_RAD, rows_off_coast
 from tracks.plausibility.jumps import InertialPath, Jumps, find_jumps, gravity_m_s2
 from tracks.times import SECOND_NS
 
-_MAX_PASSES = 6
+_MAX_PASSES = 8
 _MAX_JUMPS_TO_RETURN = 4
-_MAX_RETURN_ARC_RAD = 3.0
-_MAX_MISS_OF_RETURN = 0.3
-"""A path has returned if it is this near where it was heading, as a share of the jumps away and back."""
 _MIN_PATH_ROWS = 6
 """Fewer rows between two jumps cannot be interpolated."""
 _MIN_ORBIT_SPEED_M_S = 2000.0
@@ -30,13 +28,16 @@ class WildRows:
     jump_m: Floats
 
 
-def find_wild_rows(times_ns: Times, position_m: Floats, earth_fixed: bool) -> WildRows:
-    """Search rows in the order of the file. Nothing is judged across a time that repeats or goes back."""
+def find_wild_rows(times_ns: Times, position_m: Floats, earth_fixed: bool, last_digit_m: float = 0.0) -> WildRows:
+    """Search rows in the order of the file. Nothing is judged across a time that repeats or goes back.
+
+    `last_digit_m` is the step to which the coordinates were rounded.
+    """
     is_wild = _stands_still_in_orbit(times_ns, position_m)
     rows = np.flatnonzero(~is_wild)
     if len(rows) < 2:
         return WildRows(np.flatnonzero(is_wild), rows[:0], rows[:0], np.empty(0))
-    whole = InertialPath.of(times_ns, position_m, earth_fixed)
+    whole = InertialPath.of(times_ns, position_m, earth_fixed, last_digit_m)
     path = whole.take(rows) if is_wild.any() else whole
     jumps = find_jumps(path)
     for _ in range(_MAX_PASSES):
@@ -65,14 +66,13 @@ def _stands_still_in_orbit(times_ns: Times, position_m: Floats) -> Bools:
 
 
 def _off_path(path: InertialPath, jumps: Jumps) -> Bools:
-    if not len(jumps.steps):
-        return np.zeros(len(path.time_s), bool)
+    if (off_coast := rows_off_coast(path)).any() or not len(jumps.steps):
+        return off_coast
     if (returning := _between_jump_and_return(path, jumps)).any():
         return returning
     # Near the start, only the rows that follow give a heading.
-    backwards = InertialPath(-path.time_s[::-1], path.position_m[::-1])
     mirrored = Jumps(len(jumps.is_cut) - 1 - jumps.steps[::-1], jumps.size_m[::-1], jumps.is_cut[::-1])
-    returning = _between_jump_and_return(backwards, mirrored)[::-1]
+    returning = _between_jump_and_return(path.backwards(), mirrored)[::-1]
     return returning if returning.any() else _in_short_pieces(jumps)
 
 
@@ -84,7 +84,7 @@ def _between_jump_and_return(path: InertialPath, jumps: Jumps) -> Bools:
     for ahead in range(_MAX_JUMPS_TO_RETURN, 0, -1):
         away = np.flatnonzero(has_heading[:-ahead])
         miss_m = _miss_m(path, steps[away], steps[away + ahead] + 1)
-        returns = miss_m < _MAX_MISS_OF_RETURN * np.minimum(jumps.size_m[away], jumps.size_m[away + ahead])
+        returns = miss_m < MAX_MISS_OF_RETURN * np.minimum(jumps.size_m[away], jumps.size_m[away + ahead])
         returns &= 2 * (steps[away + ahead] - steps[away]) < count
         last_rows[away[returns]] = steps[away[returns] + ahead]
     is_off, done_to = np.zeros(count, bool), -1
@@ -102,7 +102,7 @@ def _miss_m(path: InertialPath, start: Ints, end: Ints) -> Floats:
     before_m_s2, pull_m_s2 = gravity_m_s2(before_m, circular_rate_rad_s(before_m)), gravity_m_s2(from_m, rate_rad_s)
     velocity_m_s = (from_m - before_m) / step_s[:, None] + (before_m_s2 + 2 * pull_m_s2) * step_s[:, None] / 6
     led_to_m = from_m + velocity_m_s * ahead_s[:, None]
-    is_known = (ahead_s > 0) & (ahead_s * rate_rad_s < _MAX_RETURN_ARC_RAD)
+    is_known = (ahead_s > 0) & (ahead_s * rate_rad_s < MAX_RETURN_ARC_RAD)
     if (falls := is_known & pull_m_s2.any(axis=1)).any():
         steps = steps_for(from_m[falls], ahead_s[falls])
         led_to_m[falls] = propagate_arcs(from_m[falls], velocity_m_s[falls], ahead_s[falls], 0.0, steps)[0]

@@ -134,3 +134,15 @@ def test_any_jumble_of_rows_keeps_a_row_and_names_only_its_own(rows):
 )
 def test_places_are_named_as_runs_of_lines(numbers, words):
     assert name_places(numbers) == words
+
+
+@pytest.mark.parametrize("rows", [[1], [20], [38], [20, 21], [*range(15, 21)], [10, 12, 30]])
+@pytest.mark.parametrize(
+    ("step_s", "offset_m"),
+    [(60, 1e3), (300, 7e5), pytest.param(900, 1e3, marks=pytest.mark.slow)],
+)
+def test_rows_that_leave_an_orbit_are_named_however_far_apart_they_are(step_s, offset_m, rows):
+    time_s, position_m = low_orbit(step_s, rows=40)
+    position_m[rows] *= 1 + offset_m / 7e6
+    found = search(time_s, position_m)
+    assert (found.rows.tolist(), len(found.jump_m)) == (rows, 0)

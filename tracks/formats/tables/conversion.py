@@ -13,7 +13,7 @@ from tracks.formats.tables.number_text import MAX_CELL_VALUE, to_floats
 from tracks.formats.tables.read import ParsedTable
 from tracks.formats.tables.unit_checks import MIN_ORBIT_RADIUS_M
 from tracks.formats.tables.write import SIGMA_COLUMNS
-from tracks.plausibility.row_checks import checked_track, places_by_line, with_checked_fixes
+from tracks.plausibility.row_checks import checked_track, gaps_left, places_by_line, with_checked_fixes
 from tracks.plausibility.unit_doubts import unit_notes
 from tracks.problems import BadInput
 from tracks.times import format_time
@@ -49,7 +49,8 @@ def table_to_track(table: ParsedTable) -> Track:
         notes.append(f"{unknown.sum()} row(s) have no velocity, so the positions alone are used.")
         velocity_m_s = None
     track = Track(table.times_ns[rows], table.position_m[rows], velocity_m_s, table.frame, name=table.cells.name)
-    track = checked_track(track.noting(*notes), places_by_line(table.cells.lines[rows]))
+    track = checked_track(track.noting(*notes), places_by_line(table.cells.lines[rows]), table.resolution)
+    track = _naming_rows_without_position(track, table, rows)
     if sidecar := table.sidecar:
         breaks_ns = tuple((table.start_ns + sidecar.breaks_after_start_ns).tolist())
         track = replace(track, model=sidecar.model, breaks_ns=breaks_ns)
@@ -57,6 +58,16 @@ def table_to_track(table: ParsedTable) -> Track:
         track, found = with_manoeuvre_breaks(track)
         track = track.noting(*(note[0].upper() + note[1:] for note in found))
     return track
+
+
+def _naming_rows_without_position(track: Track, table: ParsedTable, rows: Ints) -> Track:
+    """Give the lines of the rows with no position as the cause of each gap that they alone leave."""
+    if table.valid.all() or (np.diff(rows) < 0).any():
+        return track
+    lines, valid_before = places_by_line(table.cells.lines), table.valid.cumsum()
+    gaps = gaps_left(table.times_ns[rows], rows, lines, "have no position, or are flagged as no fix,")
+    alone_ns = set(table.times_ns[rows[:-1][np.diff(valid_before[rows]) == 1]].tolist())
+    return replace(track, jumps=tuple(sorted([*track.jumps, *(gap for gap in gaps if gap.before_ns in alone_ns)])))
 
 
 def table_to_fixes(table: ParsedTable) -> Fixes:
