@@ -1,7 +1,6 @@
 """What `hil fixes` does: decode logs, count their fixes, and write them in another format."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import Any, NotRequired, TypedDict
 
@@ -66,8 +65,7 @@ def decode_logs(
     fixes_file, measurements_file = (path and prepare_output_file(path, force) for path in (output, measurements))
 
     batches: list[Measurements] = []
-    fixes = read_fixes(logs, on_measurements=batches.append if measurements else None, **hints)
-    fixes = replace(fixes, sky=None)  # the largest part, and no format here holds it
+    fixes = read_fixes(logs, on_measurements=batches.append if measurements else None, with_sky=False, **hints)
     run, end, set_step_ns = _extent(logs, fixes, partial)
     counts = fix_counts(fixes, end, set_step_ns)
     warnings = [*fixes.notes, *rate_notes(fixes, set_step_ns), *_order_notes(fixes)]

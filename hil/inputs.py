@@ -38,18 +38,23 @@ class _Input:
     source: Source = "file"
 
 
-def read_fixes(paths: Paths, *, on_measurements: MeasurementSink | None = None, **hints: Any) -> Fixes:
+def read_fixes(
+    paths: Paths, *, on_measurements: MeasurementSink | None = None, with_sky: bool = True, **hints: Any
+) -> Fixes:
     """Read a receiver log, a run folder, a table or an orbit file; or several, in order. `-` is standard input.
 
     Logs in a row are one stream, so an epoch may be split between two. `hints` are the fields of `Hints`, such as
-    `date`. `on_measurements` is called with each batch of raw measurements in a binary log.
+    `date`. `on_measurements` is called with each batch of raw measurements in a binary log. Without `with_sky`,
+    the satellites of each epoch are left out, which saves time and memory.
     """
     given = Hints(**hints)
-    fixes = fixes_from(paths, given, on_measurements)
+    fixes = fixes_from(paths, given, on_measurements, with_sky)
     return fixes.noting(*given.unused_notes(fixes.name))
 
 
-def fixes_from(paths: Paths, hints: Hints, on_measurements: MeasurementSink | None = None) -> Fixes:
+def fixes_from(
+    paths: Paths, hints: Hints, on_measurements: MeasurementSink | None = None, with_sky: bool = True
+) -> Fixes:
     """Read as `read_fixes` does, but say nothing of unused options, which may be meant for another file."""
     named = [paths] if isinstance(paths, str | PathLike | InputFile) else paths
     inputs = [_open(path) for pattern in named for path in expand_wildcards(pattern)]
@@ -58,7 +63,7 @@ def fixes_from(paths: Paths, hints: Hints, on_measurements: MeasurementSink | No
     parts = []
     for are_logs, group in groupby(inputs, lambda each: each.is_log):
         if are_logs:
-            parts.append(_read_logs(list(group), hints, on_measurements))
+            parts.append(_read_logs(list(group), hints, on_measurements, with_sky))
         else:
             from tracks.formats.detect import read_table_fixes  # start-up time: a log needs no other reader
 
@@ -101,7 +106,7 @@ def _only_quotes_messages(file: InputFile) -> bool:
     return only_quotes_messages(file)
 
 
-def _read_logs(logs: list[_Input], hints: Hints, on_measurements: MeasurementSink | None) -> Fixes:
+def _read_logs(logs: list[_Input], hints: Hints, on_measurements: MeasurementSink | None, with_sky: bool) -> Fixes:
     files = [log.file for log in logs]
     fixes = decode_blocks(
         stream_blocks(files),
@@ -110,6 +115,7 @@ def _read_logs(logs: list[_Input], hints: Hints, on_measurements: MeasurementSin
         ignore_checksum=hints.ignore_checksum,
         on_measurements=on_measurements,
         assume_3d=hints.assume_3d,
+        with_sky=with_sky,
         namer=partial(name_offsets, files),
     )
     if not len(fixes):

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -35,7 +36,20 @@ class EpochMessages:
     epoch: Ints
     """The epoch of each message, rising from 0."""
     count: int
-    sky: Sky
+    table: Floats
+    """The same messages and then those of the open epoch, in one piece of memory, which `take` need not copy."""
+    observations: SatelliteObservations
+    """These too include the open epoch."""
+    later_epoch_offsets: Ints
+    """Where each epoch but the first starts in the stream."""
+
+    @cached_property
+    def sky(self) -> Sky:
+        """The satellites of each epoch."""
+        # The open epoch's satellites sort last, so they are cheaper to cut off afterwards than to pick out before.
+        sky = _merge_sky(self.observations, self.later_epoch_offsets.searchsorted(self.observations.offset, "right"))
+        complete = sky.epoch.searchsorted(self.count)
+        return Sky(*(column[:complete] for column in vars(sky).values()))
 
 
 class EpochGrouper:
@@ -56,16 +70,13 @@ class EpochGrouper:
         edges = np.append(firsts, messages.shape[1]) if len(firsts) else np.zeros(1, np.intp)
         closed = edges[count]
         later_epoch_offsets = messages[Field.OFFSET].take(firsts[1:]).astype(np.int64)
-        observed_in = later_epoch_offsets.searchsorted(observations.offset, side="right")
-        self._hold(messages[:, closed:], observations.take(np.flatnonzero(observed_in >= count)))
+        open_from = np.concatenate([[-1], later_epoch_offsets, [np.iinfo(np.int64).max]])[count]
+        self._hold(messages[:, closed:], observations.take(np.flatnonzero(observations.offset >= open_from)))
         if not count:
             return None
         self._skipped["repeated_epoch"] += int(np.count_nonzero(repeats < closed))
-        # The open epoch's satellites sort last, so they are cheaper to cut off afterwards than to pick out before.
-        sky = _merge_sky(observations, observed_in)
-        complete = sky.epoch.searchsorted(count)
-        sky = Sky(*(column[:complete] for column in vars(sky).values()))
-        return EpochMessages(messages[:, :closed], np.arange(count).repeat(np.diff(edges[: count + 1])), count, sky)
+        epoch = np.arange(count).repeat(np.diff(edges[: count + 1]))
+        return EpochMessages(messages[:, :closed], epoch, count, messages, observations, later_epoch_offsets)
 
     def _hold(self, messages: Floats, observations: SatelliteObservations) -> None:
         self._skipped["overfull_epoch"] += max(messages.shape[1] - MAX_EPOCH_MESSAGES, 0)

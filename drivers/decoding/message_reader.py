@@ -65,7 +65,7 @@ class MessageReader:
         data, origin = self._tail + data, self._tail_offset
         frames = self._select_frames(data, final)
         ending = b"\n\n" if final else b""  # these close a last sentence, even one that stops at its *
-        text = TextBlock(self._context + _without_frames(data, frames) + ending)
+        text = TextBlock(self._context, _without_frames(data, frames), ending)
         found = find_sentences(text, CONTEXT_BYTES, origin - CONTEXT_BYTES, self.skipped, self._accept_unchecked)
         consumed = found.pending_from - CONTEXT_BYTES
         self._context = text.data[consumed : found.pending_from]

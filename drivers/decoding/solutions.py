@@ -12,7 +12,7 @@ from drivers.messages import COMBINED_TALKER, Field, FixStatus, KindTable
 from tracks.arrays import Bools, Floats, Ints, rotate
 from tracks.earth.geodetic import enu_axes, geodetic_to_itrf
 from tracks.earth.geoid import geoid_height_m
-from tracks.fixes import Fixes, Resolution, Sky
+from tracks.fixes import Fixes, Resolution
 from tracks.times import DAY_NS, NO_TIME
 
 MIN_3D_SATELLITES = 4
@@ -42,7 +42,7 @@ class UndatedFixes:
 
 
 def combine_messages(
-    epochs: EpochMessages, kinds: KindTable, counts: Counter[str], assume_3d: bool = False
+    epochs: EpochMessages, kinds: KindTable, counts: Counter[str], assume_3d: bool = False, with_sky: bool = True
 ) -> UndatedFixes:
     """Make one fix of each epoch, from its primary message, which is the position message of the highest rank.
 
@@ -55,7 +55,7 @@ def combine_messages(
     preference = 1 + 2 * (messages[Field.TALKER] == COMBINED_TALKER) + (status == FixStatus.FIX)
     rank = kinds.rank.take(kind)
     primary_rows = _best(epochs, np.where(rank > 0, _TALKER_PREFERENCES * rank + preference, 0))
-    primary, position_kind = messages.take(primary_rows, axis=1), kind.take(primary_rows)
+    primary, position_kind = epochs.table.take(primary_rows, axis=1), kind.take(primary_rows)
     is_binary, time_rows = kinds.is_binary.take(position_kind), primary_rows
     voiding_status = _of_best(epochs, preference * kinds.can_void_fix.take(kind), status)
     epoch_status = np.where(is_binary, primary[Field.STATUS], np.fmin(primary[Field.STATUS], voiding_status))
@@ -87,8 +87,9 @@ def combine_messages(
     counts["egm96"] += int(np.count_nonzero(valid & lacks_separation))
     steps = np.fmin.reduce(primary[Field.TIME_STEP_S : Field.POSITION_STEP_M + 1], axis=1, initial=np.inf, where=valid)
     resolution = Resolution(*(step if step < np.inf else None for step in steps.tolist()))
-    fixes = _fixes(primary, position_itrf_m, fixed, valid, epochs.sky, resolution)
-    fixes = replace(fixes, is_2d=fixed & (dimensions == 2), offsets=primary[Field.OFFSET].astype(np.int64))
+    fixes = _fixes(primary, position_itrf_m, fixed, valid, resolution)
+    offsets, sky = primary[Field.OFFSET].astype(np.int64), epochs.sky if with_sky else None
+    fixes = replace(fixes, is_2d=fixed & (dimensions == 2), offsets=offsets, sky=sky)
     day = _days(epochs, kinds.date_rank.take(kind), primary)
     return UndatedFixes(fixes, primary[Field.TIME_NS].copy(), day, fixed, position_kind, kind.take(time_rows))
 
@@ -185,9 +186,7 @@ def _separation_m(primary: Floats, fixed: Bools) -> Floats:
     return separation_m
 
 
-def _fixes(
-    primary: Floats, position_itrf_m: Floats, fixed: Bools, valid: Bools, sky: Sky, resolution: Resolution
-) -> Fixes:
+def _fixes(primary: Floats, position_itrf_m: Floats, fixed: Bools, valid: Bools, resolution: Resolution) -> Fixes:
     velocity_itrf_m_s = _velocity_itrf_m_s(primary, position_itrf_m)  # first, since it fills in speed and course
     return Fixes(
         np.full(len(valid), NO_TIME),
@@ -202,7 +201,6 @@ def _fixes(
         pdop=_if_known(primary[Field.PDOP]),
         hdop=_if_known(primary[Field.HDOP]),
         vdop=_if_known(primary[Field.VDOP]),
-        sky=sky,
         resolution=resolution,
     )
 

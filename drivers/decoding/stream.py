@@ -98,7 +98,8 @@ class StreamDecoder:
 
     `date` (YYYY-MM-DD) is that of the first fix, for a receiver that prints none. `ignore_checksum` accepts sentences
     that have none. A fix without a date waits up to `max_waiting_epochs` for one. `on_measurements` is called with the
-    raw measurements as they come. `assume_3d` takes a fix with four satellites as 3D whatever GSA says.
+    raw measurements as they come. `assume_3d` takes a fix with four satellites as 3D whatever GSA says. Without
+    `with_sky`, the fixes lack `sky`, their largest part, and are otherwise the same.
     """
 
     def __init__(
@@ -108,8 +109,9 @@ class StreamDecoder:
         on_measurements: MeasurementSink | None = None,
         max_waiting_epochs: float = MAX_LIVE_WAITING_EPOCHS,
         assume_3d: bool = False,
+        with_sky: bool = True,
     ) -> None:
-        self._assume_3d = assume_3d
+        self._assume_3d, self._with_sky = assume_3d, with_sky
         self._reader = MessageReader(ignore_checksum, on_measurements)
         self._grouper = EpochGrouper(self._reader.kinds, self._reader.skipped)
         self._calendar = Calendar(None if date is None else int(day_of_date(date)), max_waiting_epochs)
@@ -182,7 +184,7 @@ class StreamDecoder:
         if not (final or messages.size or len(observations.offset)):
             return
         if epochs := self._grouper.add(messages, observations, final):
-            undated = combine_messages(epochs, self._reader.kinds, self._counts, self._assume_3d)
+            undated = combine_messages(epochs, self._reader.kinds, self._counts, self._assume_3d, self._with_sky)
             self._conflicts.add(epochs, undated.time_of_day_ns, undated.day, undated.fixed)
             dated = epochs.epoch[~np.isnan(epochs.messages[Field.DAY])]
             self._counts.update(dates=len(dated), dates_at_fixes=int(np.count_nonzero(undated.fixed.take(dated))))
@@ -247,6 +249,7 @@ def decode_blocks(
     ignore_checksum: bool = False,
     on_measurements: MeasurementSink | None = None,
     assume_3d: bool = False,
+    with_sky: bool = True,
     namer: OffsetNamer | None = None,
 ) -> Fixes:
     """Decode a whole log, with the options of `StreamDecoder`. Raise `BadInput` if it has fixes but no date.
@@ -255,7 +258,7 @@ def decode_blocks(
     """
     # Once glibc has freed one large array, it keeps that much scratch memory between blocks: a sixth less time.
     np.empty(_SCRATCH_BYTES, np.uint8)
-    decoder = StreamDecoder(date, ignore_checksum, on_measurements, max_waiting_epochs=math.inf, assume_3d=assume_3d)
+    decoder = StreamDecoder(date, ignore_checksum, on_measurements, math.inf, assume_3d, with_sky)
     collector = FixesCollector()
     for block in blocks:
         collector.add(decoder.feed(block))

@@ -7,7 +7,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from drivers.nmea.field_parsing import FieldSpans
-from drivers.nmea.framing import WINDOW_BYTES
 from tracks.arrays import Bools, Floats, Ints
 
 TIME, LAT, LON, ALTITUDE, DATE = range(5)
@@ -56,7 +55,7 @@ NO_WIDTHS = PrintedWidths(
 
 def measure_fields(fields: FieldSpans, decimals: Ints) -> NDArray[np.int8]:
     """Return the form of each field, with a row for `WHOLE` and each of its fellows."""
-    length = np.minimum(fields.length, WINDOW_BYTES)
+    length = fields.window_lengths
     first, last = fields.text.codes.take(fields.start), fields.text.codes.take(fields.start + length - 1)
     fraction = decimals.astype(np.int8) + ((decimals > 0) | (last == _DOT))
     return np.array([length.astype(np.int8) - fraction, fraction, first == _ZERO, last == _ZERO], np.int8)

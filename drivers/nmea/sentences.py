@@ -33,6 +33,7 @@ _SHORT_NUMBERS = slice(Field.SEPARATION_M, Field.UP_M_S + 1)
 _TYPE_CODES, _TYPE_KINDS = np.array(
     sorted((int.from_bytes(name + b",", "little"), kind) for name, kind in layouts.KIND_BY_TYPE.items())
 ).T
+_STEP_BY_DECIMALS = 1 / POWERS_OF_TEN
 _HAS_POSITION = np.array([kind.has_position for kind in layouts.NMEA_KINDS])
 
 _STATUS_BY_MODE = np.full(256, FixStatus.VOID)
@@ -115,23 +116,23 @@ def _read_messages(index: FieldIndex, rows: Ints, kind: Ints) -> tuple[Floats, N
     messages[Field.KIND] = kind
     letters = np.zeros((len(Letter), len(rows)), np.uint8)
     cells, sentence, number = _cells(layouts.LETTER_FIELDS, rows, kind)
-    letters.put(cells, index.fields(sentence, number).letters())
+    letters.ravel()[cells] = index.fields(sentence, number).letters()
 
     cells, sentence, number = _cells(layouts.NUMBER_FIELDS[_SHORT_NUMBERS], rows, kind)
     values, decimals = index.fields(sentence, number).decimals()
     separations = slice(cells.searchsorted(len(rows)))  # the first of the short numbers
     lacks_point = (decimals[separations] == 0) & (np.abs(values[separations]) > _MAX_GEOID_HEIGHT_M)
     values[separations][lacks_point] = MALFORMED
-    messages[_SHORT_NUMBERS].put(cells, values)
+    messages[_SHORT_NUMBERS].ravel()[cells] = values
     cells, sentence, number = _cells(layouts.NUMBER_FIELDS[_LONG_NUMBERS], rows, kind)
     long_numbers = index.fields(sentence, number)
     values, decimals = long_numbers.decimals()
     form = np.zeros((4, *messages[_LONG_NUMBERS].shape), np.int8)
     for aspect, measured in zip(form, measure_fields(long_numbers, decimals), strict=True):
         aspect.reshape(-1)[cells] = measured
-    messages[_LONG_NUMBERS].put(cells, values)
+    messages[_LONG_NUMBERS].ravel()[cells] = values
     steps = np.full_like(messages[_LONG_NUMBERS], np.nan)
-    steps.put(cells, 1 / POWERS_OF_TEN.take(decimals))
+    steps.ravel()[cells] = _STEP_BY_DECIMALS.take(decimals)
     messages[Field.TIME_STEP_S] = steps[0]
     messages[Field.ANGLE_STEP_DEG] = steps[1] / 60
     messages[Field.HEIGHT_STEP_M] = steps[3]
@@ -172,10 +173,8 @@ def _completed_pubx(messages: Floats, index: FieldIndex, rows: Ints) -> Floats:
 def _cells(field_numbers: Ints, rows: Ints, kind: Ints) -> tuple[Ints, Ints, Ints]:
     """Return the flat index of each table cell that a sentence prints, with its sentence and field number."""
     numbers = field_numbers.take(kind, axis=1)
-    printed = numbers > 0
-    cells = np.flatnonzero(printed)
-    row_starts = np.repeat(np.arange(len(numbers)) * len(rows), printed.view(np.uint8).sum(axis=1, dtype=np.int32))
-    return cells, rows.take(cells - row_starts), numbers.take(cells).astype(np.intp)
+    cells = np.flatnonzero(numbers > 0)
+    return cells, rows.take(cells - cells // len(rows) * len(rows)), numbers.take(cells)
 
 
 def _fix_status(index: FieldIndex, rows: Ints, kind: Ints, letters: Ints) -> Floats:

@@ -102,8 +102,11 @@ class _Peers:
         self.table, self.order, self.places, self.after = table, order, places, after
         self.rows: Ints = order.take(places)
         self.side = np.arange(-before, after + 1)
-        spread = places[:, None] + self.side
-        self._peer_rows = order.take(spread, mode="clip")
+        # In memory the sentences run fastest, since NumPy is slow along a short row.
+        spread = (self.side[:, None] + places).T
+        self._peer_rows = order.take(spread.T, mode="clip")
+        self._own_column = before
+        self._printing: dict[int, Bools] = {}
         distance = self.of_peers(table.offset) - self.own(table.offset)
         self.exists: Bools = (spread >= 0) & (spread < len(order))
         self.exists &= self.of_peers(table.address) == self.own(table.address)
@@ -115,21 +118,26 @@ class _Peers:
 
     def of_peers(self, column: NDArray[Any]) -> NDArray[Any]:
         """Return the entries of each sentence's peers."""
-        return column.take(self._peer_rows)
+        return column.take(self._peer_rows).T
 
     def printing(self, field: int) -> Bools:
         """Return which peers print this field, of the sentences that print it."""
-        known = ~np.isnan(self.of_peers(self.table.value[field]))
-        return self.exists & known & known[:, self.side == 0] & (self.side != 0)
+        if field not in self._printing:
+            known = ~np.isnan(self.of_peers(self.table.value[field]))
+            self._printing[field] = self.exists & known & known[:, self._own_column, None] & (self.side != 0)
+        return self._printing[field]
 
     def surround(self, unlike: Bools, voters: Bools) -> Bools:
         """Return whether there is an unlike peer on each side that has any voter."""
         unlike = unlike & voters
-        sides = [unlike[:, side].any(axis=1) | ~voters[:, side].any(axis=1) for side in (self.side < 0, self.side > 0)]
+        earlier, later = slice(self._own_column), slice(self._own_column + 1, None)
+        sides = [unlike[:, side].any(axis=1) | ~voters[:, side].any(axis=1) for side in (earlier, later)]
         return np.logical_and(sides[0] & sides[1], unlike.any(axis=1))
 
     def outvote(self, unlike: Bools, voters: Bools) -> Bools:
         """Return whether the unlike peers surround a sentence, and are most of the voters."""
+        if not (unlike & voters).any():
+            return np.zeros(len(self.rows), bool)
         return self.surround(unlike, voters) & (2 * (unlike & voters).sum(axis=1) > voters.sum(axis=1))
 
 

@@ -1,5 +1,7 @@
 """The `hil` program: it loads only the command that is named, and turns failures into messages and exit codes."""
 
+import atexit
+import gc
 import os
 import sys
 from collections.abc import Sequence
@@ -37,10 +39,15 @@ Commands:
 
 Exit codes: 0 done or passed, 1 a limit failed, 2 bad input, 3 the bench failed or the run ended early,
 4 no result, 70 a fault in gnss-hil, 130 interrupted."""
+_OBJECTS_PER_COLLECTION = 50_000
+"""Imports make many objects and little garbage, which Python by default would look for after every 700."""
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command in `arguments`, or else on the command line, and return its exit code."""
+    if arguments is None:  # the process is ours
+        gc.set_threshold(_OBJECTS_PER_COLLECTION)
+        atexit.register(gc.freeze)  # spares the last collections, of memory that the system takes back anyway
     with fault_tolerant_streams():
         return _main(list(sys.argv[1:] if arguments is None else arguments))
 
