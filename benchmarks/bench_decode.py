@@ -1,9 +1,10 @@
-"""Decoding a day of NMEA at 10 Hz, beside a plain pynmea2 loop and gpsd's gpsdecode."""
+"""Decoding a day of NMEA at 10 Hz and a real log, beside a plain pynmea2 loop and gpsd's gpsdecode."""
 
-import datetime
 import json
+import os
 import shutil
 import subprocess
+import sys
 import time
 from collections.abc import Iterator
 from functools import reduce
@@ -11,14 +12,16 @@ from operator import xor
 from pathlib import Path
 
 import numpy as np
-import pynmea2
 
-from benchmarks.measure import HIL, LEO, Row, best_seconds, process_cost
+from benchmarks.measure import HIL, LEO, PYNMEA2, Row, best_seconds, process_cost
+from benchmarks.pynmea2_peer import pynmea2_fixes
 from drivers.decoding.stream import StreamDecoder
 from hil.inputs import read_fixes
 from tracks.earth.geodetic import itrf_to_geodetic
 
 DAY_EPOCHS = 864_000
+REAL_LOG, REAL_LOG_COPIES = "orbits/leo_simulator_raw_start.nmea", 40
+PEERS = ((True, "pynmea2, the same columns"), (False, "pynmea2, positions alone"))
 
 
 def example_epochs() -> list[list[bytes]]:
@@ -41,30 +44,22 @@ def write_log(path: Path, epochs: int) -> Path:
     return path
 
 
-def pynmea2_fixes(path: Path, with_sky: bool) -> list[tuple]:
-    """What a user would write. `with_sky` adds what we also read: speed, course, DOP and each satellite's C/N0."""
-    fixes, date, peak_cn0 = [], None, 0
-    with path.open(encoding="ascii") as file:
-        for line in file:
-            try:
-                message = pynmea2.parse(line, check=True)
-            except pynmea2.ParseError:
-                continue
-            if isinstance(message, pynmea2.RMC):
-                date = message.datestamp
-                motion = (message.spd_over_grnd, message.true_course) if with_sky else ()
-            elif isinstance(message, pynmea2.GGA) and message.is_valid and date:
-                moment = datetime.datetime.combine(date, message.timestamp)
-                place = message.latitude, message.longitude, message.altitude + float(message.geo_sep)
-                fixes.append((moment, *place, int(message.num_sats), float(message.horizontal_dil), *motion))
-            elif with_sky and isinstance(message, pynmea2.GSA):
-                used = {int(number) for number in message.data[2:14] if number}
-                fixes[-1] += (float(message.pdop), float(message.vdop), len(used))
-            elif with_sky and isinstance(message, pynmea2.GSV):
-                for first in range(3, len(message.data) - 3, 4):
-                    satellite = [int(field) for field in message.data[first : first + 4] if field]
-                    peak_cn0 = max(peak_cn0, *satellite[3:], 0)
-    return fixes
+def real_log_rows(folder: Path) -> Iterator[Row]:
+    """Whole processes on a real receiver's log, which has more kinds of sentence, and faults to warn of."""
+    work, samples = f"`hil fixes` of a real log joined {REAL_LOG_COPIES} times", os.environ.get("HIL_SAMPLES")
+    if not (samples and (sample := Path(samples) / REAL_LOG).is_file()):
+        print(f"Skipped {work}: HIL_SAMPLES names no folder that holds {REAL_LOG}.", file=sys.stderr)
+        return
+    log, content = folder / "real.nmea", sample.read_bytes()
+    with log.open("wb") as file:
+        file.writelines([content] * REAL_LOG_COPIES)
+    work += f" ({log.stat().st_size / 1e6:.0f} MB), whole process"
+    ours = process_cost([*HIL, "fixes", log, "--json"], repeats=3)
+    for with_sky, peer in PEERS:
+        theirs = process_cost([*PYNMEA2, log, *["--with-sky"] * with_sky], repeats=3)
+        assert int(theirs.output) == json.loads(ours.output)["fixes"]["used"]
+        ratio = theirs.seconds / ours.seconds
+        yield Row(work, f"{ours.seconds:.2f} s", f"{peer}: {theirs.seconds:.1f} s", f"{ratio:.1f}×", "10×", ratio >= 10)
 
 
 def gpsdecode_seconds(path: Path) -> float:
@@ -87,11 +82,12 @@ def measure(folder: Path) -> Iterator[Row]:
     assert json.loads(command.output)["fixes"]["used"] == DAY_EPOCHS
     ours_text = f"{command.seconds:.1f} s, {command.peak_mb:.0f} MB"
     yield Row("`hil fixes -o` of a day at 10 Hz", ours_text, "", "", "under 1000 MB", command.peak_mb < 1000)
+    yield from real_log_rows(folder)
 
     ours_s, tenth_s = best_seconds(lambda: read_fixes(day)), best_seconds(lambda: read_fixes(tenth))
     work, ours_text = f"Decode a day of NMEA at 10 Hz ({day.stat().st_size / 1e6:.0f} MB)", f"{ours_s:.2f} s"
     geodetic = np.transpose(itrf_to_geodetic(read_fixes(day).position_itrf_m))
-    for with_sky, peer in ((True, "pynmea2, the same columns"), (False, "pynmea2, positions alone")):
+    for with_sky, peer in PEERS:
         began = time.perf_counter()
         theirs = pynmea2_fixes(day, with_sky)
         peer_s = time.perf_counter() - began

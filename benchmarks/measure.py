@@ -13,6 +13,7 @@ ROOT = Path(__file__).parents[1]
 LEO = ROOT / "examples" / "leo"
 HIL = (sys.executable, "-m", "hil")
 OREKIT = (sys.executable, ROOT / "benchmarks" / "orekit_peer.py")
+PYNMEA2 = (sys.executable, ROOT / "benchmarks" / "pynmea2_peer.py")
 
 
 @dataclass(frozen=True)
