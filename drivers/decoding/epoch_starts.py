@@ -89,8 +89,10 @@ def _split_solutions(messages: Floats, rows: Ints, address: Floats, opens: Bools
 def _earlier_of_address(address: Floats, opens: Bools) -> tuple[Ints, Ints]:
     """Return, in order, the messages whose talker and kind came before in their epoch, and where that last was."""
     epoch = opens.cumsum()
-    order = (epoch * (address.max() + 1) + address).argsort(kind="stable")  # nearly sorted already
-    again = np.flatnonzero((np.diff(address.take(order)) == 0) & (np.diff(epoch.take(order)) == 0))
+    key = epoch * (address.max() + 1) + address
+    order = key.argsort(kind="stable")  # nearly sorted already
+    key = key.take(order)
+    (again,) = (key[1:] == key[:-1]).nonzero()
     again = again.take(order.take(again + 1).argsort(kind="stable"))
     return order.take(again + 1), order.take(again)
 

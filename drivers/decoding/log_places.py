@@ -1,5 +1,6 @@
 """Several logs as one stream of bytes, and offsets in that stream as places that a user can look up."""
 
+import re
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -10,6 +11,7 @@ from tracks.formats.input_file import InputFile
 from tracks.problems import name_places
 
 _MAX_FILES_NAMED = 3
+_SECOND_LINE = re.compile(rb"(?:\r\n?+|\n).", re.DOTALL)
 
 
 def stream_blocks(files: Sequence[InputFile]) -> Iterator[bytes]:
@@ -64,6 +66,6 @@ def _line_numbers(file: InputFile, offsets: Ints) -> tuple[Ints, int]:
 def _words(file: InputFile, offsets: Ints, lines: Ints) -> str:
     if is_hex_text(file):
         return name_places(offsets.tolist(), "decoded byte")
-    if is_binary(file) or len(file.head.splitlines()) < 2:
+    if is_binary(file) or not _SECOND_LINE.search(file.head):
         return name_places(offsets.tolist(), "byte")
     return name_places(np.unique(lines).tolist())

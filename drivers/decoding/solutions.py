@@ -139,9 +139,9 @@ def _take_from_others(epochs: EpochMessages, kinds: KindTable, kind: Ints, prima
     known = (values == values) & ~stale
     wanted = primary[_SHARED_FIELDS]
     for field in np.flatnonzero(known.any(axis=1) & np.isnan(wanted).any(axis=1)):
-        rows = np.flatnonzero(known[field])[::-1]
+        rows = known[field].nonzero()[0][::-1].copy()
         first = np.full(epochs.count, np.nan)
-        first.put(epochs.epoch.take(rows), values[field].take(rows))
+        first[epochs.epoch.take(rows)] = values[field].take(rows)
         np.copyto(wanted[field], first, where=np.isnan(wanted[field]))
     if (uncounted := np.isnan(primary[Field.SATELLITES])).any():
         used = np.bincount(epochs.sky.epoch[epochs.sky.used], minlength=epochs.count)

@@ -68,5 +68,6 @@ class TimeConflicts:
 
 def _first_of_each(epoch: Ints, chosen: Bools) -> Ints:
     """Return the first chosen message of each epoch that has any."""
-    rows = np.flatnonzero(chosen)
-    return rows[np.diff(epoch.take(rows), prepend=-1) > 0]
+    (rows,) = chosen.nonzero()
+    epoch = epoch.take(rows)
+    return np.concatenate([rows[:1], rows[1:].compress(epoch[1:] > epoch[:-1])])

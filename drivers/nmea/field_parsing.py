@@ -28,7 +28,7 @@ class FieldSpans:
     @cached_property
     def window_lengths(self) -> NDArray[np.uint8]:
         """The lengths, cut at the width of the window."""
-        return np.minimum(self.length.astype(np.int16), np.int16(WINDOW_BYTES)).astype(np.uint8)
+        return np.minimum(self.length, WINDOW_BYTES).astype(np.uint8)
 
     def letters(self) -> NDArray[np.uint8]:
         """Return the code of each one-letter field: 0 if it is empty, 255 if it is longer."""
@@ -67,7 +67,7 @@ class FieldSpans:
         spread = _as_integers(digits)
         unit = POWERS_OF_TEN.take(width - point)
         value = (10 * spread - 9 * unit * np.floor(spread / unit)) / unit
-        value[np.flatnonzero(negative)] *= -1
+        value[negative] *= -1
         value[~well_formed] = MALFORMED
         value[lengths == 0] = np.nan
         return value, lengths - point - (point_count == 1)
@@ -75,15 +75,13 @@ class FieldSpans:
     def small_integers(self) -> NDArray[np.float32]:
         """Return the same numbers as `decimals`, faster where nearly all are empty or have up to three digits."""
         length = self.window_lengths
-        value, unusual = np.zeros(len(length), np.uint16), length > 3
-        for place in range(min(length.max(initial=0), 3)):
-            inside = (length > place).view(np.uint8)
-            digit = (self.text.codes[place:].take(self.start) - np.uint8(_ZERO)) * inside
-            value = value * (1 + 9 * inside) + digit
-            unusual |= digit > 9
+        inside = (_PLACES[:3] < length).view(np.uint8)
+        digits = (np.array([self.text.codes[place:].take(self.start) for place in range(3)]) - _ZERO) * inside
+        scale = inside * 9 + 1
+        value = (digits[0] * scale[1] + digits[1]).astype(np.uint16) * scale[2] + digits[2]
         with np.errstate(invalid="ignore"):
             numbers = value / (length > 0).astype(np.float32)  # empty is 0/0
-        if len(rows := np.flatnonzero(unusual)):
+        if len(rows := ((digits.max(axis=0) > 9) | (length > 3)).nonzero()[0]):
             numbers[rows] = FieldSpans(self.text, self.start.take(rows), self.length.take(rows)).decimals()[0]
         return numbers
 

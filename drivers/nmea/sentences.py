@@ -120,9 +120,8 @@ def _read_messages(index: FieldIndex, rows: Ints, kind: Ints) -> tuple[Floats, N
 
     cells, sentence, number = _cells(layouts.NUMBER_FIELDS[_SHORT_NUMBERS], rows, kind)
     values, decimals = index.fields(sentence, number).decimals()
-    separations = slice(cells.searchsorted(len(rows)))  # the first of the short numbers
-    lacks_point = (decimals[separations] == 0) & (np.abs(values[separations]) > _MAX_GEOID_HEIGHT_M)
-    values[separations][lacks_point] = MALFORMED
+    is_separation = cells < len(rows)  # the first of the short numbers
+    values[is_separation & (decimals == 0) & (np.abs(values) > _MAX_GEOID_HEIGHT_M)] = MALFORMED
     messages[_SHORT_NUMBERS].ravel()[cells] = values
     cells, sentence, number = _cells(layouts.NUMBER_FIELDS[_LONG_NUMBERS], rows, kind)
     long_numbers = index.fields(sentence, number)
@@ -172,9 +171,10 @@ def _completed_pubx(messages: Floats, index: FieldIndex, rows: Ints) -> Floats:
 
 def _cells(field_numbers: Ints, rows: Ints, kind: Ints) -> tuple[Ints, Ints, Ints]:
     """Return the flat index of each table cell that a sentence prints, with its sentence and field number."""
-    numbers = field_numbers.take(kind, axis=1)
-    cells = np.flatnonzero(numbers > 0)
-    return cells, rows.take(cells - cells // len(rows) * len(rows)), numbers.take(cells)
+    numbers = field_numbers.T.take(kind, axis=0).ravel()  # in the order of the text, for the processor's cache
+    (printed,) = (numbers > 0).nonzero()
+    column = printed // len(field_numbers)
+    return (printed - column * len(field_numbers)) * len(rows) + column, rows.take(column), numbers.take(printed)
 
 
 def _fix_status(index: FieldIndex, rows: Ints, kind: Ints, letters: Ints) -> Floats:
