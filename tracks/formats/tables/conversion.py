@@ -5,13 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from tracks.arrays import Bools, Floats, Ints, norm
-from tracks.constants import MAX_RADIUS_M, MIN_RADIUS_M
+from tracks.constants import EARTH_RADIUS_M, MAX_RADIUS_M, MIN_RADIUS_M, SPACE_HEIGHT_M
 from tracks.fixes import Fixes
 from tracks.formats.manoeuvre_detection import with_manoeuvre_breaks
 from tracks.formats.tables.cells import Cells
 from tracks.formats.tables.number_text import MAX_CELL_VALUE, to_floats
 from tracks.formats.tables.read import ParsedTable
-from tracks.formats.tables.unit_checks import MIN_ORBIT_RADIUS_M
 from tracks.formats.tables.write import SIGMA_COLUMNS
 from tracks.plausibility.row_checks import checked_track, gaps_left, places_by_line, with_checked_fixes
 from tracks.plausibility.unit_doubts import unit_notes
@@ -54,7 +53,7 @@ def table_to_track(table: ParsedTable) -> Track:
     if sidecar := table.sidecar:
         breaks_ns = tuple((table.start_ns + sidecar.breaks_after_start_ns).tolist())
         track = replace(track, model=sidecar.model, breaks_ns=breaks_ns)
-    elif velocity_m_s is not None and radius_m.min() > MIN_ORBIT_RADIUS_M:
+    elif velocity_m_s is not None and radius_m.min() > EARTH_RADIUS_M + SPACE_HEIGHT_M:
         track, found = with_manoeuvre_breaks(track)
         track = track.noting(*(note[0].upper() + note[1:] for note in found))
     return track

@@ -19,7 +19,7 @@ from tracks.formats.tables.fix_codes import flagged_as_no_fix
 from tracks.formats.tables.frame_choice import choose_frame, notes_on_geodetic_frame, states_a_frame
 from tracks.formats.tables.number_text import last_digit, to_floats
 from tracks.formats.tables.time_forms import hhmmss_role
-from tracks.formats.tables.unit_checks import check_radius
+from tracks.plausibility.unit_limits import check_radius
 from tracks.problems import name_places
 
 _MIN_MOTION_M = 100
@@ -92,7 +92,7 @@ def _read_cartesian(cells: Cells, header: Header, hints: Hints) -> Positions:
         notes.append(f"x, y and z have no unit; by their size they are read as {'m' if default_unit_m == 1 else 'km'}.")
     position_m = values * [unit_m or default_unit_m for unit_m in units_m]
     if valid.any():
-        check_radius(position_m[valid], default_unit_m, cells.name)
+        check_radius(position_m[valid], cells.name)
     digit_m = _finest_digit(
         cells, valid, {role: unit_m or default_unit_m for role, unit_m in zip(POSITION, units_m, strict=True)}
     )
@@ -136,7 +136,7 @@ def _read_geodetic(cells: Cells, header: Header, hints: Hints) -> Positions:
     column = header.columns[role]
     height_m = cells.numbers(role) * (column.unit or 1.0)
     valid = _valid_rows(cells, header, hints, np.stack([lat_deg, lon_deg, height_m], axis=1), notes)
-    remedy = f"Check the order of the columns. {_NMEA_REMEDY}"
+    remedy = "Check the cell, and the order and units of the columns."
     cells.refuse_rows(valid & (np.abs(lat_deg) > 90 + 1e-9), "lat", "is not a latitude", remedy)
     cells.refuse_rows(valid & (np.abs(lon_deg) > 360), "lon", "is not a longitude", remedy)
     if not column.unit:
@@ -146,7 +146,7 @@ def _read_geodetic(cells: Cells, header: Header, hints: Hints) -> Positions:
     position_m = np.full((len(cells), 3), np.nan)
     if valid.any():
         position_m[valid] = geodetic_to_itrf(lat_deg[valid], lon_deg[valid], above_ellipsoid_m[valid])
-        check_radius(position_m[valid], 0.0, cells.name)
+        check_radius(position_m[valid], cells.name)
     unit_deg = header.columns["lat"].unit or 1.0
     if unit_deg == DEGREES_AND_MINUTES:
         unit_deg = 1 / 60  # the decimals are those of the minutes
@@ -194,7 +194,7 @@ def _angle_deg(cells: Cells, header: Header, role: str, side_role: str, letters:
     if unit_deg == DEGREES_AND_MINUTES:
         degrees, minutes = np.divmod(np.abs(values), 100)
         too_many = (minutes > 60) & ~angles_of_wrong_width(cells.plain(role))
-        cells.refuse_rows(too_many, role, "is not degrees and minutes", f"For decimal degrees, name it {role}_deg.")
+        cells.refuse_rows(too_many, role, "is not degrees and minutes", "Check the cell, and the unit of the column.")
         values, unit_deg = np.copysign(degrees + minutes / 60, values), 1.0
     for part, part_deg in _angle_parts(cells, role).items():
         sixtieths = cells.numbers(part)
