@@ -49,6 +49,7 @@ from tracks.times import (
     time_grid,
 )
 from tracks.track import Track
+from tracks.uneven_samples import uneven_sample_notes
 
 _MAX_ELEMENT_SET_SPAN_NS = 366 * DAY_NS
 PLAYBACK_FORMATS = ("skydel", "gps-sdr-sim")
@@ -149,11 +150,11 @@ def _nodes(track: Track, span: _Span, format: str, step_ns: int | None) -> Track
         if format == "sp3":
             nodes = with_even_epochs(nodes)[0]
         return with_known_velocity(nodes) if format == "oem" else nodes.in_frame("itrf")
+    times_ns = time_grid(span.first_ns, span.last_ns, step_ns)
     if span.from_samples:
-        track = track.noting(*sparse_sample_notes(track))
+        track = track.noting(*sparse_sample_notes(track), *uneven_sample_notes(track, times_ns))
     if format in PLAYBACK_FORMATS:
         return playback_track(track, span.first_ns, span.last_ns, step_ns)
-    times_ns = time_grid(span.first_ns, span.last_ns, step_ns)
     covered = track.covers(times_ns)
     if covered.any() and not covered.all():
         track = track.noting(f"{np.sum(~covered)} times lie in gaps or beyond the ends of the track, and have no row.")
@@ -179,6 +180,8 @@ def _describe(path: Path, format: str, track: Track, nodes: Track, step_ns: int 
     rows = slice(None, None, len(nodes) // _HEIGHTS_SAMPLED + 1)
     some = Track(nodes.times_ns[rows], nodes.position_m[rows], frame=nodes.frame).in_frame("itrf")
     height_m = itrf_to_geodetic(some.position_m)[2]
+    if format == "sp3" and step_ns is None and not np.isin(nodes.times_ns, track.times_ns).all():
+        step_ns = with_even_epochs(nodes)[1]
     model = dict(nodes.model or {})
     manoeuvres = model.pop("manoeuvres", [])
     described = {

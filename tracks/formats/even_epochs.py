@@ -9,6 +9,7 @@ from tracks.coordinate_check import sparse_sample_notes
 from tracks.problems import BadInput
 from tracks.times import MILLISECOND_NS, SECOND_NS, format_duration, time_grid
 from tracks.track import Track
+from tracks.uneven_samples import uneven_sample_notes
 
 EPOCH_RESOLUTION_NS = 10
 """SP3 gives epochs and their interval with eight decimals."""
@@ -16,6 +17,7 @@ MAX_EPOCHS = 9_999_999
 _MAX_ROUNDING_NS = MILLISECOND_NS
 """A sample this near an epoch is moved there along its velocity, which errs by 5 µm in low orbit."""
 _MIN_COMMON_STEP_FRACTION = 0.3
+"""Where fewer steps than this equal the median, it is no chosen interval, and is rounded to two digits."""
 
 
 def with_even_epochs(track: Track) -> tuple[Track, int]:
@@ -37,9 +39,7 @@ def with_even_epochs(track: Track) -> tuple[Track, int]:
     if len(single_ns) < _MIN_COMMON_STEP_FRACTION * len(steps_ns):
         median_ns = int(float(f"{median_ns:.2g}"))
     interval_ns = _rounded(median_ns, MILLISECOND_NS) or MILLISECOND_NS
-    return _interpolated(
-        track, -(-track.start_ns // EPOCH_RESOLUTION_NS) * EPOCH_RESOLUTION_NS, interval_ns
-    ), interval_ns
+    return _interpolated(track, interval_ns), interval_ns
 
 
 def _rounded(value_ns: int, resolution_ns: int) -> int:
@@ -65,7 +65,8 @@ def _moved(track: Track, epochs_ns: Times) -> Track:
     )
 
 
-def _interpolated(track: Track, first_ns: int, interval_ns: int) -> Track:
+def _interpolated(track: Track, interval_ns: int) -> Track:
+    first_ns = -(-track.start_ns // EPOCH_RESOLUTION_NS) * EPOCH_RESOLUTION_NS
     step = format_duration(interval_ns)
     if (track.end_ns - first_ns) // interval_ns >= MAX_EPOCHS:
         cause = f"SP3 needs even epochs, and the track's usual step of {step} would give over {MAX_EPOCHS:,}"
@@ -79,6 +80,7 @@ def _interpolated(track: Track, first_ns: int, interval_ns: int) -> Track:
         f"SP3 needs even epochs and the samples are uneven, so the track is interpolated every {step}. "
         "--step chooses another interval, and --format oem or table keeps the samples as they are.",
         *sparse_sample_notes(track),
+        *uneven_sample_notes(track, epochs_ns),
     ]
     if not covered.all():
         notes.append(f"{np.sum(~covered)} epochs lie in gaps or manoeuvres of the track, and are left out.")

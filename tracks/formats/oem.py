@@ -20,7 +20,7 @@ from tracks.formats.ephemeris import MAX_STATES, EphemerisBuilder
 from tracks.formats.hints import Hints
 from tracks.formats.orbit_names import TimeSystem, choose_object, require_earth, stated_frame, stated_time_system
 from tracks.formats.orbit_text import KeywordValue, OrbitText
-from tracks.interpolation import HERMITE_NODES, LAGRANGE_NODES
+from tracks.interpolation import HERMITE_NODES, LAGRANGE_NODES, interpolate
 from tracks.problems import BadInput
 from tracks.progress import report_progress
 from tracks.times import SECOND_NS, format_labels, format_span, format_time
@@ -264,8 +264,8 @@ def _arc_states(track: Track) -> Iterator[tuple[Times, Floats]]:
             continue
         if track.velocity_m_s is not None:
             velocity_m_s = track.velocity_m_s[rows]
-        elif len(arc) > 1 and arc.covers(arc.start_ns + 1)[0]:
-            velocity_m_s = arc.at(arc.times_ns)[1]
+        elif len(arc) > 1 and track.covers(arc.start_ns + 1)[0]:
+            velocity_m_s = interpolate(arc.times_ns, arc.position_m, arc.times_ns)[1]
         else:
             raise _too_few_samples_error(arc, track.name)
         yield arc.times_ns, np.hstack([arc.position_m, velocity_m_s]) / 1000

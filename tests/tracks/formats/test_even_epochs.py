@@ -13,6 +13,7 @@ import hil
 from tests.support.orbit_texts import read, states_km
 from tracks.formats.oem import write_oem
 from tracks.formats.sp3 import write_sp3
+from tracks.formats.tables.write import write_track_table
 from tracks.problems import BadInput
 from tracks.times import SECOND_NS, parse_time, to_ns
 from tracks.track import Track
@@ -76,6 +77,7 @@ def test_an_uneven_oem(data_folder, tmp_path):
     result = hil.write_track(source, tmp_path / "u.sp3", format="sp3")
     again = hil.read_track(tmp_path / "u.sp3")
     assert (result["track"]["rows"], len(again), interval_s(tmp_path / "u.sp3")) == (33, 33, 60)
+    assert result["track"]["step_s"] == 60
     assert set(np.diff(again.times_ns)) == {60 * SECOND_NS}
     assert "interpolated every 1min" in " ".join(result["warnings"])
     expected = hil.read_track(source).resample(again.times_ns).in_frame("itrf")
@@ -103,6 +105,25 @@ def test_a_lone_position_among_gaps(tmp_path, format, step):
     again = hil.read_track(tmp_path / "out")
     assert len(again) == result["track"]["rows"] == (38 if step else 20) + (format == "sp3")
     assert ("1 positions with too few neighbours" in " ".join(result["warnings"])) == (format == "oem")
+
+
+@pytest.mark.parametrize(("format", "step"), [("sp3", None), ("skydel", "1s"), ("oem", "10s")])
+def test_noise_that_uneven_samples_magnify_is_warned_of(tmp_path, format, step):
+    def warnings(seconds):
+        track = ellipse(seconds)
+        write_track_table(tmp_path / "in.csv", Track(track.times_ns, track.position_m))
+        result = hil.write_track(tmp_path / "in.csv", tmp_path / "out", format=format, step=step, force=True)
+        return " ".join(result["warnings"])
+
+    assert "multiplies their noise by over 100" in warnings(np.r_[7:600:60, 600:604, 660:1300:60])
+    assert "multiplies" not in warnings(np.r_[7:600:60, 600:1300:60])
+
+
+def test_an_arc_that_would_have_a_gap_by_itself_gives_its_velocities(tmp_path):
+    seconds = np.r_[0:600:60, 900, 910, 960:1100:10]
+    track = Track(ellipse(seconds).times_ns, ellipse(seconds).position_m)
+    write_oem(tmp_path / "a.oem", track)
+    assert hil.read_track(tmp_path / "a.oem").velocity_m_s == pytest.approx(ellipse(seconds).velocity_m_s, abs=0.01)
 
 
 def test_what_sp3_cannot_hold_is_refused(tmp_path):
