@@ -11,8 +11,11 @@ import pytest
 
 import hil
 from tests.support.orbit_texts import read, states_km
-from tracks.formats.oem import write_oem
-from tracks.formats.sp3 import write_sp3
+from tracks.formats.hints import Hints
+from tracks.formats.input_file import open_input
+from tracks.formats.oem import read_oem, write_oem
+from tracks.formats.orbit_text import OrbitText
+from tracks.formats.sp3 import read_sp3, write_sp3
 from tracks.formats.tables.write import write_track_table
 from tracks.problems import BadInput
 from tracks.times import SECOND_NS, parse_time, to_ns
@@ -136,12 +139,17 @@ def test_what_sp3_cannot_hold_is_refused(tmp_path):
         write_sp3(tmp_path / "a.sp3", ellipse([0, 0.002, 0.004, 0.006, 86_400.0013]))
 
 
+def every_state(path):
+    """Read a file with its format's reader alone, since `read_track` would leave out a real receiver's outliers."""
+    return (read_sp3 if path.suffix == ".sp3" else read_oem)(OrbitText.of(open_input(path)), Hints())
+
+
 def assert_orekit_reads_as_we_do(paths):
     command = [sys.executable, "-m", "tests.support.orekit_orbit_files", *paths]
     finished = subprocess.run(command, capture_output=True, text=True, cwd=Path(__file__).parents[3], check=False)
     assert finished.returncode == 0, finished.stderr
     for path, segments in zip(paths, json.loads(finished.stdout), strict=True):
-        ours, states = hil.read_track(path), np.vstack([segment["states"] for segment in segments])
+        ours, states = every_state(path), np.vstack([segment["states"] for segment in segments])
         shared = sum(one["states"][-1] == other["states"][0] for one, other in pairwise(segments))
         assert sum(segment["count"] for segment in segments) - shared == len(ours), path.name
         rows = np.searchsorted(ours.times_ns / SECOND_NS, states[:, 0] - MICROSECOND_S)
@@ -159,7 +167,7 @@ def written(sources, folder):
         for format, digit_m in (("sp3", SP3_DIGIT_M), ("oem", 10 * OEM_DIGIT_M)):
             paths.append(folder / f"{source.name}.{format}")
             hil.write_track(source, paths[-1], format=format, **hints)
-            again = hil.read_track(paths[-1])
+            again = every_state(paths[-1])
             original = hil.read_track(source, **hints)
             shared = original.covers(again.times_ns)
             expected = original.resample(again.times_ns[shared]).in_frame(again.frame)
