@@ -53,7 +53,7 @@ def playback_track(track: Track, first_ns: int, last_ns: int, step_ns: int) -> T
     _refuse_gaps_and_impulses(track, first_ns, int(times_ns[-1]))
     nodes = itrf_nodes(track, times_ns)
     _refuse_below_ground(nodes)
-    nodes = nodes.noting(*_bend_notes(track, first_ns, last_ns))
+    nodes = nodes.noting(*bend_notes(track, first_ns, last_ns))
     error_m = straight_line_error_m(track, nodes)
     if error_m > MAX_STRAIGHT_LINE_ERROR_M:
         decimals = 2 if error_m < 100 else 0
@@ -153,8 +153,8 @@ def _refuse_gaps_and_impulses(track: Track, first_ns: int, last_ns: int) -> None
             )
 
 
-def _bend_notes(track: Track, first_ns: int, last_ns: int) -> list[str]:
-    """Warn where the samples that are played suddenly leave their orbit, with no break or gap to say so."""
+def bend_notes(track: Track, first_ns: int, last_ns: int) -> list[str]:
+    """Warn where the samples of a span suddenly leave their orbit, with no break or gap to say so."""
     if track.exact_velocity:
         return []
     rows, size_m = sudden_bends(InertialPath.of(track.times_ns, track.position_m, track.frame == "itrf", 0.0))
@@ -168,7 +168,7 @@ def _bend_notes(track: Track, first_ns: int, last_ns: int) -> list[str]:
     return [
         f"At {format_time(round(int(track.times_ns[rows[worst]]), -6), 'gps')} the track leaves its orbit by "
         f"{metres(size_m[worst])} within one step. That is a manoeuvre that its file does not mark, or wrong rows. "
-        "Either way it is played wrongly around there: choose a span clear of it with --from and --to."
+        "Either way it is interpolated wrongly around there: choose a span clear of it."
     ]
 
 

@@ -13,6 +13,7 @@ from tracks.engines.propagation import propagate_orbit
 from tracks.engines.propagation_setup import PropagationSetup
 from tracks.engines.sampling import ANALYTIC_STEP_NS, node_times
 from tracks.interpolation import LAGRANGE_NODES
+from tracks.playback import bend_notes
 from tracks.problems import BadInput
 from tracks.settings.dynamics import EngineName
 from tracks.settings.orbit import Orbit, Site
@@ -108,6 +109,7 @@ def _file_over_span(track: Track, scenario: Scenario) -> Track:
         )
     ends_ns = np.array([scenario.start_ns, scenario.end_ns])
     track.at(ends_ns)  # refuses a span that the file does not cover
+    track = track.noting(*bend_notes(track, scenario.start_ns, scenario.end_ns))
     inner_ns = track.times_ns[(track.times_ns > ends_ns[0]) & (track.times_ns < ends_ns[1])]
     if np.isin(ends_ns, track.times_ns).all() and len(inner_ns) >= LAGRANGE_NODES:
         return track.between(*ends_ns.tolist()).in_frame("gcrf")

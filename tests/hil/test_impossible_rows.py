@@ -179,3 +179,10 @@ def test_playback_warns_of_a_last_row_that_only_a_burn_could_explain(cli, tmp_pa
     assert played.code == 0
     assert ("12:58:18 GPS the track leaves its orbit by 7." in " ".join(played.err.split())) == warns
     assert ("leaves its orbit" in played.err) == warns
+
+
+def test_a_scenario_warns_of_a_bend_that_its_resampling_would_smooth_over(tmp_path):
+    orbit_table(tmp_path / "end.csv", 60, decimals=11, last_row_scale=1.001)
+    scenario = "start: 2024-05-06T12:50:05Z\nduration: 8min\norbit: {file: end.csv, frame: itrf}\n"
+    (tmp_path / "s.yaml").write_text(scenario)
+    assert [each for each in hil.read_track(tmp_path / "s.yaml").notes if "leaves its orbit by 7." in each]
