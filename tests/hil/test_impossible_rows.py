@@ -186,3 +186,16 @@ def test_a_scenario_warns_of_a_bend_that_its_resampling_would_smooth_over(tmp_pa
     scenario = "start: 2024-05-06T12:50:05Z\nduration: 8min\norbit: {file: end.csv, frame: itrf}\n"
     (tmp_path / "s.yaml").write_text(scenario)
     assert [each for each in hil.read_track(tmp_path / "s.yaml").notes if "leaves its orbit by 7." in each]
+
+
+@pytest.mark.parametrize(("frame", "rows", "scale"), [("itrf", [20], 1.3), ("gcrf", [20], 1.01), ("itrf", [20, 21], 0)])
+def test_a_wild_velocity_does_not_bend_the_path(tmp_path, leo, frame, rows, scale):
+    truth = hil.read_track(leo / "truth.csv")
+    clean = truth.resample(truth.times_ns[:600:10]).in_frame(frame)
+    states = np.c_[(clean.times_ns - clean.start_ns) / 1e9, clean.position_m, clean.velocity_m_s]
+    states[rows, 4:] *= scale
+    np.savetxt(tmp_path / "v.csv", states, "%.4f", ",", header="t_s,x_m,y_m,z_m,vx_m_s,vy_m_s,vz_m_s", comments="")
+    track = hil.read_track(tmp_path / "v.csv", frame=frame, start="2022-01-01T02:00:00 GPS")
+    assert [each for each in track.notes if f"positions contradict: {len(rows)}, at line" in each and " 22" in each]
+    times_ns = truth.times_ns[:590]
+    assert np.abs(track.at(times_ns)[0] - clean.at(times_ns)[0]).max() < 0.01

@@ -19,7 +19,7 @@ MIN_JUMP_M = 85.0
 """A time tag in steps of 10 ms moves a sound fix by up to 80 m in low orbit."""
 _MIN_JUMP_DIGITS = 2 * 3**0.5
 """Rounding changes a step, and the median too, by up to one last digit in each coordinate."""
-_MAX_ARC_RAD = 0.5
+MAX_ARC_RAD = 0.5
 """Over a longer arc of the orbit, the gravity at its ends does not give the change of velocity."""
 _MAX_SPEED_M_S = 20_000.0  # well above the escape speed
 RATE_AT_EDGE_OF_SPACE_RAD_S = (EARTH_GM_M3_S2 / (EARTH_RADIUS_M + SPACE_HEIGHT_M) ** 3) ** 0.5
@@ -82,7 +82,7 @@ def find_jumps(path: InertialPath) -> Jumps:
     """Return the jumps of a path of two rows or more."""
     span_s, chord_m = np.diff(path.time_s), np.diff(path.position_m, axis=0)
     rate_rad_s = circular_rate_rad_s(path.position_m)
-    is_cut = (span_s <= 0) | (span_s * np.maximum(rate_rad_s[:-1], rate_rad_s[1:]) > _MAX_ARC_RAD)
+    is_cut = (span_s <= 0) | (span_s * np.maximum(rate_rad_s[:-1], rate_rad_s[1:]) > MAX_ARC_RAD)
     distance_m = norm(chord_m)
     size_m = np.where((span_s > 0) & (distance_m > MIN_JUMP_M + _MAX_SPEED_M_S * span_s), distance_m, 0.0)
 

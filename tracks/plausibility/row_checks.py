@@ -14,6 +14,7 @@ from tracks.fixes import Fixes, Resolution
 from tracks.number_words import metres
 from tracks.plausibility.jumps import MIN_JUMP_M
 from tracks.plausibility.wild_rows import WildRows, find_wild_rows
+from tracks.plausibility.wild_velocities import find_wild_velocities
 from tracks.problems import name_places
 from tracks.times import SECOND_NS
 from tracks.track import Jump, Track, find_gaps
@@ -74,14 +75,19 @@ def checked_track(track: Track, places: Places, resolution: Resolution | None = 
             cause = f"it jumps by {metres(size_m)}{where}, which no vehicle does"
             cause += "".join(f". {each.removesuffix('.')}" for each in causes)
             jumps.append(Jump(int(track.times_ns[before]), int(track.times_ns[after]), cause))
+    kept = np.delete(np.arange(len(track)), found.rows)
     if len(found.rows):
         notes.append(
             f"Rows that lie off the path of the others, where no vehicle could be, left out: {len(found.rows)}, "
             f"at {places(found.rows)}."
         )
-        kept = np.delete(np.arange(len(track)), found.rows)
         track = track.take(kept)
         jumps += gaps_left(track.times_ns, kept, places, "lie off its path, where no vehicle could be,")
+    if len(wild := kept[find_wild_velocities(track)]):
+        notes.append(
+            f"Velocities that the positions contradict: {len(wild)}, at {places(wild)}. The positions alone are used."
+        )
+        track = replace(track, velocity_m_s=None)
     return replace(track, jumps=tuple(sorted(jumps))).noting(*notes, *causes) if notes else track
 
 
