@@ -30,6 +30,8 @@ _HEMISPHERES = {
 }
 """The column that may follow each angle, whatever it is called."""
 _MAX_COLUMNS_OF_ONE_ROLE = 4
+_VAGUE_FRACTIONS = {"frac", "fraction", "hundredths", "milli", "millis", "micro", "micros", "us"}
+"""Away from a time, these may be a share of anything, or a microcontroller's uptime."""
 
 
 @dataclass(frozen=True)
@@ -61,10 +63,12 @@ def assign_roles(labels: list[str], layout: Layout, wanted: str | None, name: st
 
     `wanted` is the object to read, and `origin` says in an error where the labels came from.
     """
-    named, object_used = columns_of_object(labels, wanted, name)
+    named, object_used = columns_of_object(labels, layout, wanted, name)
     roles = {column.role for _, column in named}
     fields = layout.fields(split_date="date" in roles and bool(roles & {"time", "hhmmss"}))
     named = _in_context([(index, column) for index, column in named if index < len(fields)], labels, layout, fields)
+    if origin != "--columns":
+        named = _without_stray_fractions(named)
     angles_end = max((index for index, column in named if column.role in _HEMISPHERES), default=-1)
     rivals: dict[str, PlacedColumns] = {}
     for index, column in sorted(named, key=lambda each: (_preference(each[1]), _distance(each, angles_end))):
@@ -106,7 +110,7 @@ def _in_context(
         after_time = roles.get(index - 1) in (*ROLES_WITH_SECONDS, *FRACTIONS_S)
         if name_key(column.label) == "ns" and cells[0][-1:].isdigit():
             column = replace(column, role="nanosecond" if after_time else "satellites")
-        elif after_time and column.role in TIME_ROLES and column.unit in fractions and column.label != "iTOW":
+        elif after_time and column.role in TIME_ROLES and column.unit in fractions and not _is_a_count(column):
             digits = round(-math.log10(column.unit))
             if all(re.fullmatch(rf"-?\d{{1,{digits}}}", cell) for cell in cells):
                 column = replace(column, role=fractions[column.unit], clock=None)
@@ -117,6 +121,17 @@ def _in_context(
             (labels.index("Q"), Column("Q", "quality", codes="rtklib") if of_rtklib else Column("Q", "status"))
         )
     return settled
+
+
+def _is_a_count(column: Column) -> bool:
+    """Return whether a name can only mean a time of its own, however small its values are."""
+    return re.search("itow|elapsed|sim", name_key(column.label)) is not None
+
+
+def _without_stray_fractions(named: PlacedColumns) -> PlacedColumns:
+    """Leave out the columns with a name such as `fraction` that do not follow a time."""
+    times = {index for index, column in named if column.role in (*TIME_ROLES, *FRACTIONS_S)}
+    return [each for each in named if name_key(each[1].label) not in _VAGUE_FRACTIONS or each[0] - 1 in times]
 
 
 def _preference(column: Column) -> tuple[bool, ...]:

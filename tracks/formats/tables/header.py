@@ -1,21 +1,26 @@
 """Which columns a table has: from its header, from `--columns`, or from a known layout with no header."""
 
 import re
+from copy import deepcopy
 from dataclasses import replace
+
+import numpy as np
 
 from tracks.formats.hints import Hints
 from tracks.formats.orbit_names import is_part_of_name
-from tracks.formats.tables.column_names import HEIGHTS, POSITION, has_position, name_key, parse_column_name
+from tracks.formats.tables.cells import Cells
+from tracks.formats.tables.column_names import HEIGHTS, POSITION, Column, has_position, name_key, parse_column_name
 from tracks.formats.tables.column_roles import Header, assign_roles
 from tracks.formats.tables.headerless import known_layout, unknown_layout_error
 from tracks.formats.tables.layout import COMMENT_MARKS, SPACES, Layout, is_comment, is_value, split_line
+from tracks.formats.tables.number_text import NO_VALUE
 from tracks.formats.tables.objects import columns_by_owner
-from tracks.formats.tables.reference_names import CLOCK_NAMES
+from tracks.formats.tables.reference_names import CLOCK_NAMES, frame_in
 from tracks.formats.tables.size_limits import MAX_TITLE_LINES
-from tracks.formats.tables.title_lines import is_key, read_titles
+from tracks.formats.tables.title_lines import add_keywords, is_key, read_titles
 from tracks.problems import BadInput, did_you_mean
 
-__all__ = ["Header", "read_header"]
+__all__ = ["Header", "read_header", "with_stated_cells"]
 
 _USUAL_NAMES = (
     "date time time_utc time_gps t_s t_ms tow_s week mjd jd sod_s unix_s gps_s j2000_s excel_d hhmmss x_m y_m z_m x_km "
@@ -31,6 +36,9 @@ _STK_HEADERS = (
 _RTKLIB_BASELINE = re.compile(r"e-baseline\(m\)\W+n-baseline")
 _RTKLIB_DMS = re.compile(r"(latitude|longitude)\(d'\"+\)")
 _MAX_HEADER_LINES_TRIED = 40
+_STATEMENT = "statement"
+"""The role of a column such as `frame` or `time_scale`, whose words count as those of a title do."""
+_MAX_STATEMENT_COLUMNS, _MAX_STATED_WORDS = 10, 100
 
 
 def read_header(lines: list[str], layout: Layout, hints: Hints, name: str) -> Header:
@@ -45,13 +53,14 @@ def read_header(lines: list[str], layout: Layout, hints: Hints, name: str) -> He
     _refuse_other_files(labels, above, name)
     named = header_lines if sum(parse_column_name(label) is not None for label in labels) >= len(POSITION) else []
     above = {number: text for number, text in above.items() if number - 1 not in named}
-    later = _later_statements(lines, layout, [] if hints.columns else labels)
+    rows = enumerate(lines[layout.first_row :], layout.first_row + 1)
+    later = [(number, text) for number, text in rows if text.startswith(COMMENT_MARKS)][:MAX_TITLE_LINES]
     titles = read_titles(above, later, name)
     if hints.columns is not None:
         header = assign_roles(_parse_columns_option(hints.columns, layout, name), layout, None, name, "--columns")
     elif labels:
         header = assign_roles(labels, layout, hints.object, name, f"the header at line {line + 1}")
-        header = _with_conventions(header, labels, layout, name)
+        header = _with_statement_columns(_with_conventions(header, labels, layout, name), layout)
     elif known := known_layout(layout, hints):
         header = assign_roles(known.names, layout, None, name, "the table")
         header = replace(header, frame=known.frame, notes=(known.note,))
@@ -61,15 +70,40 @@ def read_header(lines: list[str], layout: Layout, hints: Hints, name: str) -> He
     return _with_titled_object(header, hints.object)
 
 
-def _later_statements(lines: list[str], layout: Layout, labels: list[str]) -> list[tuple[int, str]]:
-    """Return the comments among the rows, and each word in a column such as `frame` as if it were a title."""
-    rows = enumerate(lines[layout.first_row :], layout.first_row + 1)
-    later = [(number, line) for number, line in rows if line.startswith(COMMENT_MARKS)][:MAX_TITLE_LINES]
-    for label, places in zip(labels, layout.fields(len(labels) > len(layout.fields(False))), strict=False):
-        if is_key(label):
-            words = dict.fromkeys(row[places[0]] for row in layout.sample)
-            later += [(layout.first_row + 1, f"{label}: {word}") for word in words]
-    return later
+def with_stated_cells(header: Header, cells: Cells, hints: Hints) -> Header:
+    """Add to the titles each word, in any row, of the columns such as `frame`."""
+    stated = []
+    for key, column in header.columns.items():
+        if column.role == _STATEMENT:
+            rows = np.sort(np.unique(cells.text[key], return_index=True)[1])[:_MAX_STATED_WORDS]
+            rows = rows[~np.isin(np.strings.lower(cells.text[key][rows]), NO_VALUE)]
+            words = {int(cells.lines[row]): cells.text[key][row].decode() for row in rows}
+            # One known frame shows that the column's other words are frames too.
+            label = (
+                "ref frame" if "frame" in column.label.lower() and any(map(frame_in, words.values())) else column.label
+            )
+            stated += [(line, f"{label}: {word}") for line, word in words.items()]
+    if not stated:
+        return header
+    titles = replace(deepcopy(header.titles), notes=[])
+    add_keywords(titles, stated, cells.name)
+    return _with_titled_object(replace(header, titles=titles, notes=(*header.notes, *titles.notes[:3])), hints.object)
+
+
+def _with_statement_columns(header: Header, layout: Layout) -> Header:
+    """Add the columns that are named like a title's key and hold words, so that their cells are read."""
+    fields = layout.fields(len(header.labels) > len(layout.fields(False)))
+    stating = [
+        (label, places)
+        for label, places in zip(header.labels, fields, strict=False)
+        if is_key(label) and not parse_column_name(label) and not all(is_value(row[places[0]]) for row in layout.sample)
+    ]
+    keyed = {f"{_STATEMENT} {rank}": each for rank, each in enumerate(stating[:_MAX_STATEMENT_COLUMNS], 1)}
+    return replace(
+        header,
+        columns=header.columns | {key: Column(label, _STATEMENT) for key, (label, _) in keyed.items()},
+        places=header.places | {key: places for key, (_, places) in keyed.items()},
+    )
 
 
 def _with_titled_object(header: Header, wanted: str | None) -> Header:

@@ -8,13 +8,17 @@ from dataclasses import replace
 import numpy as np
 
 from tracks.formats.tables.cells import Cells
-from tracks.formats.tables.column_names import TIME_ROLES, Column, has_position, name_key, parse_column_name
+from tracks.formats.tables.column_names import POSITION, TIME_ROLES, Column, has_position, name_key, parse_column_name
+from tracks.formats.tables.layout import Layout
+from tracks.formats.tables.number_text import to_floats
 from tracks.problems import BadInput, did_you_mean
 
 PlacedColumns = list[tuple[int, Column]]
 """Columns, each with the index of its label."""
 _MAX_LABELS_SPLIT, _MAX_LABEL_CHARACTERS = 500, 80
 _MAX_OBJECTS_NAMED = 10
+_MIN_COORDINATE_KM = 3600
+"""On or above the Earth, one of x, y and z is always larger."""
 
 
 def select_object(cells: Cells, wanted: str | None) -> Cells:
@@ -34,7 +38,7 @@ def select_object(cells: Cells, wanted: str | None) -> Cells:
     return cells.select(column == _choose(names, wanted, cells.name).encode())
 
 
-def columns_of_object(labels: list[str], wanted: str | None, name: str) -> tuple[PlacedColumns, bool]:
+def columns_of_object(labels: list[str], layout: Layout, wanted: str | None, name: str) -> tuple[PlacedColumns, bool]:
     """Return the columns that are known and belong to the wanted object, and whether `wanted` named an object.
 
     A name such as `Sat.X` or `leader_x_m` belongs to an object. With no choice, the columns that belong to none are
@@ -46,10 +50,14 @@ def columns_of_object(labels: list[str], wanted: str | None, name: str) -> tuple
     if has_common_position and wanted is None:
         return _with_times(common, known), False
     owned = columns_by_owner(labels)
+    if wanted is None and not any(column.owner for _, column in known):
+        owned = {owner: own for owner, own in owned.items() if _may_be_a_position(own, len(labels), layout)}
+        if len(owned) > 1:  # nothing shows that the names are those of objects
+            cause = f"the table has {len(owned)} sets of position columns: {', '.join([*owned][:_MAX_OBJECTS_NAMED])}"
+            raise BadInput(cause, "Choose one with --object, or name the columns with --columns.", file=name)
+        return common, False  # a lone prefix is more likely a quantity, as in `Error X`
     if not owned or (has_common_position and name_key(wanted or "") not in map(name_key, owned)):
         return _with_times(common, known), False
-    if wanted is None and len(owned) == 1 and not any(column.owner for _, column in known):
-        return common, False  # a lone prefix is more likely a quantity, as in `Error X`
     own = owned[_choose(list(owned), wanted, name)]
     roles = {column.role for _, column in own}
     shared = [(index, column) for index, column in common if column.role not in roles]
@@ -65,6 +73,14 @@ def columns_by_owner(labels: list[str]) -> dict[str, PlacedColumns]:
         if (column := parse_column_name(label) or next(_owned_readings(label), None)) and column.owner:
             owned[column.owner].append((index, column))
     return {owner: own for owner, own in owned.items() if has_position({column.role for _, column in own})}
+
+
+def _may_be_a_position(own: PlacedColumns, label_count: int, layout: Layout) -> bool:
+    """Rule out an x, y and z that are too small for a position in any unit, such as an accelerometer's."""
+    fields = layout.fields(label_count > len(layout.fields(False)))
+    places = [fields[index][0] for index, column in own if column.role in POSITION and index < len(fields)]
+    cells = [row[place].replace(",", ".").encode("ascii", "replace") for row in layout.sample for place in places]
+    return len(places) < len(POSITION) or not (np.abs(to_floats(np.array(cells))) < _MIN_COORDINATE_KM).all()
 
 
 def _owned_readings(label: str) -> Iterator[Column]:

@@ -218,11 +218,15 @@ def _separation_m(
     An altitude beside a geoid separation is above the geoid, as in GGA.
     """
     label = header.columns[role].label
-    stated = {said.name for said in header.titles.heights}
+    stated = {said.name: said.line for said in reversed(header.titles.heights)}
+    if (line := stated.pop("above_ground", None)) and role == "height":
+        notes.append(f"Line {line} speaks of heights above the ground, whose own height is not added.")
+    reason = ""
     if role == "height" and len(stated) == 1:
-        role = stated.pop()
+        role, line = stated.popitem()
+        reason = f" Line {line} says that it is above sea level; if it is not, name it height_ellipsoid_m."
     elif stated and role != "height" and not any(kind in cells for kind in stated):
-        line = header.titles.heights[0].line
+        line = min(stated.values())
         notes.append(f"Line {line} states another kind of height than the name '{label}', which takes precedence.")
     if role == "height_ellipsoid":
         return None
@@ -239,7 +243,9 @@ def _separation_m(
         return None
     if (unknown := valid & np.isnan(separation_m)).any():
         separation_m[unknown] = geoid_height_m(*lat_lon_deg[:, unknown])
-        notes.append(f"The EGM96 geoid was added to '{label}' in {unknown.sum()} rows that give no geoid separation.")
+        notes.append(
+            f"The EGM96 geoid was added to '{label}' in {unknown.sum()} rows that give no geoid separation.{reason}"
+        )
     return separation_m
 
 

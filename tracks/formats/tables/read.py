@@ -16,7 +16,7 @@ from tracks.formats.tables import missing_hints
 from tracks.formats.tables.adviser import Adviser
 from tracks.formats.tables.cells import CellReader, Cells
 from tracks.formats.tables.column_names import TIME_ROLES
-from tracks.formats.tables.header import Header, read_header
+from tracks.formats.tables.header import Header, read_header, with_stated_cells
 from tracks.formats.tables.headerless import UnnamedColumns
 from tracks.formats.tables.layout import Layout, find_layout
 from tracks.formats.tables.number_text import to_floats
@@ -65,6 +65,7 @@ def read_table(file: InputFile, hints: Hints) -> ParsedTable:
     except UnnamedColumns as error:
         raise adviser.on_names(error) from None
     cells = _read_cells(chain([opening[header.first_row :]], blocks), layout, header, hints, file.name)
+    header = with_stated_cells(header, cells, hints)
     sidecar = read_sidecar(file)
     try:
         table, is_geodetic = _parse_cells(cells, header, hints, sidecar)

@@ -9,6 +9,7 @@ import numpy as np
 
 from tracks.arrays import Bools, Times
 from tracks.formats.hints import MAX_GPS_WEEK, Hints
+from tracks.formats.tables import missing_hints
 from tracks.formats.tables.cells import BadCell, Cells
 from tracks.formats.tables.column_names import TIME_ROLES
 from tracks.formats.tables.column_roles import Header
@@ -72,7 +73,7 @@ class TimeReader:
     def times_ns(self) -> Times:
         """Return each row's GPS time, from the first representation that needs no further hint.
 
-        If all of them need one, raise `HintsNeeded` for the first.
+        If all of them need one, raise `HintsNeeded` for the first, naming any other option that would do instead.
         """
         missing = []
         for form in (*ABSOLUTE_FORMS, TimeForms.from_elapsed):
@@ -83,7 +84,7 @@ class TimeReader:
             except HintsNeeded as error:
                 missing.append(error)
         if missing:
-            raise missing[0]
+            raise _with_alternatives(missing)
         raise HintsNeeded(MissingHint("a time of day", "--columns, naming the columns of date and time"))
 
     def disagreement_notes(self, times_ns: Times) -> list[str]:
@@ -167,6 +168,17 @@ class TimeReader:
             f"{name_places(self.cells.lines[other.rows][apart].tolist())}. The first of them is read as "
             f"{format_time(used_ns)}, not {format_time(used_ns + later_ns[0])}. --columns can choose the other."
         )
+
+
+def _with_alternatives(errors: list[HintsNeeded]) -> HintsNeeded:
+    """Return the first error. If it lacks one option, it also names any other that would do alone."""
+    alone = [error.missing[0] for error in errors if len(error.missing) == 1]
+    others = (hint for hint in alone if hint in (missing_hints.SCALE, missing_hints.WEEK, missing_hints.DATE))
+    hints = list(dict.fromkeys((*errors[0].missing, *others)))
+    if len(errors[0].missing) > 1 or len(hints) == 1:
+        return errors[0]
+    unknown, options = ", nor ".join(hint.unknown for hint in hints), ", or else ".join(hint.option for hint in hints)
+    return HintsNeeded(MissingHint(unknown, options))
 
 
 def _exchanged(cells: Cells, header: Header, key: str, role: str) -> tuple[Cells, Header]:

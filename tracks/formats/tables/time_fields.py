@@ -41,7 +41,8 @@ class TimeFields:
     def clock(self, *roles: str, default: Scale | None = None, in_cells: Times | None = None) -> Clock:
         """Return the clock that a column's name or the cells state; or else the option; or else the implied one.
 
-        That is the clock of a title line, or the one that the name suggests, or `default`.
+        That is the clock of a title line, or the one that the name suggests, or `default`. A `default` belongs to a
+        count such as a time of week, which has no zone, and which only a key such as `TIME_SYSTEM` can overrule.
         """
         named = [column for role in roles if (column := self.header.columns[role]).clock]
         stated = next((column.clock for column in named if column.clock_is_certain or default), None)
@@ -50,7 +51,11 @@ class TimeFields:
         self.used_options.add("time_scale")  # where it is not applied, a note says so
         if in_cells is not None:
             stated = self._clock_of_cells(in_cells, roles[0], stated or (None if given else suggested))
-        titled = {clock_named(said.name): said for said in reversed(self.header.titles.clocks)}
+        titles = self.header.titles
+        if default and not (stated or given or titles.clocks):
+            stated = Clock(default)
+        statements = titles.clocks + titles.clocks_in_prose + ([] if stated or default else titles.zones)
+        titled = {clock_named(said.name): said for said in reversed(statements)}
         if suggested and "time 2" in self.header.columns:  # a zone that is not known goes with the logger's own time
             titled.pop(None, None)
         if stated:
@@ -61,7 +66,10 @@ class TimeFields:
                 )
             others = (column.clock for column in self.header.columns.values() if column.clock)
             if titled and not titled.keys() & {stated, *others}:
-                self.notes.append(f"Its times are {stated} by their column, and not {next(iter(titled.values()))}.")
+                self.notes.append(
+                    f"Its times are {stated} by their column, and not {next(iter(titled.values()))}. "
+                    "Another name in --columns changes that."
+                )
             return stated
         if len(titled) > 1 or None in titled:
             unread = " or ".join(map(str, titled.values()))

@@ -10,21 +10,40 @@ from tracks.problems import BadInput
 
 _MAX_TITLE_CHARACTERS = 300
 _SUBJECTS = {
-    "frame": "(ref(erence)?_)?frame(_name)?|coord(inate)?s?_(sys(tem)?|frame|axes)|ref(erence)?_sys(tem)?",
-    "clock": "(time|epoch)_(scale|sys(tem)?|standard|base|ref(erence)?|zone)|tz",
+    "frame": "(ref(erence)?|coord(inate)?s?)_frame(_name)?",
+    "system": "frame(_name)?|coord(inate)?s?_(sys(tem)?|axes)|ref(erence)?_sys(tem)?",
+    "clock": "(time|epoch)_(scale|sys(tem)?)",
+    "base": "(time|epoch)_(standard|base|ref(erence)?)",
+    "zone": "time_zone|tz",
     "datum": "((geodetic|horizontal|map)_)?datum|(reference_)?ellipsoid|crs",
     "centre": "cent(er|re|ral)_(body(_name)?|name)",
     "origin": "cent(er|re)|origin",
     "object": "(object|satellite|spacecraft)(_name)?",
 }
-"""The keys for each subject. An underscore stands for a space, a hyphen or nothing."""
+"""The keys for each subject. An underscore stands for a space, a hyphen or nothing.
+
+Those under `system`, `base` and `origin` have other meanings too: a frame of telemetry, an oscillator, an agency.
+"""
 _KEYS = "|".join(f"(?P<{subject}>{key})" for subject, key in _SUBJECTS.items()).replace("_", "[ -]?")
 _KEYWORD = re.compile(rf"(?i)\b(?:{_KEYS})(?:\"?\s*[:=,;\t]|\s+is\b|\s)\s*\"?(?=(?P<value>\w[^,;|=\t\"]{{0,40}}))")
 """A key and its value, as in `REF_FRAME = EME2000`, with underscores as spaces."""
-_OWN_KEY = re.compile(r"(?i)\W*(?:(?:comment|note|the|output|position|state|orbit|ephemeris|data)s?\W+){0,3}")
+_OWN_WORD = "comment|note|the|output|position|state|orbit|ephemeris|data"
+_OWN_KEY = re.compile(rf"(?i)\W*(?:(?:{_OWN_WORD})s?\W+){{0,3}}")
 """What may stand before a key that concerns the table itself."""
+_OWN_PHRASE = re.compile(
+    rf"(?i)\W*(?:(?:{_OWN_WORD}|all|satellite|spacecraft|receiver|gps|gnss|cartesian|value|are|is|given|expressed|in)"
+    r"s?\W+){0,6}"
+)
+"""What may open a clause about the table itself, and not about the Sun's position or a barometer's altitude."""
+_CLAUSE_END = re.compile(r"[,;|]|\. ")
 _STK_TITLE = re.compile(r"(?i)(?::\s+(\w+) )?\b(\w+)\s+Position\b")
-_STK_OTHER_FRAME = re.compile(r"(?i)eci|inertial|tod|mod|(?:true|mean)of\w+|b1950|teme\w*|j2000\w+")
+_STK_OTHER_FRAME = re.compile(r"eci|inertial|tod|mod|(?:true|mean)of\w+|b1950|teme\w*|j2000\w+", re.IGNORECASE)
+_OTHER_FRAME = re.compile(
+    rf"(?i)\b(?:{FRAME_WORD}|{_STK_OTHER_FRAME.pattern}|[ct]irs|pef|gtod|tdr|m50|fk[45]|rtn|ric|rsw|lvlh|vn[bc]|ned|enu"
+    r"|body|ecliptic|topocentric)\b|of ?(?:date|epoch)|[tm]o[de]e[qc]\b"
+)
+_COORDINATE_FORM = re.compile(r"(?i)cartesian|rectangular|geodetic|geographic|ll[ah]|xyz|right.handed")
+"""How the coordinates are written, which says nothing about their frame."""
 _FRAME_PHRASE = re.compile(
     rf"(?i)\b(?:position|state|coordinate|vector|ephemeris|xyz)s?\b[\w ,/()]{{0,30}}?(?: in (?:the )?|: *|\()"
     rf"(?P<after>(?:{FRAME_WORD})\b[\w ()/-]{{0,20}})"
@@ -36,20 +55,24 @@ _FORMER_FRAME = re.compile(rf"(?i)\b(?:from|since|after|past|epoch|not(?: in)?) 
 """A frame that was left, or J2000 as an epoch."""
 _CLOCK_PHRASE = re.compile(
     r"(?i)(?:^\W*(?:all )?(?:time|epoch)(?: format| type)?|\b(?:times|epochs|time ?(?:stamp|tag)s?))"
-    r"(?:\s*[:=(]\s*|(?: (?:are|is|given|in))+ )(?P<value>[a-z][^,;|=]{0,40})"
+    r"(?:\s*[:=(]\s*|(?: (?:are|is|given|in))+ )(?P<value>[a-z][^,;|=)]{0,40})"
 )
 _OTHER_CLOCK = re.compile(r"(?i)(?:ut1|tc[bg]|local|bdt|glonass|[ecmp][sd]t|ces?t)\b")
 _OTHER_CENTRE = re.compile(rf"{OTHER_BODY.pattern}[ -]?(?:cent(?:e?red|ric)|fixed)|barycentric(?! dyn)")
 _RTKLIB_HEIGHT = re.compile(r"(?:lat|lon)/height=(\w+)/(\w+)")
-_HEIGHT_WORD = re.compile(r"(?i)(?<!geoid )\b(?:heights?|alt|altitudes?|elevations?|vertical (?:datum|ref\w*))\b")
-_HEIGHT_KINDS = {
-    "height_msl": re.compile(r"(?i)\b(?:a?msl|sea[ -]level|orthometric|egm ?\d+|geoid(?! (?:height|sep|und)))\b"),
-    "height_ellipsoid": re.compile(r"(?i)\b(?:ellipsoid(?:al)?|hae)\b"),
-}
-_ABOVE_GROUND = re.compile(r"(?i)\bagl\b|above (?:the )?(?:ground|terrain|launch|pad)")
+_HEIGHT_WORD = re.compile(
+    r"(?i)(?<!geoid )\b(?:heights?|alt|altitudes?|elevations?(?! (?:mask|cut|angle))|vertical (?:datum|ref\w*))\b"
+)
+_HEIGHT_KIND = re.compile(
+    r"(?i)\b(?:(?P<height_msl>a?msl|(?:mean )?sea[ -]level|orthometric|egm ?\d+|geoid(?! (?:height|sep|und)))"
+    r"|(?P<height_ellipsoid>(?:wgs[ -]?84 )?ellipsoid(?:al)?|hae)"
+    r"|(?P<above_ground>agl|above (?:the )?(?:ground|terrain|launch|pad)))\b"
+)
+_DENIAL = re.compile(r"(?i)\b(?:not|no|never|subtract|add|minus|plus|to get|to obtain|rather than|instead of)\b")
+"""What follows such a word is not what the heights are."""
 _A_QUANTITY = re.compile(r"(?i)(?<![\w.-])(?<!wgs )(?<!egm )-?\d")
 """A line that gives a number, such as a site's height, is not about the column."""
-_OUR_DATUM = re.compile(r"(?i)wgs[ -]?(?:19)?84|grs[ -]?80|epsg:? ?(?:4326|497[89])")
+_OUR_DATUM = re.compile(r"(?i)w(?:gs|orld geodetic system)?[ -]?(?:19)?84|grs[ -]?80|epsg:? ?(?:4326|497[89])")
 _LEGEND = re.compile(r"(\w+)\s*[:=(]\s*(\d\s*[:=].*)")
 _LEGEND_ENTRY = re.compile(r"(?<!\w)(\d+)\s*[:=]\s*(\w[\w +-]*?)\s*(?=[,;)]|$|\d+\s*[:=])")
 
@@ -73,9 +96,14 @@ class Titles:
     frames_in_prose: list[Statement] = field(default_factory=list)
     """The frames of phrases such as `positions in J2000`."""
     frames_mentioned: list[Statement] = field(default_factory=list)
+    """Frames that may be another quantity's, and unknown values of a key that may mean something else."""
     clocks: list[Statement] = field(default_factory=list)
+    """The time scales that a key such as `TIME_SYSTEM` gives."""
+    clocks_in_prose: list[Statement] = field(default_factory=list)
+    """Those of phrases such as `times are UTC`, or of a key such as `time base`."""
+    zones: list[Statement] = field(default_factory=list)
     heights: list[Statement] = field(default_factory=list)
-    """The roles, `height_msl` or `height_ellipsoid`, that the heights are said to have."""
+    """What the heights are said to be: `height_msl`, `height_ellipsoid` or `above_ground`."""
     objects: list[Statement] = field(default_factory=list)
     legends: dict[str, dict[int, str]] = field(default_factory=dict)
     """The meaning of each code, by the name of its column in lower case."""
@@ -88,9 +116,7 @@ def read_titles(lines: dict[int, str], later: list[tuple[int, str]], name: str) 
     Of the `later` lines, which are no titles, only a key with its value counts.
     """
     titles = Titles()
-    for number, line in (*lines.items(), *later):
-        for subject, value in _keywords(line[:_MAX_TITLE_CHARACTERS].replace("_", " ")):
-            _add_keyword(titles, subject, Statement(number, value), name)
+    add_keywords(titles, [*lines.items(), *later], name)
     for number, line in lines.items():
         line = line[:_MAX_TITLE_CHARACTERS]
         if legend := _LEGEND.search(line):
@@ -99,6 +125,14 @@ def read_titles(lines: dict[int, str], later: list[tuple[int, str]], name: str) 
         _add_prose(titles, _FORMER_FRAME.sub("", line), number, name)
         _add_height(titles, re.sub(r"(?<=[a-z])(?=[A-Z])", " ", line), number)
     return titles
+
+
+def add_keywords(titles: Titles, lines: list[tuple[int, str]], name: str) -> None:
+    """Add what the keys in these numbered lines state."""
+    for number, line in lines:
+        line = re.sub(r"(?i)(?<=red), (?=earth.fixed|inertial)", " ", line[:_MAX_TITLE_CHARACTERS].replace("_", " "))
+        for subject, value in _keywords(line):
+            _add_keyword(titles, subject, Statement(number, value), name)
 
 
 def is_key(label: str) -> bool:
@@ -118,9 +152,9 @@ def _keywords(line: str) -> Iterator[tuple[str, str]]:
         opens = _OWN_KEY.fullmatch(re.split(r"[,;|]", before)[-1])
         marked = re.search("[:=]", found[0]) or (" is" in found[0] and value[0].isupper())
         known = {
-            "frame": frame_in(value.split()[0]),
-            "clock": clock_named(value),
-            "centre": OTHER_BODY.fullmatch(value),
+            **dict.fromkeys(("frame", "system"), bool(frame_in(value.split()[0]))),
+            **dict.fromkeys(("clock", "base", "zone"), bool(clock_named(value))),
+            "centre": bool(OTHER_BODY.fullmatch(value)),
         }.get(subject)
         of_another = re.search(r"(?i)\b(?:cov\w*|man\w*|att\w*|body|input|source|original|force|integration) $", before)
         if (opens and marked and not value[0].isdigit()) or (known and (opens or marked) and not of_another):
@@ -128,16 +162,25 @@ def _keywords(line: str) -> Iterator[tuple[str, str]]:
 
 
 def _add_keyword(titles: Titles, subject: str, said: Statement, name: str) -> None:
+    if subject == "system" and (frame_in(said.name) or _OTHER_FRAME.search(said.name) or OTHER_BODY.match(said.name)):
+        subject = "frame"
     other_centre = {
         "frame": OTHER_BODY.match(said.name),
-        "centre": not re.match(r"(?i)earth\b(?!.*(?:moon|bary))|geocent", said.name),
+        "centre": not re.match(r"(?i)(?:the )?earth\b(?!.*(?:moon|bary))|geocent", said.name),
         "origin": OTHER_BODY.fullmatch(said.name) or "barycent" in said.name.lower(),  # it may be an agency's name
     }
     if other_centre.get(subject):
         raise other_centre_error(f"'{said.name}'", name, said.line)
     if subject == "datum":
         _note_other_datum(titles, said)
-    statements = {"frame": titles.frames, "clock": titles.clocks, "object": titles.objects}.get(subject, [])
+    statements = {
+        "frame": titles.frames,
+        "system": [] if _COORDINATE_FORM.match(said.name) else titles.frames_mentioned,
+        "clock": titles.clocks,
+        "base": titles.clocks_in_prose if _is_clock(said.name) else [],
+        "zone": titles.zones,
+        "object": titles.objects,
+    }.get(subject, [])
     if all(said.name != earlier.name for earlier in statements):
         statements.append(said)
 
@@ -149,13 +192,19 @@ def _add_prose(titles: Titles, line: str, number: int, name: str) -> None:
                 raise other_centre_error(f"'{body} {word}'", name, number)
             titles.frames.append(Statement(number, word))
     for phrase in _FRAME_PHRASE.finditer(line):
-        titles.frames_in_prose.append(Statement(number, (phrase["after"] or phrase["before"]).strip(" )")))
+        converted = re.search(rf"(?i)\b(?:in)?to (?:the )?(?:{FRAME_WORD})\b", line[phrase.start() :])
+        if _OWN_PHRASE.fullmatch(_CLAUSE_END.split(line[: phrase.start()])[-1]) and not converted:
+            titles.frames_in_prose.append(Statement(number, (phrase["after"] or phrase["before"]).strip(" )")))
     titles.frames_mentioned += [Statement(number, word) for word in _FRAME_MENTION.findall(line)]
-    for value in _CLOCK_PHRASE.findall(line):
-        if clock_named(value) or _OTHER_CLOCK.match(value):
-            titles.clocks.append(Statement(number, value.strip(" .)")))
+    titles.clocks_in_prose += [
+        Statement(number, value.strip(" .")) for value in _CLOCK_PHRASE.findall(line) if _is_clock(value)
+    ]
     if centre := _OTHER_CENTRE.search(line):
         titles.notes.append(f"Line {number} says '{centre[0]}', but the positions are read as from the Earth's centre.")
+
+
+def _is_clock(name: str) -> bool:
+    return bool(clock_named(name) or _OTHER_CLOCK.match(name))
 
 
 def _add_height(titles: Titles, line: str, number: int) -> None:
@@ -164,10 +213,12 @@ def _add_height(titles: Titles, line: str, number: int) -> None:
         _note_other_datum(titles, Statement(number, datum))
         # RTKLIB calls a height above the geoid "geodetic".
         line = "height " + kind.replace("geodetic", "orthometric")
-    if _HEIGHT_WORD.search(line) and not _A_QUANTITY.search(line):
-        if _ABOVE_GROUND.search(line):
-            titles.notes.append(f"Line {number} speaks of heights above the ground, whose own height is not added.")
-        titles.heights += [Statement(number, role) for role, words in _HEIGHT_KINDS.items() if words.search(line)]
+    for word in _HEIGHT_WORD.finditer(line):
+        before = re.split(r"[,;|:]|\. | and ", line[: word.start()])[-1]
+        after = _DENIAL.split(line[word.end() :].split(";")[0])[0]
+        if _OWN_PHRASE.fullmatch(_HEIGHT_KIND.sub("", before)) and not _A_QUANTITY.search(after):
+            kinds = _HEIGHT_KIND.finditer(f"{before} {after}")
+            titles.heights += [Statement(number, kind.lastgroup or "") for kind in kinds]
 
 
 def _note_other_datum(titles: Titles, said: Statement) -> None:

@@ -34,6 +34,11 @@ FIRST_STATE_M = [5_328_906.955, 4_263_777.692, 1_192_490.147]
         ("# Frame: J2000 ecliptic", "ecliptic"),
         ("# REF_FRAME = ITRF-93\n# COV_REF_FRAME = EME2000", "itrf"),
         ("# Attitude frame: body\n# frame rate 10\n# Frame: 12", "itrf"),
+        ("# Coordinate system: Cartesian", "itrf"),
+        ("# Coordinate system: Earth Centered, Earth Fixed", "itrf"),
+        ("# TEME frame converted to ITRF\n# Transformed J2000 coordinates to ECEF", "itrf"),
+        ("# Central body: the Earth\n# Datum: World Geodetic System 1984", "itrf"),
+        ("# Time zone: CET\n# Time base: TCXO\n# Radar altitude AGL\n# Altitude: AGL", "itrf"),
         ("# seconds since J2000, converted from TEME", "itrf"),
         ("# CENTER_NAME = EARTH\n# Origin: Solar Physics Group\n# Datum: WGS-84", "itrf"),
     ],
@@ -49,6 +54,12 @@ def test_a_stated_frame_is_used_with_no_note(title, frame):
         ("# Positions and velocities in the EME2000 frame", "eme2000", "by 'EME2000.*line 1"),
         ("# TEME coordinates", "teme", "by 'TEME'"),
         ("# propagated in GCRF", "itrf", "mentions 'GCRF'"),
+        ("# Orbit of SAT-1, all states in TEME", "teme", "by 'TEME'"),
+        ("# Attitude: quaternion from body to J2000 frame", "itrf", "mentions 'J2000'"),
+        ("# Magnetic field vector in TEME", "itrf", "mentions 'TEME'"),
+        ("# Sun vector in ECI", "itrf", "mentions 'ECI'"),
+        ("# Initial state in EME2000", "itrf", "mentions 'EME2000'"),
+        ("# Data frame: housekeeping", "itrf", "mentions 'housekeeping'"),
         ("# Datum: Tokyo", "itrf", "'Tokyo'.*not applied"),
         ("# Moon-centred orbit", "itrf", "Moon-centred"),
         ("# TIME_SYSTEM = UT1", "itrf", "GPS by their column, and not 'UT1'"),
@@ -66,6 +77,31 @@ def test_an_unknown_frame_needs_the_option(name):
     with pytest.raises(BadInput, match=rf"'{name}' \(line 1\).*--frame"):
         track_of(content)
     assert name in track_of(content, frame="teme").notes[0]
+
+
+@pytest.mark.parametrize("title", ["frame: TOD", "Coordinate system: EarthMODEq", "frame = LVLH", "frame: CIRS"])
+def test_a_frame_that_is_not_read_counts_under_any_key(title):
+    with pytest.raises(BadInput, match="is not one frame that can be read"):
+        track_of(f"# {title}\n{clean()}")
+
+
+@pytest.mark.parametrize(
+    ("name", "usual", "other", "message"),
+    [
+        ("frame", "ITRF", "GCRF", r"'ITRF' \(line 2\) or 'GCRF' \(line 122\)"),
+        ("frame", "ITRF", "Mine", r"'Mine' \(line 122\)"),
+        ("center_name", "EARTH", "MOON", "line 122: by 'MOON'"),
+    ],
+)
+def test_a_column_of_statements_is_read_to_its_end(name, usual, other, message):
+    def content(last):
+        return table(
+            f"time_gps,x_m,y_m,z_m,{name}", lambda t, i, x, y, z: f"{t},{x},{y},{z},{last if i > 119 else usual}", 130
+        )
+
+    assert track_of(content("nan")).notes == ()
+    with pytest.raises(BadInput, match=message):
+        track_of(content(other))
 
 
 def test_a_column_or_a_last_comment_may_state_frame_and_scale():
@@ -102,6 +138,16 @@ def test_a_stated_time_scale_is_used(title, ahead_of_gps_s):
     assert track_of(clean()).start_ns - track_of(f"# {title}\n{UNSCALED}").start_ns == ahead_of_gps_s * 10**9
 
 
+@pytest.mark.parametrize(
+    ("title", "notes"),
+    [("Time zone: UTC+2", 0), ("TZ=Europe/Berlin", 0), ("Time reference: PPS", 0), ("Times are UTC", 1)],
+)
+def test_a_zone_or_a_phrase_does_not_move_a_time_of_week(title, notes):
+    track = track_of(table(f"# {title}\nweek,tow_s,x_ecef_m,y_ecef_m,z_ecef_m", "2192,5256{i:02},{x},{y},{z}"))
+    assert_is_the_orbit(track)
+    assert len(track.notes) == notes
+
+
 def test_an_unknown_time_scale_is_not_passed_over():
     content = table("# TIME_SYSTEM = BDT\nweek,tow_s,x_ecef_m,y_ecef_m,z_ecef_m", "2192,5256{i:02},{x},{y},{z}")
     with pytest.raises(BadInput, match=r"'BDT' \(line 1\).*--time-scale"):
@@ -116,6 +162,12 @@ def test_an_unknown_time_scale_is_not_passed_over():
         ("VERTICAL_DATUM = EGM96", 100 + GEOID_M, "EGM96"),
         ("AltitudeReference=MSL", 100 + GEOID_M, "EGM96"),
         ("altitude: WGS 84 ellipsoid", 100, None),
+        ("Angles in degrees and MSL heights in m", 100 + GEOID_M, "Line 1 says"),
+        ("Height = ellipsoidal; subtract the geoid for MSL", 100, None),
+        ("Altitude from GPS, not MSL", 100, "height_msl_m"),
+        ("Barometric altitude is MSL", 100, "height_msl_m"),
+        ("Geoid model: EGM96, height unit m", 100, "height_msl_m"),
+        ("To get MSL height subtract the undulation", 100, "height_msl_m"),
         ("Launch site altitude 1200 m MSL", 100, "height_msl_m"),
     ],
 )
@@ -250,9 +302,15 @@ def test_a_second_object_in_a_gmat_report(data_folder):
 def test_objects_side_by_side(name):
     names = [name.format(owner, axis) for owner in ("lead", "tail") for axis in "xyz"]
     content = table(",".join(["time_gps", *names]), "{t},{y},{x},{z},{x},{y},{z}")
-    with pytest.raises(BadInput, match="2 objects: lead, tail"):
+    with pytest.raises(BadInput, match="2 sets of position columns: lead, tail"):
         track_of(content, frame="itrf")
     assert_is_the_orbit(track_of(content, frame="itrf", object="tail"))
+
+
+def test_sensors_are_not_offered_as_objects():
+    names = "time_gps,a,b,c,acc_x,acc_y,acc_z,gyro_x,gyro_y,gyro_z"
+    with pytest.raises(BadInput, match="names no position"):
+        track_of(table(names, "{t},{x},{y},{z},0.1,0.2,9.8,1,2,3"))
 
 
 def test_an_object_that_is_not_the_only_one_gets_a_note():

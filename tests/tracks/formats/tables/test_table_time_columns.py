@@ -46,6 +46,10 @@ def test_ublox_nano_is_added(data_folder):
         ("time_gps,iTOW", "{t},5256{i:02}200", 200_000_000),
         ("week,tow_s,tow_ms", "2192,5256{i:02},500", 500_000_000),
         ("week,tow,tow_frac", "2192,5256{i:02},0.125", 125_000_000),
+        ("time_gps,cloud,fraction", "{t},1,0.4", 0),
+        ("millis,time_gps", "5{i}000,{t}", 0),
+        ("time_gps,elapsed_ms", "{t},12", 0),
+        ("time_gps,tAcc,nano", "{t},20,7", 7),
         ("time_gps,centisecond", "{t},7", 70_000_000),
         ("# TIME_SYSTEM = TAI\ntime,week,tow", lambda t, i: f"{t + timedelta(seconds=19)},2192,5256{i:02}", 0),
     ],
@@ -53,6 +57,13 @@ def test_ublox_nano_is_added(data_folder):
 def test_a_column_that_refines_the_time(names, cells, later_ns):
     track = track_of(timed(names, cells))
     assert (set(track.times_ns - TIMES_NS), track.notes) == ({later_ns}, ())
+
+
+def test_each_option_that_would_do_is_named(data_folder):
+    content = (data_folder / "logs" / "nano_column.csv").read_bytes()
+    with pytest.raises(BadInput, match=r"Add --gps-week .*, or else --time-scale"):
+        fixes_of(content)
+    assert fixes_of(content, gps_week=2305).times_ns[0] == parse_time("2024-03-15T12:00:00.200Z")
 
 
 def test_a_negative_fraction_reaches_back_into_a_leap_second():
