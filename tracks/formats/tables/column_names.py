@@ -259,7 +259,7 @@ def _gmat_name(name: str) -> Column | None:
         return replace(column, unit=1.0)
     if column.role == "height":
         return replace(column, role="height_ellipsoid", unit=1e3) if system == "Earth" else column
-    return replace(column, unit=1e3 if system else None, frame=frame_in(system), frame_name=system)
+    return replace(column, unit=1e3 if system.startswith("Earth") else None, frame=frame_in(system), frame_name=system)
 
 
 def _composed_name(label: str) -> Column | None:

@@ -148,9 +148,9 @@ def _preference(column: Column) -> tuple[bool, ...]:
 
 
 def _distance(placed: tuple[int, Column], angles_end: int) -> tuple[bool, int]:
-    """Rank first the height that follows latitude and longitude, since any other may be a barometer's."""
+    """Rank first a height that is named as GNSS's or follows the angles, since any other may be a barometer's."""
     index, column = placed
-    return column.role in HEIGHTS and index < angles_end, index
+    return column.role in HEIGHTS and index < angles_end and "gnss" not in column.label.lower(), index
 
 
 def _choice_note(rivals: PlacedColumns) -> str:

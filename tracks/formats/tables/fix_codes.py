@@ -16,6 +16,13 @@ _NO_FIX_WORDS = re.compile(
     r"v|void|n|no|false|none|invalid|(fix)?(no|2d|dr)(fix|solution)?|deadreckoning(only)?|timeonly(fix)?|(fix)?predict\w+"
 )
 """Without spaces or marks."""
+_LEGEND_NO_FIX = re.compile(
+    r"(?i)\bnot? .*(?:fix|solution|position|valid|available|lock)|^(?:dead|estimated|manual|simul|time)"
+    r"|\b(?:2.?d(?:im\w*)?|bad|invalid|lost|unavailable|searching|acquiring|waiting)\b"
+)
+_LEGEND_FIX = re.compile(
+    r"(?i)\b(?:3.?d|fix|float|d?gps|d?gnss|sbas|rtk|single|ppp|valid|good|ok|autonomous|differential)"
+)
 _MIN_SATELLITES_3D = 4
 _MAX_CODES_NAMED = 9
 _UBLOX_NAMES = {"iTOW", "fTOW", "hMSL", "hAcc", "pAcc", "gnssFixOk", "gnssFixOK", "gpsFix", "numSV"}
@@ -48,7 +55,9 @@ def flagged_as_no_fix(cells: Cells, header: Header, present: Bools, notes: list[
             words, rows = np.unique(cells.text[key], return_inverse=True)
             flagged |= np.array([_means_no_fix(word.decode()) for word in words.tolist()])[rows]
             codes = np.where(present, to_floats(np.strings.replace(words, b",", b"."))[rows], np.nan)
-            flagged |= _by_number(column, codes, cells, header, notes)
+            legend = _legend(column, header)
+            by_number = _by_number(column, codes, set(legend), cells, header, notes) & ~np.isin(codes, list(legend))
+            flagged |= by_number | np.isin(codes, [code for code, is_fix in legend.items() if not is_fix])
     return flagged
 
 
@@ -56,22 +65,35 @@ def _means_no_fix(word: str) -> bool:
     return _NO_FIX_WORDS.fullmatch(name_key(word)) is not None
 
 
-def _by_number(column: Column, codes: Floats, cells: Cells, header: Header, notes: list[str]) -> Bools:
-    """Return the rows whose number means no 3D fix: by a legend, by whose table it is, or else by assumption."""
+def _legend(column: Column, header: Header) -> dict[int, bool]:
+    """Return whether each code is a 3D fix, for those whose words in a legend show it."""
+    legend, is_fix = header.titles.legends.get(column.label.lower(), {}), {}
+    if column.role == "status" and not re.search("(?i)fix|3.?d|solution", " ".join(legend.values())):
+        return {}  # the status of something else
+    for code, words in legend.items():
+        if _means_no_fix(words) or _LEGEND_NO_FIX.search(words):
+            is_fix[code] = False
+        elif _LEGEND_FIX.search(words):
+            is_fix[code] = True
+    return is_fix
+
+
+def _by_number(
+    column: Column, codes: Floats, explained: set[int], cells: Cells, header: Header, notes: list[str]
+) -> Bools:
+    """Return the rows whose number means no 3D fix, by whose table it is or else by assumption.
+
+    The notes leave out the codes that a legend has `explained`.
+    """
     held = set(np.unique(codes[np.isfinite(codes)]).tolist())
     if any(code % 1 for code in held):  # a measurement, and no code
         return codes == 0 if column.role != "status" else np.zeros(len(codes), bool)
-    if legend := header.titles.legends.get(column.label.lower()):
-        no_fix = [code for code, word in legend.items() if _means_no_fix(word)]
-        unlisted = _CODES[column.codes].no_3d_fix.keys() | {0} if column.codes else {0}
-        if column.role != "status" or no_fix:
-            return np.isin(codes, [*no_fix, *(unlisted - legend.keys())])
     if column.role == "valid" and (3 not in held or "fix_type" in header.columns):  # a flag, or a field of bits
         return codes == 0
     shown = column.codes or _shown_by_names(column, header)
     if column.role == "status" and not shown:  # 0 may mean that all is well
-        if len(held) > 1:
-            values, counts = np.unique(codes[np.isfinite(codes)], return_counts=True)
+        if len(held) > 1 and held - explained:
+            values, counts = np.unique(codes[np.isin(codes, list(held - explained))], return_counts=True)
             rarest = values[counts.argmin()]
             notes.append(
                 f"The numbers in column '{column.label}' are not read; it holds {rarest:g} at "
@@ -79,9 +101,9 @@ def _by_number(column: Column, codes: Floats, cells: Cells, header: Header, note
             )
         return np.zeros(len(codes), bool)
     owner, reason = (shown, "") if shown else _assumed(column, held, codes, cells, header)
-    meanings = _CODES[owner].no_3d_fix
+    meanings, held = _CODES[owner].no_3d_fix, held - explained
     left_out = ", ".join(f"{code} ({meaning})" for code, meaning in meanings.items() if code in held)
-    if left_out or reason:
+    if left_out or (reason and max(held, default=0) > 0):
         kept = ", ".join(f"{code:g}" for code in sorted(held - meanings.keys())[:_MAX_CODES_NAMED] if code > 0)
         verdicts = [f"rows with {kept} are fixes"] * bool(kept) + [f"rows with {left_out} are not"] * bool(left_out)
         verdicts[-1] += "" if kept else " fixes"

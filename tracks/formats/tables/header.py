@@ -231,7 +231,8 @@ def _with_conventions(header: Header, labels: list[str], layout: Layout, name: s
             line=layout.first_row + 1,
         )
     if any(column.owner and column.clock for column in header.columns.values()):  # GMAT's short names are in km too
-        in_km = {role: replace(header.columns[role], unit=1e3) for role in POSITION if role in header.columns}
+        lengths = [role for role in (*POSITION, "height") if role in header.columns]
+        in_km = {role: replace(header.columns[role], unit=1e3) for role in lengths}
         header = replace(header, columns=header.columns | {role: each for role, each in in_km.items() if each.owner})
     keys = _keys(labels)
     if _SKYDEL_TIMESTAMP in keys and "height" in header.columns and "altitudem" in keys:

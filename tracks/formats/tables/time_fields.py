@@ -15,6 +15,7 @@ from tracks.formats.tables.missing_hints import HintsNeeded, MissingHint
 from tracks.formats.tables.number_text import last_digit, to_floats, whole_and_fraction
 from tracks.formats.tables.reference_names import Clock, clock_named
 from tracks.formats.tables.timestamps import ABSENT, TimestampKind, parse_timestamps
+from tracks.formats.tables.title_lines import Statement
 from tracks.problems import name_places
 from tracks.times import DAY_NS, SCALES, SECOND_NS, Scale
 
@@ -54,10 +55,7 @@ class TimeFields:
         titles = self.header.titles
         if default and not (stated or given or titles.clocks):
             stated = Clock(default)
-        statements = titles.clocks + titles.clocks_in_prose + ([] if stated or default else titles.zones)
-        titled = {clock_named(said.name): said for said in reversed(statements)}
-        if suggested and "time 2" in self.header.columns:  # a zone that is not known goes with the logger's own time
-            titled.pop(None, None)
+        titled = self._titled_clocks(suggested, may_be_local=not (stated or default))
         if stated:
             if given and stated != given:
                 self.notes.append(
@@ -74,9 +72,8 @@ class TimeFields:
         if len(titled) > 1 or None in titled:
             unread = " or ".join(map(str, titled.values()))
             if not given:
-                raise HintsNeeded(
-                    MissingHint(f"a time scale that can be read, only {unread}", missing_hints.SCALE.option)
-                )
+                option = f"{missing_hints.SCALE.option}, or for local time --columns with a name such as time_utc+2"
+                raise HintsNeeded(MissingHint(f"a time scale that can be read, only {unread}", option))
             self.notes.append(f"Its times are read as {given}, as asked, although it says {unread}.")
             return given
         implied = next(iter(titled), None) or (Clock(default) if default else None)
@@ -86,10 +83,20 @@ class TimeFields:
             self.doubt = (
                 f"Column '{named[0].label}' is read in the GPS time scale. If it holds the UTC that a GPS receiver "
                 "gives, as trackers log it, add --time-scale utc: the two are 18 s apart."
-            )
+            ) + "".join(f" The time zone {zone} is not applied." for zone in titles.zones[:1])
         if clock := given or implied or suggested:
             return clock
         raise HintsNeeded(missing_hints.SCALE)
+
+    def _titled_clocks(self, suggested: Clock | None, may_be_local: bool) -> dict[Clock | None, Statement]:
+        """Return the clocks of the titles, with None for one that is not known. A zone only goes with UTC."""
+        titles = self.header.titles
+        titled = {clock_named(said.name): said for said in reversed(titles.clocks + titles.clocks_in_prose)}
+        if may_be_local and all(clock.scale == "utc" for clock in (suggested, *titled) if clock):
+            titled |= {clock_named(said.name): said for said in reversed(titles.zones)}
+        if suggested and "time 2" in self.header.columns:  # local time goes with the logger's own time
+            titled.pop(None, None)
+        return titled
 
     def _clock_of_cells(self, scales: Times, role: str, named: Clock | None) -> Clock:
         index = scales[np.argmax(scales != ABSENT)]

@@ -5,8 +5,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from tracks.formats.tables.reference_names import FRAME_WORD, OTHER_BODY, clock_named, frame_in
+from tracks.formats.tables.reference_names import FRAME_WORD, OTHER_BODY, Clock, clock_named, frame_in
 from tracks.problems import BadInput
+from tracks.times import SCALES
 
 _MAX_TITLE_CHARACTERS = 300
 _SUBJECTS = {
@@ -102,6 +103,7 @@ class Titles:
     clocks_in_prose: list[Statement] = field(default_factory=list)
     """Those of phrases such as `times are UTC`, or of a key such as `time base`."""
     zones: list[Statement] = field(default_factory=list)
+    """Time zones other than UTC itself, which may be the site's and not that of the times."""
     heights: list[Statement] = field(default_factory=list)
     """What the heights are said to be: `height_msl`, `height_ellipsoid` or `above_ground`."""
     objects: list[Statement] = field(default_factory=list)
@@ -131,6 +133,7 @@ def add_keywords(titles: Titles, lines: list[tuple[int, str]], name: str) -> Non
     """Add what the keys in these numbered lines state."""
     for number, line in lines:
         line = re.sub(r"(?i)(?<=red), (?=earth.fixed|inertial)", " ", line[:_MAX_TITLE_CHARACTERS].replace("_", " "))
+        line = re.sub(r"(?i)((?:zone|\btz)\s?[:=]\s?)(?=[-+]\d\d:?\d\d)", r"\1UTC", line)
         for subject, value in _keywords(line):
             _add_keyword(titles, subject, Statement(number, value), name)
 
@@ -178,7 +181,7 @@ def _add_keyword(titles: Titles, subject: str, said: Statement, name: str) -> No
         "system": [] if _COORDINATE_FORM.match(said.name) else titles.frames_mentioned,
         "clock": titles.clocks,
         "base": titles.clocks_in_prose if _is_clock(said.name) else [],
-        "zone": titles.zones,
+        "zone": titles.clocks_in_prose if clock_named(said.name) in [*map(Clock, SCALES)] else titles.zones,
         "object": titles.objects,
     }.get(subject, [])
     if all(said.name != earlier.name for earlier in statements):

@@ -131,6 +131,8 @@ def test_another_centre_is_refused(title):
         ("timescale: UTC", -18),
         ("All times are in GPS time", 0),
         ("Time zone: UTC+02:00", 7200 - 18),
+        ("Time zone: -05:00", -5 * 3600 - 18),
+        ("Time zone: CET\n# TIME_SYSTEM = GPS", 0),
         ("Generated 2024-01-01 10:00 UTC\n# Time: GPST", 0),
     ],
 )
@@ -146,6 +148,20 @@ def test_a_zone_or_a_phrase_does_not_move_a_time_of_week(title, notes):
     track = track_of(table(f"# {title}\nweek,tow_s,x_ecef_m,y_ecef_m,z_ecef_m", "2192,5256{i:02},{x},{y},{z}"))
     assert_is_the_orbit(track)
     assert len(track.notes) == notes
+
+
+def test_a_zone_does_not_move_gps_time():
+    track = track_of("# Time zone: UTC+2\n" + UNSCALED.replace("time", "GPS Time"))
+    assert_is_the_orbit(track)
+    assert "'UTC+2' (line 1) is not applied" in track.notes[0]
+
+
+def test_the_remedy_for_a_named_zone_works():
+    content = f"# Time zone: EET\n{UNSCALED}"
+    with pytest.raises(BadInput, match=r"--columns .*time_utc\+2"):
+        track_of(content)
+    track = track_of(content, columns="time_utc+2,x_ecef_m,y_ecef_m,z_ecef_m")
+    assert track.start_ns == parse_time("2022-01-15T00:00:00Z")
 
 
 def test_an_unknown_time_scale_is_not_passed_over():
@@ -201,6 +217,18 @@ def test_the_height_after_the_longitude_is_preferred_to_a_barometers(data_folder
     assert "'altitude' (column 18) is used, and not 'altitude' (column 10)" in fixes.notes[0]
 
 
+@pytest.mark.parametrize(
+    ("names", "cells"),
+    [
+        ("time_utc,gnss_altitude_m,lat,lon,altitude_m", "1500,5,78,900"),
+        ("Sat.UTCGregorian,Sat.Latitude,Sat.Longitude,Sat.Altitude", "5,78,1.5"),
+        ("time_utc,Nav.ECEF.X,Nav.ECEF.Y,Nav.ECEF.Z", "6379637,0,0"),
+    ],
+)
+def test_the_height_and_the_unit_that_the_names_imply(names, cells):
+    assert first_place(fixes_of(f"{names}\n15 Mar 2024 12:00:00,{cells}\n"))[2] == pytest.approx(1500)
+
+
 def test_numbered_names_in_a_comment(data_folder):
     fixes = fixes_of((data_folder / "logs" / "advice_wrong.csv").read_bytes())
     assert fixes.times_ns[0] == parse_time("2024-03-15T12:00:00.040Z")
@@ -247,6 +275,23 @@ def test_whose_fix_codes_they_are(names, rows, valid, note):
 
 def test_a_legend_gives_the_codes():
     assert flagged("mode", 0, 1, 2, title="# mode: 0 = 3D fix, 1 = 2D fix, 2 = no fix\n").valid.tolist() == [1, 0, 0]
+
+
+@pytest.mark.parametrize(
+    ("legend", "rows", "valid"),
+    [
+        ("fix: 0=not available, 1=2D fix only, 2=3D", "012", [0, 0, 1]),
+        ("fix: 0=unknown, 1=searching, 2=2-dimensional, 3=3D", "0123", [0, 0, 0, 1]),
+        ("quality: 0=invalid, 1=GPS, 6=coasting", "016", [0, 1, 0]),
+        ("valid: 0=rejected, 1=accepted", "01", [0, 1]),
+        ("fix: 0=fix lost, 1=dead reckoning, 4=GNSS + dead reckoning", "014", [0, 0, 1]),
+        ("status: 0=ok, 1=bad", "01", [1, 1]),
+        ("status: 0=ok, 1=no fix", "01", [1, 0]),
+        ("mode: 0=none, 1=sun pointing", "01", [1, 1]),
+    ],
+)
+def test_a_legend_in_other_words_neither_makes_nor_loses_a_fix(legend, rows, valid):
+    assert flagged(legend.split(":")[0], *rows, title=f"# {legend}\n").valid.tolist() == valid
 
 
 def test_skytraqs_fix_mode(data_folder):
