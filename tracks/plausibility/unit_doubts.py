@@ -11,6 +11,7 @@ from tracks.arrays import Floats, norm, unit
 from tracks.constants import EARTH_RADIUS_M, EARTH_SPIN_RAD_S, MIN_ORBIT_HEIGHT_M
 from tracks.earth.geodetic import enu_axes
 from tracks.fixes import Fixes
+from tracks.number_words import metres, number
 from tracks.plausibility.unit_motion import (
     CEILING_M,
     MAX_SPEED_IN_AIR_M_S,
@@ -29,7 +30,7 @@ _HIGHEST_GROUND_M = 9000.0
 _UNDERGROUND_M = -5000.0  # lower than a poor fix puts a receiver
 _DENSE_AIR_M = (100.0, 10_000.0)  # a lower height may stand for none, as in a ground track
 _MAX_VEHICLE_SPEED_M_S = 350.0
-_MIN_VEHICLE_SPEED_M_S = 1.0  # anything slower may be a static test at a simulated height
+_MIN_VEHICLE_SPEED_M_S, _MIN_TRAVEL_M = 1.0, 100.0  # less may be the noise of a static test at a simulated height
 _MIN_FALL_M_S2, _MAX_FALL_S = 5.0, 400.0  # gravity as high up, and for as long, as a sounding rocket falls
 
 _MIN_RATE_PAIRS = 3
@@ -91,7 +92,7 @@ def height_doubt(motion: Motion, geoid_separation_m: Floats | None) -> HeightDou
     if motion.is_too_fast or burns_up(motion):
         fitting = {name: each.height_m for name, each in tried.items() if each.may_orbit}
         return HeightDoubt(f"{_describe(motion)}, which nothing does", fitting) if fitting or burns_up(motion) else None
-    if cause := odd_for_a_vehicle(motion):
+    if cause := unreal_heights(motion) or _too_high_to_fly(motion):
         fitting = {name: each.height_m for name, each in tried.items() if _is_on_the_ground(each)}
         return HeightDoubt(cause, fitting) if fitting else None
     return None
@@ -99,7 +100,7 @@ def height_doubt(motion: Motion, geoid_separation_m: Floats | None) -> HeightDou
 
 def height_note(doubt: HeightDoubt) -> str:
     """Return the doubt as a warning about heights that are kept as they were given."""
-    fits = " or ".join(f"{name} (a height of {_length(height_m)})" for name, height_m in doubt.fitting_units.items())
+    fits = " or ".join(f"{name} (a height of {metres(height_m)})" for name, height_m in doubt.fitting_units.items())
     remedy = f"It is possible if they are in {fits}" if fits else "Check their unit, and that of the times"
     return f"The heights are read as metres, but then {doubt.cause}. {remedy}."
 
@@ -110,14 +111,20 @@ def burns_up(motion: Motion) -> bool:
     return low and motion.exceeds(MAX_SPEED_IN_AIR_M_S) and not motion.is_too_fast
 
 
-def odd_for_a_vehicle(motion: Motion) -> str | None:
-    """Return what is odd about the heights of what is no orbit, or None if it may be real or a static test."""
+def unreal_heights(motion: Motion) -> str | None:
+    """Return why neither a vehicle nor a simulation of one has these heights, or None if one may."""
     if motion.height_jitters:
-        return f"the height jumps about far more than the place does, around {_length(motion.height_m)}"
+        return f"the height jumps about far more than the place does, around {metres(motion.height_m)}"
     if motion.height_m < _UNDERGROUND_M:
-        return f"it is {_length(-motion.height_m)} below the ground"
+        return f"it is {metres(-motion.height_m)} below the ground"
+    return None
+
+
+def _too_high_to_fly(motion: Motion) -> str | None:
+    """Return a cause if it drives about above the air, as only a simulation does. A static test passes."""
     stays_up = middle(motion.heights_m, 0.1) > CEILING_M and not motion.may_orbit and not _may_be_ballistic(motion)
-    if stays_up and _MIN_VEHICLE_SPEED_M_S < middle(_ground_speeds_m_s(motion)) < _MAX_VEHICLE_SPEED_M_S:
+    travels = np.ptp(motion.position_m, axis=0).max() > _MIN_TRAVEL_M
+    if stays_up and travels and _MIN_VEHICLE_SPEED_M_S < middle(_ground_speeds_m_s(motion)) < _MAX_VEHICLE_SPEED_M_S:
         return f"{_describe(motion)}, too high to fly and too slow to orbit"
     return None
 
@@ -145,15 +152,15 @@ def rate_notes(motion: Motion, logged_m_s: Floats) -> list[str]:
         contradicts = stated * _MIN_RATE_FACTOR < middle(_ground_speeds_m_s(motion)[usable]) and not capped
     if not contradicts:
         return []
-    cause = f"The logged speed is {stated:.4g} m/s, but by their places and times the fixes move at {moved:.4g} m/s."
-    return [f"{cause} {_rate_cause(motion, ratio)}"]
+    cause = f"The logged speed is {number(stated)} m/s, but by their places and times the fixes move at {number(moved)}"
+    return [f"{cause} m/s. {_rate_cause(motion, ratio)}"]
 
 
 def _rate_cause(motion: Motion, ratio: float) -> str:
     """Say whether gravity sides with the times or with the logged speed, which is `ratio` times that of the fixes."""
     if motion.falls_freely:
         return "They follow gravity as they are timed, so the speed is what is wrong."
-    steps = f"{max(ratio, 1 / ratio):.3g} times too {'long' if ratio > 1 else 'short'}"
+    steps = f"{number(max(ratio, 1 / ratio))} times too {'long' if ratio > 1 else 'short'}"
     retimed_ns = ((motion.times_ns - motion.times_ns[0]) / ratio).astype(np.int64)
     if replace(motion, times_ns=retimed_ns).falls_freely:
         return f"They follow gravity at the logged speed, so the steps of the time are {steps}."
@@ -177,9 +184,4 @@ def _is_on_the_ground(motion: Motion) -> bool:
 
 
 def _describe(motion: Motion) -> str:
-    speed = f"{motion.speed_m_s / 1000:.3g} km/s" if motion.speed_m_s >= 1000 else f"{motion.speed_m_s:.0f} m/s"
-    return f"it moves at {speed} at a height of {_length(motion.height_m)}"
-
-
-def _length(length_m: float) -> str:
-    return f"{length_m / 1000:.0f} km" if abs(length_m) >= 10_000 else f"{length_m:.0f} m"
+    return f"it moves at {metres(motion.speed_m_s)}/s at a height of {metres(motion.height_m)}"

@@ -4,8 +4,9 @@ Each proposal for the positions is paired with each for the times, and graded by
 The best are then read by the reader itself. One is advised if it is alone; a few are listed; of more, none is named.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from enum import IntEnum
+from itertools import islice
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from tracks.formats.tables.column_names import HEIGHTS, POSITION, TIME_ROLES, VE
 from tracks.formats.tables.position_proposals import LENGTHS, PositionProposal, propose_positions
 from tracks.formats.tables.time_proposals import Evidence, TimeProposal, propose_times
 from tracks.formats.tables.trial_rows import RowsRead, TrialRows, plain_name
-from tracks.plausibility.unit_doubts import LOWEST_GROUND_M, odd_for_a_vehicle
+from tracks.plausibility.unit_doubts import LOWEST_GROUND_M, unreal_heights
 from tracks.plausibility.unit_motion import (
     ANY_FRAME,
     CEILING_M,
@@ -56,8 +57,10 @@ class Candidate:
     time: TimeProposal
     grade: Grade
     motion: Motion
-    unproven: frozenset[str] = frozenset()
-    """The quantities whose unit or origin is the usual one, where the numbers allow another."""
+    other_units: dict[str, set[str]] = field(default_factory=dict)
+    """For each quantity whose usual unit is taken, the others that the numbers allow."""
+    is_time_open: bool = False
+    """Whether the numbers leave open what the time counts."""
     is_confirmed: bool = False
     """Whether other columns give the same positions."""
 
@@ -65,6 +68,11 @@ class Candidate:
     def is_moving_orbit(self) -> bool:
         """Whether it may be an orbit that is not stationary."""
         return self.motion.may_orbit and self.motion.is_fast
+
+    @property
+    def is_coasting(self) -> bool:
+        """Whether it rises or falls as a sounding rocket does, which follows gravity at any latitude and longitude."""
+        return self.motion.may_orbit and not self.motion.is_fast and self.motion.height_m < _MAX_ROCKET_HEIGHT_M
 
     @property
     def hovers(self) -> bool:
@@ -94,16 +102,19 @@ def tried_readings(table: TrialRows) -> list[Advice]:
 
 
 def _graded(table: TrialRows) -> list[Candidate]:
-    positions = propose_positions(table)
-    times = propose_times(table) if positions else []
+    positions = list(islice(propose_positions(table), _MAX_GRADED + 1))
+    times = propose_times(table) if 0 < len(positions) <= _MAX_GRADED else []
     pairs = [(position, time) for time in times for position in positions if not position.names.keys() & time.names]
     found = []
     for position, time in pairs if len(pairs) <= _MAX_GRADED else []:
         motion = _motion(time.times_ns, position.position_m, position)
         if not motion or (time.is_far_fetched and not (motion.is_fast and motion.falls_freely)):
             continue
-        if grade := _grade(motion, position, table):
-            found.append(Candidate(position, time, grade, motion))
+        candidate = Candidate(position, time, _grade(motion, position, table), motion)
+        # In some unit, any numbers stand still somewhere above the air.
+        is_arbitrary = candidate.hovers and position.rarity and not table.named.keys() >= position.names.keys()
+        if candidate.grade and not is_arbitrary:
+            found.append(candidate)
     return found
 
 
@@ -123,10 +134,12 @@ def _grade(motion: Motion, proposal: PositionProposal, table: TrialRows) -> Grad
         return Grade.LIKELY
     lowest_m, highest_m = middle(motion.heights_m, 0.02), motion.heights_m.max()
     burns = motion.height_m < CEILING_M and motion.exceeds(MAX_SPEED_IN_AIR_M_S)
-    if burns or lowest_m < LOWEST_GROUND_M or motion.radius_m > _MAX_LIKELY_RADIUS_M or odd_for_a_vehicle(motion):
+    if burns or lowest_m < LOWEST_GROUND_M or motion.radius_m > _MAX_LIKELY_RADIUS_M or unreal_heights(motion):
         return Grade.NONE
     is_named = next(iter(proposal.names)) in table.named
     if not proposal.is_cartesian:
+        if is_named and not table.named.keys() >= proposal.names.keys():
+            return Grade.NONE  # many tables have no height, and a speed or a temperature would pass for one
         # Small numbers of any kind pass for radians, for semicircles, or for degrees near the origin.
         is_small = proposal.units["angles"][0].size > 1 or motion.is_near_origin
         return Grade.NONE if is_small and not is_named else Grade.POSSIBLE
@@ -147,8 +160,9 @@ def _best(found: list[Candidate], table: TrialRows) -> list[Candidate]:
     if top == Grade.PROVEN and all(each.is_moving_orbit for each in graded):
         least_m_s2 = min(each.motion.unexplained_m_s2 for each in graded)
         graded = [each for each in graded if each.motion.unexplained_m_s2 <= _CLEARLY_WORSE * least_m_s2]
-    fewest = min(map(_count_changes, graded), default=0)
-    found = [each for each in graded if _count_changes(each) == fewest]
+    # What hovers is listed beside its rivals on the ground, and displaces none.
+    fewest = min((each.position.change_count + each.hovers for each in graded), default=0)
+    found = [each for each in graded if each.position.change_count <= fewest]
     best = [
         each
         for each in found
@@ -156,7 +170,7 @@ def _best(found: list[Candidate], table: TrialRows) -> list[Candidate]:
         and each.time is _preferred(each.time, [other.time for other in found if other.position is each.position])
     ]
     dropped = [each for each in graded if each not in best]
-    return [replace(each, unproven=_unproven(each, dropped, table)) for each in best[: MAX_LISTED + 1]]
+    return [_with_doubts(each, dropped, table) for each in best[: MAX_LISTED + 1]]
 
 
 def _standing(candidate: Candidate) -> Grade:
@@ -165,18 +179,19 @@ def _standing(candidate: Candidate) -> Grade:
     return Grade.LIKELY if is_stationary else candidate.grade
 
 
-def _unproven(candidate: Candidate, dropped: list[Candidate], table: TrialRows) -> frozenset[str]:
-    """Return the quantities that fit as well in a unit that is not listed, unless the header states theirs."""
-    found = {
-        quantity
-        for other in _in_other_units(candidate, dropped)
+def _with_doubts(candidate: Candidate, dropped: list[Candidate], table: TrialRows) -> Candidate:
+    """Record what fits as well and is not listed, unless the header rules it out."""
+    other_units = {
+        quantity: {other.position.units[quantity][0].words for other in _in_other_units(candidate, dropped)}
+        - {unit.words}
         for quantity, (unit, columns) in candidate.position.units.items()
-        if other.position.units[quantity][0] != unit and not _is_stated(table, columns[0], unit.size)
+        if not _is_stated(table, columns[0], unit.size)
     }
     time = candidate.time
     is_stated = time.is_as_named and all(_is_stated(table, index, None) for index in time.names)
     has_rival = any(other.position is candidate.position and other.time.changes for other in dropped)
-    return frozenset(found | ({"time"} if time.evidence == Evidence.RISES or (has_rival and not is_stated) else set()))
+    is_time_open = time.evidence == Evidence.RISES or (has_rival and not is_stated)
+    return replace(candidate, other_units=other_units, is_time_open=is_time_open)
 
 
 def _is_stated(table: TrialRows, index: int, size: float | None) -> bool:
@@ -187,10 +202,6 @@ def _is_stated(table: TrialRows, index: int, size: float | None) -> bool:
 
 def _in_other_units(candidate: Candidate, others: list[Candidate]) -> list[Candidate]:
     return [other for other in others if other.time is candidate.time and _columns(other) == _columns(candidate)]
-
-
-def _count_changes(candidate: Candidate) -> int:
-    return len(candidate.position.changes) + candidate.hovers
 
 
 def _preferred(time: TimeProposal, others: list[TimeProposal]) -> TimeProposal:
@@ -223,7 +234,7 @@ def _columns(candidate: Candidate) -> list[tuple[int, ...]]:
 
 
 def _rarity(candidate: Candidate) -> int:
-    return sum(unit.rarity for unit, _ in candidate.position.units.values()) + candidate.hovers
+    return candidate.position.rarity + candidate.hovers
 
 
 def _read(table: TrialRows, candidate: Candidate) -> Advice | None:

@@ -2,16 +2,11 @@
 
 from tracks.earth.geodetic import itrf_to_geodetic
 from tracks.formats.tables.advice import Advice
+from tracks.formats.tables.column_names import HEIGHTS
 from tracks.formats.tables.missing_hints import STAND_INS
 from tracks.formats.tables.trial_rows import TrialRows, columns_option
+from tracks.number_words import metres
 from tracks.times import format_time
-
-_UNPROVEN = {
-    "angles": "the unit of the angles",
-    "heights": "the unit of the height",
-    "datum": "that the height is above the ellipsoid (above sea level it is height_msl)",
-    "time": "what the time column counts",
-}
 
 
 def advice_remedy(readings: list[Advice], table: TrialRows, frame_option: str) -> str:
@@ -19,29 +14,41 @@ def advice_remedy(readings: list[Advice], table: TrialRows, frame_option: str) -
 
     `frame_option` says again what the header says of the frame, since `--columns` replaces the header.
     """
-    shared = [change for change in readings[0].changes if all(change in each.changes for each in readings)]
-    unproven = {quantity for each in readings for quantity in _unproven(each, table)}
-    sentences = [*shared]
-    if unproven:
-        doubts = [words for quantity, words in _UNPROVEN.items() if quantity in unproven]
-        sentences.append(f"The numbers do not show {', nor '.join(doubts)}, so check that.")
-    ways = [f"{_outcome(each)}, {_steps(each, frame_option)}" for each in readings]
+    sentences = [change for change in readings[0].changes if all(change in each.changes for each in readings)]
+    if questions := _open_questions(readings, table):
+        sentences.append(f"The numbers do not show {', nor '.join(questions)}, so check that.")
+    if any(STAND_INS["--start"].usage in each.options and not each.candidate.time.starts_at_zero for each in readings):
+        sentences.append("--start is the time at which the count is zero, which is not that of the first row.")
+    ways = [f"To have {_outcome(each)}, {_steps(each, frame_option)}" for each in readings]
     if len(ways) == 1:
-        return " ".join([*sentences, f"One reading is plausible. To have {ways[0]}"])
-    return "\n  To have ".join([" ".join([*sentences, f"{len(ways)} readings are plausible."]), *ways])
+        return " ".join([*sentences, *ways])
+    return "\n  ".join([" ".join([*sentences, f"{len(ways)} readings fit."]), *ways])
 
 
-def _unproven(reading: Advice, table: TrialRows) -> set[str]:
-    candidate = reading.candidate
-    heights = candidate.position.units.get("heights")
-    assumes_datum = heights and heights[1][0] not in table.named and not candidate.is_confirmed
-    return {*candidate.unproven, *(["datum"] if assumes_datum else [])}
+def _open_questions(readings: list[Advice], table: TrialRows) -> list[str]:
+    """Return what the readings assume and the trial could not tell."""
+    candidates = [each.candidate for each in readings]
+    questions = []
+    for quantity, words in (("positions", "positions"), ("angles", "angles"), ("heights", "height")):
+        if others := sorted({unit for each in candidates for unit in each.other_units.get(quantity, ())}):
+            questions.append(f"the unit of the {words} ({', '.join(others)} would fit too)")
+    unnamed = [
+        each
+        for each in candidates
+        if not (each.position.is_cartesian or each.is_confirmed or table.with_roles(HEIGHTS))
+    ]
+    if unnamed:
+        doubt = (
+            "the height is" if all(each.motion.may_orbit for each in unnamed) else "the column taken is a height, and"
+        )
+        questions.append(f"that {doubt} above the ellipsoid (above sea level it is height_msl)")
+    return questions + ["what the time column counts"] * any(each.is_time_open for each in candidates)
 
 
 def _outcome(reading: Advice) -> str:
     """Describe the first row that was tried, as far as it does not depend on the options that are still to give."""
     lat_deg, lon_deg, height_m = itrf_to_geodetic(reading.rows.position_m[0])
-    words = f"a height of {height_m / 1000:.0f} km" if height_m >= 1e5 else f"a height of {height_m:.0f} m"
+    words = f"a height of {metres(round(float(height_m)))}"
     if not reading.candidate.position.is_cartesian:
         north, east = f"{abs(lat_deg):.4f} {'NS'[int(lat_deg < 0)]}", f"{abs(lon_deg):.4f} {'EW'[int(lon_deg < 0)]}"
         words = f"{north}, {east} and {words}"

@@ -3,8 +3,11 @@
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from tracks.arrays import Floats
 from tracks.constants import MIN_ORBIT_HEIGHT_M
+from tracks.earth.geodetic import itrf_to_geodetic
 from tracks.formats.hints import Hints
 from tracks.formats.tables.advice import Advice, Grade, tried_readings
 from tracks.formats.tables.advice_wording import advice_remedy
@@ -15,8 +18,9 @@ from tracks.formats.tables.headerless import UnnamedColumns, known_layout
 from tracks.formats.tables.layout import Layout
 from tracks.formats.tables.missing_hints import UnstatedFacts
 from tracks.formats.tables.trial_rows import MAX_TRIAL_COLUMNS, LineReader, TrialRows, choose_rows
-from tracks.plausibility.unit_doubts import burns_up, height_doubt, height_note, rate_notes
-from tracks.plausibility.unit_motion import Motion
+from tracks.number_words import metres
+from tracks.plausibility.unit_doubts import burns_up, height_doubt, height_note, rate_notes, unreal_heights
+from tracks.plausibility.unit_motion import CEILING_M, Motion
 from tracks.problems import BadInput
 
 _GEODETIC = ("lat", "lon", *HEIGHTS)
@@ -62,20 +66,24 @@ class Adviser:
         doubt = height_doubt(motion, separation_m) if geodetic else None
         roles = (*(_GEODETIC if geodetic else POSITION), "elapsed")
         assumed = [role for role in roles if role in header.columns and header.columns[role].unit is None]
-        if doubt or (motion.height_m > MIN_ORBIT_HEIGHT_M and not motion.may_orbit):
+        stays_up = motion.height_m > MIN_ORBIT_HEIGHT_M and motion.heights_m.min() > CEILING_M
+        if doubt or (stays_up and not motion.may_orbit):
             readings, remedy = self._advise_header(header)
-            grade = readings[0].candidate.grade if readings else Grade.NONE
-            is_clear = grade == Grade.PROVEN and readings[0].candidate.motion.may_orbit
-            if doubt and (is_clear or burns_up(motion) or set(assumed) & set(HEIGHTS)):
-                stated = "" if is_clear or burns_up(motion) else "If the heights are metres, end their name with _m. "
-                raise BadInput(doubt.cause, stated + (remedy or "Check the units of its columns."), file=self.name)
-            cause = f"it stays {motion.height_m / 1000:.0f} km up, but does not move as an orbit does"
+            best = readings[0].candidate if readings else None
+            grade = best.grade if best and not best.is_coasting else Grade.NONE
+            is_clear = best and grade == Grade.PROVEN and best.motion.may_orbit
+            if doubt and (is_clear or burns_up(motion)):
+                raise BadInput(doubt.cause, remedy or "Check the units of its columns.", file=self.name)
+            if doubt and unreal_heights(motion) and set(assumed) & set(HEIGHTS):
+                remedy = f"If the heights are metres, end their name with _m. {remedy}"
+                raise BadInput(doubt.cause, remedy.strip(), file=self.name)
+            cause = f"it stays {metres(motion.height_m)} up, but does not move as an orbit does"
             if is_clear or (assumed and grade >= Grade.LIKELY):
                 raise BadInput(cause, remedy, file=self.name)
             if grade == Grade.PROVEN:
                 return [f"As it is read, {cause}. {remedy}"]
         notes = rate_notes(motion, speed_m_s) if speed_m_s is not None else []
-        if "lat" in assumed and motion.is_near_origin:
+        if "lat" in assumed and _may_be_radians(motion):
             notes.append("Its angles have no unit, and as degrees they all lie near 0° N 0° E. Check their unit.")
         return notes or ([height_note(doubt)] if doubt else [])
 
@@ -118,3 +126,9 @@ class Adviser:
 
 def _with_remedy(error: BadInput, remedy: str) -> BadInput:
     return BadInput(error.cause, remedy, file=error.file, line=error.line) if remedy else error
+
+
+def _may_be_radians(motion: Motion) -> bool:
+    """Return whether the degrees are within the range of radians, and no orbit proves them."""
+    in_range = motion.is_near_origin and np.abs(itrf_to_geodetic(motion.position_m)[0]).max() <= np.pi / 2
+    return bool(in_range and not (motion.is_fast and motion.may_orbit))

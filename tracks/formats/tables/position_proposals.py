@@ -73,29 +73,44 @@ class PositionProposal:
         return "positions" in self.units
 
     @property
+    def rarity(self) -> int:
+        """How unusual its units are."""
+        rarities = [unit.rarity for unit, _ in self.units.values()]
+        return rarities[0] if self._has_whole_angles else sum(rarities)
+
+    @property
+    def change_count(self) -> int:
+        """In how many ways it contradicts the header."""
+        return sum(not (self._has_whole_angles and "heights" in change) for change in self.changes)
+
+    @property
+    def _has_whole_angles(self) -> bool:
+        """Whether the angles are a receiver's scaled integers, beside which no unit of height is the usual one."""
+        return not self.is_cartesian and 0 < self.units["angles"][0].size < 1
+
+    @property
     def factors(self) -> dict[int, float]:
         """By what the columns must first be multiplied, because their unit has no name."""
         return {index: unit.size for unit, columns in self.units.values() if not unit.suffix for index in columns}
 
 
-def propose_positions(table: TrialRows) -> list[PositionProposal]:
-    """Return the readings whose values are in range. Columns that the header names keep their roles."""
+def propose_positions(table: TrialRows) -> Iterator[PositionProposal]:
+    """Yield the readings whose values are in range. Columns that the header names keep their roles."""
     free = [index for index in table.numbers if index not in table.named]
     axes, angles, heights = (table.with_roles(roles) for roles in (POSITION, ("lat", "lon"), HEIGHTS))
     if not set(table.numbers) >= {*axes, *angles, *heights}:
-        return []
+        return
     heights = heights[:1] or [index for index in free if not _is_count(table, index)]
     if len(axes) == 3:
-        return list(_cartesian(table, tuple(axes)))
-    if len(angles) == 2:
-        return list(_geodetic(table, tuple(angles), heights))
-    # x, y and z stand in this order, alone or each before its rate or its error.
-    triples = [(first, first + step, first + 2 * step) for step in (1, 2) for first in free]
-    pairs = [(first, first + 1 + table.holds_hemispheres(first + 1)) for first in free]
-    return [
-        *(each for triple in triples if _are_alike(table, triple, free) for each in _cartesian(table, triple)),
-        *(each for pair in pairs if _are_alike(table, pair, free) for each in _geodetic(table, pair, heights)),
-    ]
+        yield from _cartesian(table, tuple(axes))
+    elif len(angles) == 2:
+        yield from _geodetic(table, tuple(angles), heights)
+    else:
+        # x, y and z stand in this order, alone or each before its rate or its error.
+        triples = [(first, first + step, first + 2 * step) for step in (1, 2) for first in free]
+        pairs = [(first, first + 1 + table.holds_hemispheres(first + 1)) for first in free]
+        yield from (each for xyz in triples if _are_alike(table, xyz, free) for each in _cartesian(table, xyz))
+        yield from (each for pair in pairs if _are_alike(table, pair, free) for each in _geodetic(table, pair, heights))
 
 
 def _cartesian(table: TrialRows, columns: tuple[int, ...]) -> Iterator[PositionProposal]:

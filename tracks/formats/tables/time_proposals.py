@@ -22,6 +22,12 @@ _EPOCH_COUNTS = {
     **{"gps_s": (7e8, 4e9), "j2000_s": (1e8, 3e9), "mjd": (5e4, 9e4), "jd": (2.45e6, 2.5e6), "excel_d": (3e4, 8e4)},
 }
 """Roughly the values that each takes in this century."""
+_DATE_PARTS = (
+    ("year", "month", "day", "hour", "minute", "second"),
+    ("year", "doy", "hour", "minute", "second"),
+    ("year", "month", "day", "sod_s"),
+    ("year", "doy", "sod_s"),
+)
 _EARLIEST = "2005-01-01T00:00:00 GPS"  # a bare number that gives an earlier date is more likely something else
 _YEARS_AHEAD = 3
 _GPS_EPOCH_UNIX_S = 315_964_800
@@ -32,6 +38,7 @@ _MAX_ROUND_COUNT, _ROUND_TOLERANCE = 900, 0.03
 _SAME_TIME_NS = 1e5
 _MAX_DIGIT_D = 2e-5  # a count of days that is any coarser does not show seconds
 _MIN_ORDERED_FRACTION = 0.9
+_MAX_TRIED = 50  # a table with more columns that may be its time gets no advice
 
 
 class Evidence(IntEnum):
@@ -81,9 +88,11 @@ def propose_times(table: TrialRows) -> list[TimeProposal]:
     if found := list(_named_times(table, named)):
         return found
     free = [index for index in range(len(table.fields)) if index not in table.named or index in named]
-    for names, evidence in sorted(_unnamed_times(table, free), key=lambda each: -each[1]):
+    for count, (names, evidence) in enumerate(sorted(_unnamed_times(table, free), key=lambda each: -each[1])):
         if any(each.evidence > evidence for each in found):
             break
+        if count == _MAX_TRIED:
+            return []
         if (times_ns := table.read_times(names)) is None or not _STEPS_S[0] <= _step_s(times_ns) <= _STEPS_S[1]:
             continue
         is_count = any(name in _EPOCH_COUNTS or name == "week" for name in names.values())
@@ -132,8 +141,9 @@ def _unnamed_times(table: TrialRows, free: list[int]) -> Iterator[tuple[dict[int
         elif table.kinds[index] == "time_of_day":
             yield from ((date | {index: "time"}, Evidence.FORM) for date in dates)
             yield {index: "time"}, Evidence.RANGE
-        elif 2005 <= whole.get(index, 0) < 2100 and set(values) >= set(range(index, index + 6)):
-            yield dict(enumerate(("year", "month", "day", "hour", "minute", "second"), index)), Evidence.FORM
+        elif 2005 <= whole.get(index, 0) < 2100 and index + 1 in whole:  # a year, though it may be a week too
+            forms = [dict(enumerate(parts, index)) for parts in _DATE_PARTS]
+            yield from ((names, Evidence.FORM) for names in forms if names.keys() <= values.keys())
     ordered = {index: each for index, each in values.items() if _is_ordered(each)}
     weeks = [index for index, first in whole.items() if 1024 <= first < _latest_ns() / WEEK_NS]
     days = [{index: "mjd"} for index, first in whole.items() if 5e4 < first < 7e4]
@@ -144,10 +154,10 @@ def _unnamed_times(table: TrialRows, free: list[int]) -> Iterator[tuple[dict[int
         for date, name in product(dates + days, clock or ["sod_s"] * bool(in_day)):
             yield date | {index: name}, Evidence.FORM if index - 1 in date else Evidence.RISES
         for week, (name, size_s) in product(weeks, (("tow_s", 1.0), ("tow_ms", 1e-3))):
-            if 0 <= first * size_s < _WEEK_S and week != index:
+            if 0 <= first * size_s < _WEEK_S and abs(week - index) == 1:
                 # A counter may follow the week by chance, but it has no decimals.
                 alone = table.numbers[index][1] < 1 or steady == [index]
-                yield {week: "week", index: name}, Evidence.FORM if alone and abs(week - index) == 1 else Evidence.RISES
+                yield {week: "week", index: name}, Evidence.FORM if alone else Evidence.RISES
         counts = [name for name, (least, most) in _EPOCH_COUNTS.items() if least < first < most]
         if first > _DAY_S or table.numbers[index][1] < _MAX_DIGIT_D:
             yield from (({index: name}, Evidence.RANGE) for name in counts)
