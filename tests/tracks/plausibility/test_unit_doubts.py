@@ -68,6 +68,12 @@ def test_a_static_test_at_a_simulated_height_gets_no_warning(height_m):
     assert unit_notes(with_heights(logged("static"), lambda noisy_m: noisy_m + height_m)) == []
 
 
+def test_the_noise_of_a_short_static_test_is_no_drive():
+    for seed in range(10):
+        fixes = logged("static", rows=4, noise_m=3, seed=seed)
+        assert unit_notes(with_heights(fixes, lambda noisy_m: noisy_m + 60e3)) == []
+
+
 @pytest.mark.parametrize(
     ("kind", "factor", "words"),
     [

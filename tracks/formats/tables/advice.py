@@ -28,7 +28,7 @@ from tracks.plausibility.unit_motion import (
 )
 
 MAX_LISTED = 4
-_MAX_GRADED = 1000  # under a second; a table that allows more readings gets no advice
+_MAX_GRADED = 600  # about a second; a table that allows more readings gets no advice
 _MAX_LIKELY_RADIUS_M = 5e7  # just beyond the geostationary orbit
 _MAX_ROCKET_HEIGHT_M = 2e6
 _MAX_RADIUS_CHANGE = 0.2  # of the distance covered, in an orbit that is told by its shape alone

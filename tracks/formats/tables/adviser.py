@@ -111,11 +111,10 @@ class Adviser:
         self, fields: list[tuple[int, ...]], named: dict[int, Column], hints: Hints | None
     ) -> tuple[list[Advice], str]:
         """Return the readings that fit and their wording, which is empty if there is none."""
-        if len(fields) > MAX_TRIAL_COLUMNS and not named:
+        if len(fields) > MAX_TRIAL_COLUMNS:
             return [], ""
         hints = hints or self.hints
         titles, rows = choose_rows(self.opening, self.layout)
-        fields = fields[: max([MAX_TRIAL_COLUMNS, *named]) + 1]
         table = TrialRows(
             titles, list(rows.values()), list(rows), self.layout.delimiter, fields, named, hints, self.read_lines
         )

@@ -73,7 +73,7 @@ def assign_roles(labels: list[str], layout: Layout, wanted: str | None, name: st
     rivals: dict[str, PlacedColumns] = {}
     for index, column in sorted(named, key=lambda each: (_preference(each[1]), _distance(each, angles_end))):
         rivals.setdefault(column.role, []).append((index, column))
-    _check_complete(set(rivals), labels, layout, name, origin)
+    _check_complete(set(rivals), labels, name, origin)
     chosen = {role: each[0] for role, each in rivals.items()}
     for role in rivals.keys() & {*TIME_ROLES, *FIX_ROLES}:
         chosen |= {f"{role} {rank}": each for rank, each in enumerate(rivals[role][1:_MAX_COLUMNS_OF_ONE_ROLE], 2)}
@@ -179,7 +179,7 @@ def _check_coordinates(rivals: dict[str, PlacedColumns], name: str) -> None:
         raise BadInput(cause, "Export x, y and z in one frame.", file=name)
 
 
-def _check_complete(roles: set[str], labels: list[str], layout: Layout, name: str, origin: str) -> None:
+def _check_complete(roles: set[str], labels: list[str], name: str, origin: str) -> None:
     missing = ""
     if not has_position(roles):
         missing = "position: x, y and z, or latitude, longitude and height"
@@ -194,4 +194,4 @@ def _check_complete(roles: set[str], labels: list[str], layout: Layout, name: st
     elif 0 < len(roles.intersection(VELOCITY)) < 3 and origin == "--columns":
         missing = "whole velocity: vx, vy and vz"
     if missing:
-        raise unnamed_columns_error(f"{origin} ({', '.join(labels)[:200]}) names no {missing}", labels, layout, name)
+        raise unnamed_columns_error(f"{origin} ({', '.join(labels)[:200]}) names no {missing}", labels, name)

@@ -22,7 +22,9 @@ _STATE_NAMES = ["x_m", "y_m", "z_m", "vx_m_s", "vy_m_s", "vz_m_s"]
 _GPS_SDR_SIM_STEP_S = 0.1
 _MAX_MOTION_START_S = 1e5  # a motion file starts near zero
 _MIN_STATE_RADIUS_M, _MAX_STATE_SPEED_M_S = 1e6, 1e5  # a state in km has a smaller radius
-_MAX_ELAPSED_S = 1e8  # three years; more is a count from some epoch
+
+MAX_ELAPSED_S = 1e8
+"""Three years. A larger number is a count from some epoch."""
 
 
 class UnnamedColumns(BadInput):
@@ -42,6 +44,8 @@ class KnownLayout:
 
 def known_layout(layout: Layout, hints: Hints) -> KnownLayout | None:
     """Recognise a gps-sdr-sim motion file or a Tudat state history by its numbers, or return None."""
+    if sum(map(bool, layout.sample[0])) > 1 + len(_STATE_NAMES):
+        return None
     values = _sample_values(layout)
     if len(values) < 2 or not np.isfinite(values).all():
         return None
@@ -63,21 +67,22 @@ def known_layout(layout: Layout, hints: Hints) -> KnownLayout | None:
         note = "With seven numbers and no header, it is read as a Tudat state history: m and m/s after seconds since "
         if hints.time_scale in ("tdb", "tt") or (hints.time_scale is None and hints.start is None):
             return KnownLayout(["j2000_s", *_STATE_NAMES], None, note + "J2000.")
-        if hints.start is not None and np.abs(values[:, 0]).max() < _MAX_ELAPSED_S:
+        if hints.start is not None and np.abs(values[:, 0]).max() < MAX_ELAPSED_S:
             return KnownLayout(["t_s", *_STATE_NAMES], None, note + "--start.")
     return None
 
 
 def unknown_layout_error(layout: Layout, name: str) -> BadInput:
     """Return the error for a table with no header."""
-    count, cells = _sample_values(layout).shape[1], ", ".join(_first_nonzero_row(layout))[:120]
+    filled = [any(row[field[0]] for row in layout.sample) for field in layout.fields(True)]
+    count, cells = np.flatnonzero(filled)[-1] + 1, ", ".join(_first_nonzero_row(layout))[:120]
     if count < 4:
         cause = f"the table has {count} columns ({cells}), too few for a time and a position"
         return BadInput(cause, "Give a table with a time and three coordinates.", file=name)
     return UnnamedColumns(f"the table has no header that names its columns ({cells})", _COLUMNS_REMEDY, file=name)
 
 
-def unnamed_columns_error(cause: str, labels: list[str], layout: Layout, name: str) -> BadInput:
+def unnamed_columns_error(cause: str, labels: list[str], name: str) -> BadInput:
     """Return the error for a table whose `labels` name no time or no position."""
     error = UnnamedColumns(cause, _COLUMNS_REMEDY, file=name)
     error.labels = labels
@@ -90,7 +95,8 @@ def _first_nonzero_row(layout: Layout) -> list[str]:
 
 def _sample_values(layout: Layout) -> Floats:
     """Return the first rows as floats, infinite where a cell is not a number, without empty columns at the end."""
-    rows = [[" ".join(row[place] for place in field) for field in layout.fields(True)] for row in layout.sample]
+    fields = layout.fields(True)
+    rows = [[" ".join(row[place] for place in field) for field in fields] for row in layout.sample]
     text = np.array([[cell[:64].encode("ascii", "replace") for cell in row] for row in rows], "S")
     text = text[:, : np.flatnonzero((text != b"").any(axis=0))[-1] + 1]
     mark = b"," if decimal_marks(text.ravel().tolist()) == {b","} else b"."

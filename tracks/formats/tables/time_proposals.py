@@ -10,6 +10,7 @@ import numpy as np
 
 from tracks.arrays import Floats, Times
 from tracks.formats.tables.column_names import TIME_ROLES
+from tracks.formats.tables.headerless import MAX_ELAPSED_S
 from tracks.formats.tables.trial_rows import TrialRows, plain_name
 from tracks.plausibility.unit_motion import middle
 from tracks.times import SECOND_NS, WEEK_NS, parse_time
@@ -32,7 +33,6 @@ _EARLIEST = "2005-01-01T00:00:00 GPS"  # a bare number that gives an earlier dat
 _YEARS_AHEAD = 3
 _GPS_EPOCH_UNIX_S = 315_964_800
 _DAY_S, _WEEK_S = 86_400, 604_800
-_MAX_ELAPSED_S = 1e8  # three years; more is a count from some epoch
 _STEPS_S, _USUAL_STEPS_S = (1e-3, 1e5), (0.05, 60.0)
 _MAX_ROUND_COUNT, _ROUND_TOLERANCE = 900, 0.03
 _SAME_TIME_NS = 1e5
@@ -179,7 +179,7 @@ def _bare_names(table: TrialRows, values: Floats, clock: list[str]) -> list[str]
             names.append(f"tow_{suffix}")
         elif table.hints.date and 0 <= seconds < _DAY_S and suffix in ("s", "ms"):
             names.append(f"sod_{suffix}")
-        elif abs(seconds) < _MAX_ELAPSED_S:
+        elif abs(seconds) < MAX_ELAPSED_S:
             names.append(f"t_{suffix}")
     return names
 

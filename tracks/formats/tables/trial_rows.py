@@ -18,7 +18,7 @@ from tracks.formats.tables.size_limits import MAX_CELL_CHARACTERS, MAX_TITLE_LIN
 from tracks.formats.tables.timestamps import TimestampKind, timestamp_kind
 from tracks.problems import BadInput
 
-MAX_TRIAL_ROWS, MAX_TRIAL_COLUMNS = 400, 100
+MAX_TRIAL_ROWS, MAX_TRIAL_COLUMNS = 400, 500
 _WINDOWS, _ROWS_COMPARED = 8, 20
 _MIN_FILLED_FRACTION = 0.6  # a column with fewer values is one that only some rows have
 _UNIT_WORDS = ("", "m", "s", "ms", "us", "ns", "min", "h", "d", "km", "dm", "cm", "mm", "ft", "deg", "rad", "ddmm")
@@ -95,7 +95,7 @@ class TrialRows:
                 row[self.fields[index][0]] = f"{value * factor:.12f}"
         quoted = [[f'"{cell}"' if self.delimiter in cell else cell for cell in row] for row in rows]
         lines = [*self.titles, *map(self.delimiter.join, quoted), ""]
-        found = self._try(lines, Layout(self.delimiter, len(self.titles), rows), columns_option(names))
+        found = self._try(lines, Layout(self.delimiter, len(self.titles), rows[:_ROWS_COMPARED]), columns_option(names))
         if found and found[0].first_line > len(self.titles):
             return found[0]._replace(first_line=self.line_numbers[found[0].first_line - len(self.titles) - 1]), found[1]
         return found
@@ -150,7 +150,7 @@ def _sound_rows(rows: dict[int, list[str]]) -> dict[int, list[str]]:
 
     One damaged cell would otherwise rule its column out, and leave the field to a counter.
     """
-    cells = [row[:MAX_TRIAL_COLUMNS] for row in rows.values()]
+    cells = rows.values()
     has_value = np.array([[is_value(cell) for cell in row] for row in cells])
     blanks = np.array([sum(not re.search("[1-9]", cell) for cell in row) for row in cells])
     is_sound = blanks <= np.sort(blanks)[len(blanks) // 10] + 1

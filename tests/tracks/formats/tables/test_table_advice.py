@@ -11,6 +11,7 @@ from tests.support.odd_tables import odd_table, outcome
 from tests.support.tables import fixes_of
 from tests.support.vehicles import positions_itrf_m
 from tracks.earth.geodetic import itrf_to_geodetic
+from tracks.formats.tables import position_proposals
 from tracks.problems import BadInput
 from tracks.times import format_time
 
@@ -154,6 +155,70 @@ def test_rows_with_no_fix_are_passed_over():
     content = "".join(f"{UNIX_S - 900 + second},0,0,0,0\n" for second in range(900))
     content += flown("leo", "", lambda t, xyz, *_: (UNIX_S + t, *xyz, 9), rows=200)
     assert "--columns unix_s,x_m,y_m,z_m " in refusal(content)
+
+
+def test_a_spare_column_is_not_advised_as_a_missing_height():
+    content = flown("car", "unix_s,lat,lon,battery", lambda t, _, lat, lon, h: (UNIX_S + t, lat, lon, 3.71 - t / 1000))
+    assert "give:" not in refusal(content)
+
+
+def test_a_year_is_not_taken_for_a_week():
+    fixes, options = follow(
+        flown("leo", "", lambda t, xyz, *_: (2024, 75, 43_200 + t, *xyz)), time_scale="utc", frame="itrf"
+    )
+    assert options == "--columns year,doy,sod_s,x_m,y_m,z_m"
+    assert format_time(fixes.times_ns[0]).startswith("2024-03-15T12:00:00")
+
+
+@pytest.mark.parametrize("first_s", [0, 5000])
+def test_a_count_that_starts_late_says_what_the_start_is(first_s):
+    message = refusal(flown("leo", "", lambda t, xyz, *_: (first_s + t, *xyz)))
+    assert "t_s,x_m,y_m,z_m --start TIME" in message
+    assert ("--start is the time at which the count is zero" in message) == bool(first_s)
+
+
+def test_a_caution_names_the_units_that_fit_too():
+    message = refusal(flown("car", "", lambda t, _, lat, lon, h: (UNIX_S + t, lat, lon, h / 0.3048)))
+    assert "the unit of the height (cm, feet, mm would fit too)" in message
+
+
+@pytest.mark.parametrize("header", ["", "unix_s,lat,lon,hae"])
+def test_beside_whole_angles_a_height_in_mm_is_listed(header):
+    rows = [f"{UNIX_S + t},{351_234_567 + t**2 * 9},{-1_178_765_432 + t**2},{29_000 + t}" for t in range(30)]
+    assert ",height_ellipsoid_mm" in refusal("\n".join([*filter(None, [header]), *rows, ""]))
+
+
+def test_metres_are_listed_for_a_static_test_at_a_simulated_height():
+    content = "".join(f"{UNIX_S + t},35.1234567,-117.8765432,60000.25\n" for t in range(30))
+    assert "lon_deg,height_ellipsoid_m\n" in refusal(content)
+
+
+def test_a_drive_at_a_simulated_height_is_read_with_a_warning():
+    fixes = fixes_of(flown("car", "unix_s,lat,lon,hae", lambda t, _, lat, lon, h: (UNIX_S + t, lat, lon, 60e3)))
+    assert itrf_to_geodetic(fixes.position_itrf_m)[2] == pytest.approx(60e3)
+    assert "too high to fly" in fixes.notes[-1]
+
+
+def test_a_rockets_coast_is_not_refused_as_swapped_angles():
+    # Without the Earth's spin, it follows gravity better near the pole.
+    rows = [f"{UNIX_S + t},28.5,{-80.6 - t * 6e-4:.7f},{600 + 1900 * t - 4.75 * t * t:.2f}\n" for t in range(400)]
+    fixes = fixes_of("unix_s,lat,lon,hae\n" + "".join(rows))
+    assert itrf_to_geodetic(fixes.position_itrf_m[0]) == pytest.approx((28.5, -80.6, 600))
+    assert "swapped" not in " ".join(fixes.notes)
+
+
+@pytest.mark.parametrize(("lat", "is_doubted"), [(5.6, False), (0.61, True)])
+def test_only_angles_in_the_range_of_radians_are_doubted(lat, is_doubted):
+    content = flown("car", "unix_s,lat,lon,hae_m", lambda t, *_: (UNIX_S + t, lat, -0.2, 60))
+    assert any("near 0° N 0° E" in note for note in fixes_of(content).notes) == is_doubted
+
+
+def test_the_readings_of_a_wide_table_are_not_all_worked_out(monkeypatch):
+    calls = []
+    monkeypatch.setattr(position_proposals, "geodetic_to_itrf", lambda *place: calls.append(1) or np.zeros((5, 3)))
+    content = "".join(",".join(f"{10 + column + t / 1e4:.6f}" for column in range(60)) + "\n" for t in range(5))
+    assert "give:" not in refusal(content)
+    assert 0 < len(calls) < 1000  # of over 30,000
 
 
 @pytest.mark.slow
