@@ -21,8 +21,8 @@ def advice_remedy(readings: list[Advice], table: TrialRows, frame_option: str) -
         sentences.append("--start is the time at which the count is zero, which is not that of the first row.")
     ways = [f"To have {_outcome(each)}, {_steps(each, frame_option)}" for each in readings]
     if len(ways) == 1:
-        return " ".join([*sentences, *ways])
-    return "\n  ".join([" ".join([*sentences, f"{len(ways)} readings fit."]), *ways])
+        return " ".join([*sentences, *["One reading is plausible."] * (not questions), *ways])
+    return "\n  ".join([" ".join([*sentences, f"{len(ways)} readings are plausible."]), *ways])
 
 
 def _open_questions(readings: list[Advice], table: TrialRows) -> list[str]:
