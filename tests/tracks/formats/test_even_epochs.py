@@ -44,7 +44,7 @@ OWN_FILES = {
     "gps_called_utc.tle": {"object": "90001"},
 }
 GRACE = {"columns": "date,time,x_km,y_km,z_km,vx_dm_s,vy_dm_s,vz_dm_s", "time_scale": "gps", "frame": "itrf"}
-SAMPLES = {
+REAL_FILES = {
     "orbits/iss_nasa_2024-02-16.oem": {},
     "orbits/sentinel3a_2018-12-24_1d.sp3": {},
     "orbits/lageos1_2018-06-13_2d.cpf": {},
@@ -190,4 +190,4 @@ def test_orekit_reads_back_our_own_data(data_folder, tmp_path):
 @pytest.mark.slow
 def test_orekit_reads_back_the_samples(sample, tmp_path):
     pytest.importorskip("orekit_jpype")
-    assert_orekit_reads_as_we_do(written({sample(name): hints for name, hints in SAMPLES.items()}, tmp_path))
+    assert_orekit_reads_as_we_do(written({sample(name): hints for name, hints in REAL_FILES.items()}, tmp_path))
