@@ -67,9 +67,10 @@ def _episodes_against_truth(context: Context) -> list[Cause]:
 
 
 def _another_orbit_beside_episodes(context: Context, first: _Outcome) -> Context | None:
-    """Return the context with episodes and another orbit if both are there, or if only noise is left beside episodes.
+    """Return the context with episodes and another orbit, if both are there.
 
     Each hides the other: the truth's error drowns the episodes, and those keep the fixes from following any orbit.
+    The episodes also count if only noise is left without them, and a steady cause is established with or without them.
     """
     if not first.context.matches_truth or first.steady.beyond_time_and_rotation_m < _MIN_ERROR_TO_HIDE_EPISODES_M:
         return None
@@ -77,7 +78,11 @@ def _another_orbit_beside_episodes(context: Context, first: _Outcome) -> Context
     against_fit = fitted_without(context, [cause for cause in gross if cause not in context.causes])
     episodes = _episodes_against_own_orbit(against_fit)
     again = _compare_with_either_orbit(context.setting_aside(episodes)) if episodes else None
-    return again.context if again and (again.context.has_found("truth_mismatch") or again.steady.leaves_noise) else None
+    if again is None:
+        return None
+    matter_to_a_cause = any(cause.established for each in (first, again) for cause in each.steady.fitted_causes)
+    is_kept = again.context.has_found("truth_mismatch") or (again.steady.leaves_noise and matter_to_a_cause)
+    return again.context if is_kept else None
 
 
 def _episodes_against_own_orbit(context: Context) -> list[Cause]:
