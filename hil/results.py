@@ -7,7 +7,6 @@ from contextlib import suppress
 from os import PathLike
 from pathlib import Path
 from typing import Any, Literal, NamedTuple, TypeAlias
-from xml.etree import ElementTree
 
 from tracks.atomic import open_atomic, write_text
 
@@ -71,6 +70,8 @@ def write_result(folder: Path, result: Result) -> None:
 
 def write_junit(path: Path, results: dict[str, Result]) -> None:
     """Write a JUnit suite for each named result, with one case for its completion and one for each limit."""
+    from xml.etree import ElementTree  # late, for the start-up time
+
     root = ElementTree.Element("testsuites", name="gnss-hil")
     for name, result in results.items():
         suite = ElementTree.SubElement(root, "testsuite", name=_xml_text(name))

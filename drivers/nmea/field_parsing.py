@@ -32,7 +32,11 @@ class FieldSpans:
 
     def letters(self) -> NDArray[np.uint8]:
         """Return the code of each one-letter field: 0 if it is empty, 255 if it is longer."""
-        return self.text.codes.take(self.start) * (self.length > 0) | (self.length > 1) * np.uint8(255)
+        return self.first_characters() | (self.length > 1) * np.uint8(255)
+
+    def first_characters(self) -> NDArray[np.uint8]:
+        """Return the first code of each field, or 0 if it is empty."""
+        return self.text.codes.take(self.start) * (self.length > 0)
 
     def characters(self) -> NDArray[np.uint8]:
         """Return a column of codes for each field, with zeros after its end, cut at the width of the window."""
@@ -123,7 +127,7 @@ class FieldIndex:
         start += 1
         length = self._separators[1:].take(opening, mode="clip")
         length -= start
-        length *= number <= self.count.take(sentence)
+        length[number > self.count.take(sentence)] = 0
         return FieldSpans(self._text, start.ravel(), length.ravel())
 
     def runs(self, sentence: Ints, first: Ints | int, count: int) -> FieldSpans:

@@ -33,9 +33,9 @@ class PrintedWidths:
     value: Floats
     """By field, as in the message table. NaN where it is empty, or may be the placeholder of a receiver with no fix."""
 
-    def take(self, rows: Ints | slice) -> "PrintedWidths":
+    def take(self, rows: Ints) -> "PrintedWidths":
         """Return the given sentences."""
-        return PrintedWidths(*(column[..., rows] for column in vars(self).values()))
+        return PrintedWidths(*(column.take(rows, axis=-1) for column in vars(self).values()))
 
     def followed_by(self, later: "PrintedWidths") -> "PrintedWidths":
         """Return these sentences and then the later ones."""

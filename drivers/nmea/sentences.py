@@ -11,9 +11,12 @@ from drivers.nmea.field_parsing import MALFORMED, POWERS_OF_TEN, FieldIndex
 from drivers.nmea.framing import FoundSentences, TextBlock
 from drivers.nmea.layouts import Letter, SentenceType
 from drivers.nmea.printed_widths import (
+    ALTITUDE,
     DATE,
     FRACTION,
+    LAT,
     LEADING_ZERO,
+    TIME,
     WHOLE,
     PrintedWidths,
     address_codes,
@@ -33,7 +36,8 @@ _SHORT_NUMBERS = slice(Field.SEPARATION_M, Field.UP_M_S + 1)
 _TYPE_CODES, _TYPE_KINDS = np.array(
     sorted((int.from_bytes(name + b",", "little"), kind) for name, kind in layouts.KIND_BY_TYPE.items())
 ).T
-_STEP_BY_DECIMALS = 1 / POWERS_OF_TEN
+_STEP_BY_DECIMALS = np.append(1 / POWERS_OF_TEN, np.nan)
+"""The last is for a field that a sentence does not have."""
 _HAS_POSITION = np.array([kind.has_position for kind in layouts.NMEA_KINDS])
 
 _STATUS_BY_MODE = np.full(256, FixStatus.VOID)
@@ -130,11 +134,11 @@ def _read_messages(index: FieldIndex, rows: Ints, kind: Ints) -> tuple[Floats, N
     for aspect, measured in zip(form, measure_fields(long_numbers, decimals), strict=True):
         aspect.reshape(-1)[cells] = measured
     messages[_LONG_NUMBERS].ravel()[cells] = values
-    steps = np.full_like(messages[_LONG_NUMBERS], np.nan)
-    steps.ravel()[cells] = _STEP_BY_DECIMALS.take(decimals)
-    messages[Field.TIME_STEP_S] = steps[0]
-    messages[Field.ANGLE_STEP_DEG] = steps[1] / 60
-    messages[Field.HEIGHT_STEP_M] = steps[3]
+    places = np.full(form.shape[1:], -1, np.int8)
+    places.ravel()[cells] = decimals
+    messages[Field.TIME_STEP_S] = _STEP_BY_DECIMALS.take(places[TIME])
+    messages[Field.ANGLE_STEP_DEG] = _STEP_BY_DECIMALS.take(places[LAT]) / 60
+    messages[Field.HEIGHT_STEP_M] = _STEP_BY_DECIMALS.take(places[ALTITUDE])
 
     messages[Field.STATUS] = _fix_status(index, rows, kind, letters)
     with np.errstate(invalid="ignore"):
@@ -146,7 +150,7 @@ def _read_messages(index: FieldIndex, rows: Ints, kind: Ints) -> tuple[Floats, N
             messages[Field.DAY, zda] = days_of_calendar(*date.decimals()[0].reshape(3, -1))
             # Its three fields are measured as one, less the century.
             form[WHOLE, DATE, zda] = np.minimum(date.length.reshape(3, -1).sum(axis=0) - 2, 99)
-            form[LEADING_ZERO, DATE, zda] = (date.characters()[0] == ord("0")).reshape(3, -1)[:2].any(axis=0)
+            form[LEADING_ZERO, DATE, zda] = (date.first_characters() == ord("0")).reshape(3, -1)[:2].any(axis=0)
     unit = letters[Letter.ALTITUDE_UNIT :]
     malformed = np.isinf(messages[Field.TIME_NS : Field.UP_M_S + 1]).any(axis=0) | np.isinf(messages[Field.STATUS])
     malformed |= (form[FRACTION, DATE] > 0) & (messages[Field.STATUS] == FixStatus.FIX)  # run into the next field

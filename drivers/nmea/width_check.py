@@ -161,7 +161,9 @@ def _judge(table: PrintedWidths, order: Ints, places: Ints, read_to: float, dama
     """Mark the damaged sentences among these, and return the first that must wait for later peers."""
     earlier = _Peers(table, order, places, _PEERS, 0)
     is_early = earlier.printing(TIME).sum(axis=1) < _PEERS
-    doubtful = _is_damaged(earlier) | (is_early & (_is_unusual(earlier) | table.on_lossy_link.take(earlier.rows)))
+    doubtful = _is_damaged(earlier)
+    if is_early.any():
+        doubtful |= is_early & (_is_unusual(earlier) | table.on_lossy_link.take(earlier.rows))
     if not doubtful.any():
         return len(order)
     peers = _Peers(table, order, places[doubtful], _PEERS, _PEERS)
