@@ -5,7 +5,6 @@ from contextlib import suppress
 from dataclasses import replace
 from datetime import datetime
 
-from drivers.link.health import MAX_SILENCE_S
 from drivers.link.journal import read_arrivals
 from estimation.availability import epoch_step_ns
 from estimation.signal_span import Signal, missed_at_end, untested_end
@@ -141,6 +140,8 @@ def _silence_ns(run: RunFolder, fixes: Fixes) -> int:
     events, times_ns = run.events(), fixes.times_ns[fixes.valid]
     if run.source == "replay" or len(times_ns) < 2 or not any(event.kind == "silent" for event in events):
         return 0
+    from drivers.link.health import MAX_SILENCE_S  # start-up time: it loads pyserial, which a log does not need
+
     arrived_s = [time_s for _, time_s in read_arrivals(run.path)]
     if not arrived_s or arrived_s[-1] - arrived_s[0] < _MIN_REAL_TIME_RATIO * (times_ns[-1] - times_ns[0]) / SECOND_NS:
         return 0

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from itertools import pairwise
 
 import numpy as np
 
@@ -55,9 +56,10 @@ def _line_numbers(file: InputFile, offsets: Ints) -> tuple[Ints, int]:
     for block in log_blocks(file):
         is_end = np.frombuffer(block, np.uint8) == line_end
         first, last = offsets.searchsorted([size, size + len(block)])
-        if last > first:
-            found.append(line + np.flatnonzero(is_end).searchsorted(offsets[first:last] - size))
-        size, line = size + len(block), line + int(np.count_nonzero(is_end))
+        edges = [0, *(offsets[first:last] - size).tolist(), len(block)]
+        lines = line + np.cumsum([np.count_nonzero(is_end[start:end]) for start, end in pairwise(edges)])
+        found.append(lines[:-1])
+        size, line = size + len(block), int(lines[-1])
         if last == len(offsets):
             break
     return np.concatenate(found), size
