@@ -257,7 +257,9 @@ def decode_blocks(
     `namer` words the places of what the notes count.
     """
     # Once glibc has freed one large array, it keeps that much scratch memory between blocks: a sixth less time.
-    np.empty(_SCRATCH_BYTES, np.uint8)
+    # The second array then lies in that memory, and NumPy asks for huge pages there.
+    for _ in range(2):
+        np.empty(_SCRATCH_BYTES, np.uint8)
     decoder = StreamDecoder(date, ignore_checksum, on_measurements, math.inf, assume_3d, with_sky)
     collector = FixesCollector()
     for block in blocks:
