@@ -227,3 +227,17 @@ def test_one_time_of_day_on_several_dates(order):
     fixes = decode(log)
     assert (np.diff(fixes.used().times_ns).tolist(), fixes.skipped) == ([86_400 * 10**9] * 2, {"repeated_epoch": 1})
     assert_same_fixes(decode_blocks(cut(log, range(0, len(log), 30))), fixes)
+
+
+def test_fixes_without_the_sky_still_count_satellites_from_gsa() -> None:
+    bodies = [
+        b"GPRMC,120000.00,A,4807.0380,N,01131.0000,E,0.0,0.0,150324,,,A",
+        b"GPGGA,120000.00,4807.0380,N,01131.0000,E,1,,0.9,545.4,M,46.9,M,,",
+        b"GPGSA,A,3,04,05,09,12,24,,,,,,,,2.5,0.9,2.1",
+    ]
+    log = b"".join(b"$%s*%02X\r\n" % (body, np.bitwise_xor.reduce(list(body))) for body in bodies)
+    fixes = decode_blocks([log], with_sky=False)
+    assert fixes.sky is None
+    assert fixes.satellites is not None
+    assert fixes.satellites.tolist() == [5]
+    assert decode_blocks([log]).sky is not None
