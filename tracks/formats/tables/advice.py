@@ -110,11 +110,8 @@ def _graded(table: TrialRows) -> list[Candidate]:
         motion = _motion(time.times_ns, position.position_m, position)
         if not motion or (time.is_far_fetched and not (motion.is_fast and motion.falls_freely)):
             continue
-        candidate = Candidate(position, time, _grade(motion, position, table), motion)
-        # In some unit, any numbers stand still somewhere above the air.
-        is_arbitrary = candidate.hovers and position.rarity and not table.named.keys() >= position.names.keys()
-        if candidate.grade and not is_arbitrary:
-            found.append(candidate)
+        if grade := _grade(motion, position, table):
+            found.append(Candidate(position, time, grade, motion))
     return found
 
 
@@ -130,11 +127,13 @@ def _grade(motion: Motion, proposal: PositionProposal, table: TrialRows) -> Grad
         return Grade.NONE
     if motion.falls_freely:
         return Grade.PROVEN
+    if motion.radius_m > _MAX_LIKELY_RADIUS_M:
+        return Grade.NONE
     if motion.may_orbit:
         return Grade.LIKELY
     lowest_m, highest_m = middle(motion.heights_m, 0.02), motion.heights_m.max()
     burns = motion.height_m < CEILING_M and motion.exceeds(MAX_SPEED_IN_AIR_M_S)
-    if burns or lowest_m < LOWEST_GROUND_M or motion.radius_m > _MAX_LIKELY_RADIUS_M or unreal_heights(motion):
+    if burns or lowest_m < LOWEST_GROUND_M or unreal_heights(motion):
         return Grade.NONE
     is_named = next(iter(proposal.names)) in table.named
     if not proposal.is_cartesian:
@@ -142,7 +141,9 @@ def _grade(motion: Motion, proposal: PositionProposal, table: TrialRows) -> Grad
             return Grade.NONE  # many tables have no height, and a speed or a temperature would pass for one
         # Small numbers of any kind pass for radians, for semicircles, or for degrees near the origin.
         is_small = proposal.units["angles"][0].size > 1 or motion.is_near_origin
-        return Grade.NONE if is_small and not is_named else Grade.POSSIBLE
+        # In some unit, any three numbers are a place above the air.
+        is_arbitrary = proposal.rarity and lowest_m > CEILING_M
+        return Grade.NONE if (is_small or is_arbitrary) and not is_named else Grade.POSSIBLE
     is_clear = is_named or (np.abs(motion.position_m).max(axis=0).min() > _MIN_COORDINATE_M and not proposal.factors)
     if lowest_m < CEILING_M and highest_m < _MAX_ROCKET_HEIGHT_M:
         return Grade.POSSIBLE if not is_clear else Grade.PROVEN if motion.height_m < CEILING_M else Grade.LIKELY
@@ -161,8 +162,8 @@ def _best(found: list[Candidate], table: TrialRows) -> list[Candidate]:
         least_m_s2 = min(each.motion.unexplained_m_s2 for each in graded)
         graded = [each for each in graded if each.motion.unexplained_m_s2 <= _CLEARLY_WORSE * least_m_s2]
     # What hovers is listed beside its rivals on the ground, and displaces none.
-    fewest = min((each.position.change_count + each.hovers for each in graded), default=0)
-    found = [each for each in graded if each.position.change_count <= fewest]
+    fewest = min((len(each.position.changes) + each.hovers for each in graded), default=0)
+    found = [each for each in graded if len(each.position.changes) <= fewest]
     best = [
         each
         for each in found
@@ -242,6 +243,8 @@ def _read(table: TrialRows, candidate: Candidate) -> Advice | None:
     position, changes = candidate.position, candidate.position.changes + candidate.time.changes
     if position.is_cartesian and position.factors and candidate.grade < Grade.PROVEN:
         return None  # an orbit of another body can have the right speed in miles
+    if "angles" in position.units and position.units["angles"][0].rarity > 1 and not candidate.is_moving_orbit:
+        return None  # such a unit is kept as a rival to the usual one, and only an orbit can speak for it
     replaced = table.with_roles((*POSITION, "lat", "lon", *HEIGHTS, *VELOCITY, *TIME_ROLES))
     names = {index: plain_name(column) for index, column in table.named.items() if index not in replaced}
     names = {index: name for index, name in names.items() if name != "_"} | position.names | candidate.time.names

@@ -49,6 +49,8 @@ _ANGLES = (
     Unit("1e-6 degrees", 1e-6, None, 2),
     Unit("2^-31 semicircles", 180 / 2**31, None, 2),
 )
+_WHOLE_ANGLES = _ANGLES[-3:]
+"""A receiver's scaled integers, beside which no unit of height is the usual one."""
 _MAX_DIGIT_M, _MAX_DIGIT_DEG = 200.0, 2e-4  # coarser numbers are flags, counts or other measurements
 _MANY_DIGITS = 9  # numbers this long may be printed in full, each with its own count of decimals
 _MIN_COUNTER_ROWS = 10  # over fewer, a rounded coordinate may rise evenly too
@@ -75,18 +77,8 @@ class PositionProposal:
     @property
     def rarity(self) -> int:
         """How unusual its units are."""
-        rarities = [unit.rarity for unit, _ in self.units.values()]
-        return rarities[0] if self._has_whole_angles else sum(rarities)
-
-    @property
-    def change_count(self) -> int:
-        """In how many ways it contradicts the header."""
-        return sum(not (self._has_whole_angles and "heights" in change) for change in self.changes)
-
-    @property
-    def _has_whole_angles(self) -> bool:
-        """Whether the angles are a receiver's scaled integers, beside which no unit of height is the usual one."""
-        return not self.is_cartesian and 0 < self.units["angles"][0].size < 1
+        units = [unit for unit, _ in self.units.values()]
+        return units[0].rarity if units[0] in _WHOLE_ANGLES else sum(unit.rarity for unit in units)
 
     @property
     def factors(self) -> dict[int, float]:
@@ -138,7 +130,7 @@ def _geodetic(table: TrialRows, pair: tuple[int, ...], heights: list[int]) -> It
         is_given = lat in table.named and unit.size == (table.named[lat].unit or 1.0)
         is_whole = not any(np.nansum(table.numbers[index][0] % 1) for index in pair)
         is_near_origin = max(lat_size, lon_size) < NEAR_ORIGIN_DEG
-        if not is_given and ((is_near_origin and unit.size != 1) or (0 < unit.size < 1 and not is_whole)):
+        if not is_given and ((is_near_origin and unit.size != 1) or (unit in _WHOLE_ANGLES and not is_whole)):
             continue
         assumed = _ANGLES[2] if lettered and middle(np.abs(table.numbers[lat][0])) > 90 else _ANGLES[0]
         changes = _change(table, "angles", lat, unit, _ANGLES, assumed)
@@ -154,12 +146,13 @@ def _geodetic(table: TrialRows, pair: tuple[int, ...], heights: list[int]) -> It
             is_placed = height in table.named or height == max(pair) + 1 + lettered or not _is_counter(table, height)
             if height not in pair and in_range and is_placed and _is_fine(table, (height,), _MAX_DIGIT_M / length.size):
                 role = table.named[height].role if height in table.named else HEIGHTS[0]
-                is_bare = height in table.named and table.named[height].unit is None and length.size == 1
+                is_bare = height in table.named and table.named[height].unit is None
+                assumed = length if is_bare and unit in _WHOLE_ANGLES else LENGTHS[0]
                 yield PositionProposal(
-                    names | {height: role if is_bare else f"{role}_{length.suffix or 'm'}"},
+                    names | {height: role if is_bare and length.size == 1 else f"{role}_{length.suffix or 'm'}"},
                     {"angles": (unit, (lat, lon)), "heights": (length, (height,))},
                     geodetic_to_itrf(np.clip(lat_deg, -90, 90), lon_deg, height_m),
-                    changes + _change(table, "heights", height, length, LENGTHS, LENGTHS[0]),
+                    changes + _change(table, "heights", height, length, LENGTHS, assumed),
                 )
 
 

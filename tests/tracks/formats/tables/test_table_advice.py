@@ -213,6 +213,21 @@ def test_only_angles_in_the_range_of_radians_are_doubted(lat, is_doubted):
     assert any("near 0° N 0° E" in note for note in fixes_of(content).notes) == is_doubted
 
 
+def test_a_rare_unit_of_angle_is_not_advised_on_the_ground():
+    rows = [f"{UNIX_S + t},{55_627_469 + t * t},{-2_000_000 + t * t},30.5\n" for t in range(30)]
+    assert "1e-6" not in refusal("unix_s,lat,lon,hae_m\n" + "".join(rows))
+
+
+def test_beside_whole_angles_a_stated_unit_of_height_is_kept():
+    rows = [f"{UNIX_S + t},{351_234_567 + t * t},{-1_178_765_432 + t * t},2900\n" for t in range(30)]
+    assert re.findall(r"height_ellipsoid_(\w+)", refusal("unix_s,lat,lon,hae_m\n" + "".join(rows))) == ["m"]
+
+
+def test_four_seconds_of_a_drive_are_not_taken_for_a_high_orbit():
+    rows = [f"{UNIX_S + t / 5},{-33.7221 + t * 5.35e-5:.7f},{151.2 - t * 2.043e-4:.7f},60000.00\n" for t in range(20)]
+    assert len(fixes_of("unix_s,lat,lon,hae\n" + "".join(rows))) == 20
+
+
 def test_the_readings_of_a_wide_table_are_not_all_worked_out(monkeypatch):
     calls = []
     monkeypatch.setattr(position_proposals, "geodetic_to_itrf", lambda *place: calls.append(1) or np.zeros((5, 3)))
