@@ -49,6 +49,7 @@ def playback_track(track: Track, first_ns: int, last_ns: int, step_ns: int) -> T
     A span that holds a gap, a jump or an impulse, or in which the orbit meets the ground, raises `BadInput`.
     """
     check_playback_window(first_ns, last_ns, step_ns)
+    track = track.without_strays
     times_ns = time_grid(first_ns, last_ns, step_ns)
     _refuse_gaps_and_impulses(track, first_ns, int(times_ns[-1]))
     nodes = itrf_nodes(track, times_ns)

@@ -54,6 +54,8 @@ class Track:
     notes: tuple[str, ...] = ()
     """What was assumed, held or left out in making the track. It is always shown to the user."""
     jumps: tuple[Jump, ...] = ()
+    strays_ns: tuple[int, ...] = ()
+    """The samples that lie a little off the path of the others. They stay, but `at` and `resample` pass them over."""
 
     def __post_init__(self) -> None:
         if not len(self.times_ns) or self.position_m.shape != (len(self.times_ns), 3):
@@ -74,6 +76,16 @@ class Track:
         """The GPS time of the last sample."""
         return int(self.times_ns[-1])
 
+    @property
+    def without_strays(self) -> "Track":
+        """The track of the other samples."""
+        return self._sound if self.strays_ns else self
+
+    @cached_property
+    def _sound(self) -> "Track":
+        is_sound = ~np.isin(self.times_ns, self.strays_ns)
+        return replace(self, strays_ns=()).take(is_sound if is_sound.any() else ~is_sound)
+
     @cached_property
     def arcs(self) -> Ints:
         """The first and last sample index of each smooth arc, m × 2."""
@@ -89,13 +101,15 @@ class Track:
 
     def covers(self, times_ns: ArrayLike) -> Bools:
         """Return whether `at` can give a state for each time."""
-        return self._arc_of(np.atleast_1d(np.asarray(times_ns, np.int64))) >= 0
+        return self.without_strays._arc_of(np.atleast_1d(np.asarray(times_ns, np.int64))) >= 0
 
     def at(self, times_ns: ArrayLike) -> tuple[Floats, Floats]:
         """Return the positions (m) and velocities (m/s) at the given times, in the track's frame.
 
         At an impulse, the state is the one after it. A time that the track does not cover raises `BadInput`.
         """
+        if self.strays_ns:
+            return self.without_strays.at(times_ns)
         times_ns = np.atleast_1d(np.asarray(times_ns, np.int64))
         arc_of = self._arc_of(times_ns)
         if np.any(arc_of < 0):
@@ -113,6 +127,8 @@ class Track:
 
         Impulses and breaks become breaks at the samples on either side.
         """
+        if self.strays_ns:
+            return self.without_strays.resample(times_ns)
         position_m, velocity_m_s = self.at(times_ns)
         arc_starts_ns = self.times_ns[self.arcs[1:, 0]]
         arc_starts_ns = arc_starts_ns[(arc_starts_ns > times_ns[0]) & (arc_starts_ns <= times_ns[-1])]
@@ -140,12 +156,13 @@ class Track:
         return replace(self, times_ns=self.times_ns[rows], position_m=self.position_m[rows], velocity_m_s=velocity_m_s)
 
     def shifted(self, shift_ns: int) -> "Track":
-        """Return the same positions at later times, with their breaks and jumps."""
+        """Return the same positions at later times, with their breaks, jumps and strays."""
         return replace(
             self,
             times_ns=self.times_ns + shift_ns,
             breaks_ns=tuple(time_ns + shift_ns for time_ns in self.breaks_ns),
             jumps=tuple(Jump(before + shift_ns, after + shift_ns, cause) for before, after, cause in self.jumps),
+            strays_ns=tuple(time_ns + shift_ns for time_ns in self.strays_ns),
         )
 
     def jump_within(self, first_ns: int, last_ns: int) -> Jump | None:
@@ -230,4 +247,5 @@ def join_tracks(segments: Sequence[Track]) -> Track:
         velocity_m_s=np.concatenate(velocities) if len(velocities) == len(segments) else None,
         breaks_ns=tuple(time_ns for segment in segments for time_ns in segment.breaks_ns),
         jumps=tuple(jump for segment in segments for jump in segment.jumps),
+        strays_ns=tuple(time_ns for segment in segments for time_ns in segment.strays_ns),
     ).noting(*(note for segment in segments for note in segment.notes))

@@ -1,7 +1,5 @@
 """Give a track of unknown start the start at which it matches the fixes."""
 
-from dataclasses import replace
-
 from estimation.findings.breaks.time_steps import step_causes
 from estimation.findings.causes import correct_fixes
 from estimation.findings.diagnosis import survey_log
@@ -26,8 +24,7 @@ def align_track(fixes: Fixes, track: Track) -> Track:
         shift_ns = int(fixes.times_ns[fixes.valid].min()) - track.start_ns
     else:
         shift_ns = _best_shift_ns(fixes, track)
-    breaks_ns = tuple(time_ns + shift_ns for time_ns in track.breaks_ns)
-    aligned = replace(track, times_ns=track.times_ns + shift_ns, breaks_ns=breaks_ns)
+    aligned = track.shifted(shift_ns)
     return aligned.noting(f"Aligned to the log, the truth starts at {format_time(aligned.start_ns, 'gps')}.")
 
 

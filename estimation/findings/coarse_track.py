@@ -13,10 +13,11 @@ from estimation.findings.batch_means import MIN_SLOW_NOISE_M
 from estimation.findings.causes import Cause, Finding
 from estimation.findings.context import Context
 from estimation.findings.residuals import Detrender, FixResiduals, clipped, robust_sigma
-from estimation.findings.wording import metres, seconds
+from estimation.findings.wording import seconds
 from tracks.arrays import Floats, Times, norm, rms
 from tracks.constants import EARTH_SPIN_RAD_S
 from tracks.engines.short_arc import free_fall_acceleration_m_s2
+from tracks.number_words import metres
 from tracks.times import SECOND_NS
 from tracks.track import Track
 

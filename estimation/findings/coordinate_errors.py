@@ -10,7 +10,7 @@ from estimation.errors import in_orbit
 from estimation.findings.causes import Cause, Finding, PositionCorrection
 from estimation.findings.context import Context
 from estimation.findings.residuals import SAMPLE_SIZE, subsample
-from estimation.findings.wording import angle, metres
+from estimation.findings.wording import angle
 from tracks.arrays import Floats, Ints, Times, norm, rms, rotate
 from tracks.constants import ARCSEC_RAD, EARTH_RADIUS_M
 from tracks.coordinate_check import (
@@ -27,6 +27,7 @@ from tracks.coordinate_check import (
 )
 from tracks.earth.frames import Frame, convert_positions
 from tracks.engines.short_arc import circular_rate_rad_s
+from tracks.number_words import metres
 from tracks.times import SECOND_NS, julian_date
 
 # The acceleration allowed is several times all that J2 gravity leaves out, and a tenth of what a sphere adds.

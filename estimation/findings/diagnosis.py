@@ -19,12 +19,12 @@ from estimation.findings.kinds import KINDS, Stage, check_kinds
 from estimation.findings.residuals import typical_speed_m_s
 from estimation.findings.truth_comparison import compare_with_truth
 from estimation.findings.velocity.velocity_budget import VelocityBudget, velocity_budget
-from estimation.findings.wording import metres
 from estimation.signal_span import Signal, SignalEnd, after_silence, untested_end
 from tracks.arrays import Floats, Ints, Times, norm
 from tracks.constants import EARTH_SPIN_RAD_S
 from tracks.coordinate_check import CoordinateCheck
 from tracks.fixes import Fixes
+from tracks.number_words import metres
 from tracks.track import Track
 
 _NO_MATCH = (

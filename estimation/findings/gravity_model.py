@@ -10,13 +10,13 @@ from estimation.findings.context import Context
 from estimation.findings.corrected_fits import spoils_fit
 from estimation.findings.residuals import FixResiduals
 from estimation.findings.steady.rival_errors import nearby_orbits, nearest_orbit_m
-from estimation.findings.wording import metres
 from estimation.fit.gravity_trials import MIN_BINS, Field
 from estimation.fit.low_degree import LowDegreeOutcome, TruthOffsets
 from estimation.fit.orbit_fit import OrbitFit
 from tracks.arrays import norm, rms, rotate
 from tracks.constants import EARTH_GM_M3_S2, EARTH_RADIUS_M
 from tracks.fixes import Fixes
+from tracks.number_words import metres
 from tracks.times import SECOND_NS
 
 _MAX_SLOW_ERROR_M = 5.0  # of a sound receiver, from the ionosphere and the ephemeris

@@ -8,10 +8,11 @@ from estimation.findings.causes import Cause, Finding
 from estimation.findings.context import Context
 from estimation.findings.residuals import FixResiduals, median_length, robust_sigma, subsample
 from estimation.findings.steady.time_mechanisms import full_time_remedy
-from estimation.findings.wording import metres, seconds
+from estimation.findings.wording import seconds
 from tracks.arrays import Floats, norm, rms
 from tracks.earth.geodetic import itrf_to_geodetic
 from tracks.fixes import Fixes
+from tracks.number_words import metres
 
 _UNIFORM_RMS = 12**-0.5  # of a rounding error, in units of the last digit
 _MIN_ERROR_M = 0.05

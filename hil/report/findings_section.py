@@ -10,10 +10,11 @@ from estimation.findings.budget import Budget
 from estimation.findings.causes import Finding
 from estimation.findings.diagnosis import Diagnosis
 from estimation.findings.kinds import KINDS, Stage
-from estimation.findings.wording import metres, seconds
+from estimation.findings.wording import seconds
 from hil.report.content import Callout, Plot, Section, Table
 from hil.report.plotting import COLOURS, draw_series, elapsed, new_figure
 from hil.results import format_value
+from tracks.number_words import metres
 
 if TYPE_CHECKING:  # matplotlib is slow to import
     from matplotlib.figure import Figure

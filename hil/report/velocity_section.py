@@ -8,10 +8,10 @@ import numpy as np
 
 from estimation.findings.causes import Finding
 from estimation.findings.velocity.velocity_budget import VelocityBudget
-from estimation.findings.wording import number
 from hil.report.content import Plot, Section, SectionBlock, Table
 from hil.report.findings_section import possible_causes_text
 from hil.report.plotting import COLOURS, draw_series, elapsed, new_figure
+from tracks.number_words import number
 
 if TYPE_CHECKING:  # matplotlib is slow to import
     from matplotlib.figure import Figure

@@ -46,7 +46,7 @@ def scenario_track(scenario: Scenario, default_burn_ns: int | None = None) -> Tr
         return _site_track(scenario.site, scenario.start_ns, scenario.end_ns)
     source = _source(scenario)
     if isinstance(source, Track) and scenario.engine is None:
-        return _file_over_span(source, scenario)
+        return _file_over_span(source.without_strays, scenario)
     setup = _setup(scenario, source)
     burns = [each.model_copy(update={"burn_ns": each.burn_ns or default_burn_ns}) for each in setup.manoeuvres]
     track = propagate_orbit(replace(setup, manoeuvres=tuple(burns)), scenario.end_ns)

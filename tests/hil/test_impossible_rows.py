@@ -199,3 +199,17 @@ def test_a_wild_velocity_does_not_bend_the_path(tmp_path, leo, frame, rows, scal
     assert [each for each in track.notes if f"positions contradict: {len(rows)}, at line" in each and " 22" in each]
     times_ns = truth.times_ns[:590]
     assert np.abs(track.at(times_ns)[0] - clean.at(times_ns)[0]).max() < 0.01
+
+
+@pytest.mark.parametrize("scenario", [False, True])
+def test_a_poor_fix_in_sparse_telemetry_stays_a_sample_and_is_not_played(cli, tmp_path, leo, truth_lines, scenario):
+    (tmp_path / "sparse.csv").write_text(moved([truth_lines[0], *truth_lines[1::10]], [30], 500))
+    (tmp_path / "s.yaml").write_text("start: 2022-01-01T02:00:00 GPS\nduration: 9min\norbit: {file: sparse.csv}\n")
+    track, truth = hil.read_track("sparse.csv"), hil.read_track(leo / "truth.csv")
+    assert len(track) == 60
+    assert np.abs(track.shifted(7).at(track.times_ns + 7)[0] - truth.at(track.times_ns)[0]).max() < 0.01
+
+    result = cli("track", "s.yaml" if scenario else "sparse.csv", "-o", "k.csv", "--json").json
+    assert ["nor played: 1, at line 30." in each for each in result["warnings"]] == [True]
+    played = hil.read_track("k.csv")
+    assert np.abs(played.position_m - truth.at(played.times_ns)[0]).max() < 0.01

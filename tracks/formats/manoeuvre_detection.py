@@ -35,6 +35,9 @@ _MAX_LISTED = 4
 
 def with_manoeuvre_breaks(track: Track) -> tuple[Track, list[str]]:
     """Return the track with a break at each end of every burn that is detected, and notes that say where."""
+    if track.strays_ns:
+        sound, found = with_manoeuvre_breaks(track.without_strays)
+        return replace(track, breaks_ns=sound.breaks_ns), found
     notes = []
     # A jump in the positions does not say where a burn around it begins and ends.
     marked_ns = track.times_ns[replace(track, jumps=()).arcs].ravel()

@@ -40,12 +40,13 @@ class _Bends(NamedTuple):
     """A smaller departure from the orbit may be noise or rounding."""
 
 
-def rows_off_coast(path: InertialPath) -> Bools:
-    """Return the rows of each stretch that the orbit of the rows on one side of it bridges."""
+def off_coast_m(path: InertialPath) -> Floats:
+    """Return how far each row is off the orbit that bridges it from one side, or zero if none does."""
     if (bends := _bends(path)) is None:
-        return np.zeros(len(path.time_s), bool)
+        return np.zeros(len(path.time_s))
     _, is_smooth, least_m = bends
-    return _bridged(path, is_smooth, least_m) | _bridged(path.backwards(), is_smooth[::-1], least_m)[::-1]
+    backwards_m = _bridged_m(path.backwards(), is_smooth[::-1], least_m)[::-1]
+    return np.maximum(_bridged_m(path, is_smooth, least_m), backwards_m)
 
 
 def sudden_bends(path: InertialPath) -> tuple[Ints, Floats]:
@@ -90,27 +91,28 @@ def _coast_velocities_m_s(path: InertialPath, steps: Ints) -> tuple[Floats, Floa
         return leaving_m_s, propagate_arcs(from_m, leaving_m_s, span_s, steps=count)[1]
 
 
-def _bridged(path: InertialPath, is_smooth: Bools, least_m: float) -> Bools:
-    """Return the rows that miss the orbit of a smooth run before them, where two rows in a row are on it again."""
-    is_off = np.zeros(len(is_smooth), bool)
+def _bridged_m(path: InertialPath, is_smooth: Bools, least_m: float) -> Floats:
+    """Return how far rows miss the orbit of a smooth run before them, where two rows in a row are on it again."""
+    off_m = np.zeros(len(is_smooth))
     last = np.flatnonzero(is_smooth[:-2] & ~is_smooth[1:-1]) + 1
     last = last[path.time_s[last + 1] - path.time_s[last] >= _MIN_STEP_S]
     if not len(last):
-        return is_off
+        return off_m
     rows = last[:, None] + np.arange(1, _MAX_ROWS_AHEAD + 1)
     span_s = path.time_s.take(rows, mode="clip") - path.time_s.take(rows - 1, mode="clip")
     miss_m = _misses_m(path, last, span_s)
     away_m = np.minimum(miss_m[:, :1], miss_m[:, :-2])
     # An orbit that a burn has changed can cross the old one, but then it leaves it as fast as it came.
     as_fast = np.maximum(span_s[:, 1:-1] / np.where(span_s[:, 2:] > 0, span_s[:, 2:], np.inf), 1.0)
-    next_m = np.where(rows[:, 2:] == len(is_off), 0.0, miss_m[:, 2:] * as_fast)
-    next_m[:, 1:][rows[:, 3:] == len(is_off)] = np.nan  # the last row alone vouches for one row only
+    next_m = np.where(rows[:, 2:] == len(off_m), 0.0, miss_m[:, 2:] * as_fast)
+    next_m[:, 1:][rows[:, 3:] == len(off_m)] = np.nan  # the last row alone vouches for one row only
     back_m = np.maximum(miss_m[:, 1:-1], next_m)
     returns = (away_m > least_m) & (back_m < MAX_MISS_OF_RETURN * away_m)
     count = np.where(returns.any(axis=1), returns.argmax(axis=1) + 1, 0)
     on_orbit_m = np.maximum(back_m[np.arange(len(last)), count - 1] / MAX_MISS_OF_RETURN, least_m)
-    is_off[rows[(np.arange(_MAX_ROWS_AHEAD) < count[:, None]) & (miss_m > on_orbit_m[:, None])]] = True
-    return is_off
+    is_off = (np.arange(_MAX_ROWS_AHEAD) < count[:, None]) & (miss_m > on_orbit_m[:, None])
+    off_m[rows[is_off]] = miss_m[is_off]
+    return off_m
 
 
 def _misses_m(path: InertialPath, last: Ints, span_s: Floats) -> Floats:

@@ -57,11 +57,11 @@ class InertialPath:
         """Return the path of positions that are Earth-fixed, or already inertial."""
         time_s = (times_ns - times_ns[0]) / SECOND_NS
         inertial_m = rotate_about_pole(position_m, EARTH_SPIN_RAD_S * time_s) if earth_fixed else position_m
-        return cls(time_s, inertial_m, max(MIN_JUMP_M, _MIN_JUMP_DIGITS * last_digit_m))
+        return cls(time_s, np.asfortranarray(inertial_m), max(MIN_JUMP_M, _MIN_JUMP_DIGITS * last_digit_m))
 
     def take(self, rows: Ints) -> "InertialPath":
         """Return the given rows."""
-        return InertialPath(self.time_s[rows], self.position_m[rows], self.min_jump_m)
+        return InertialPath(self.time_s[rows], np.asfortranarray(self.position_m[rows]), self.min_jump_m)
 
     def backwards(self) -> "InertialPath":
         """Return the path with time reversed, which obeys the same gravity."""

@@ -75,15 +75,22 @@ def checked_track(track: Track, places: Places, resolution: Resolution | None = 
             cause = f"it jumps by {metres(size_m)}{where}, which no vehicle does"
             cause += "".join(f". {each.removesuffix('.')}" for each in causes)
             jumps.append(Jump(int(track.times_ns[before]), int(track.times_ns[after]), cause))
-    kept = np.delete(np.arange(len(track)), found.rows)
-    if len(found.rows):
+    if len(wild := np.setdiff1d(found.rows, found.strays)):
         notes.append(
-            f"Rows that lie off the path of the others, where no vehicle could be, left out: {len(found.rows)}, "
-            f"at {places(found.rows)}."
+            f"Rows that lie off the path of the others, where no vehicle could be, left out: {len(wild)}, "
+            f"at {places(wild)}."
         )
-        track = track.take(kept)
-        jumps += gaps_left(track.times_ns, kept, places, "lie off its path, where no vehicle could be,")
-    if len(wild := kept[find_wild_velocities(track)]):
+    if len(found.strays):
+        notes.append(
+            "Rows that lie up to 1 km off the orbit of the others, and are neither interpolated nor played: "
+            f"{len(found.strays)}, at {places(found.strays)}."
+        )
+    sound = np.delete(np.arange(len(track)), found.rows)
+    if len(found.rows):
+        jumps += gaps_left(track.times_ns[sound], sound, places, "lie off its path, where no vehicle could be,")
+        track = replace(track, strays_ns=tuple(track.times_ns[found.strays].tolist()))
+        track = track.take(np.union1d(sound, found.strays))
+    if len(wild := sound[find_wild_velocities(track.without_strays)]):
         notes.append(
             f"Velocities that the positions contradict: {len(wild)}, at {places(wild)}. The positions alone are used."
         )

@@ -6,7 +6,7 @@ import numpy as np
 
 from tracks.arrays import Bools, Floats, Ints, Times, norm
 from tracks.engines.short_arc import circular_rate_rad_s, propagate_arcs, steps_for
-from tracks.plausibility.coasts import MAX_MISS_OF_RETURN, MAX_RETURN_ARC_RAD, rows_off_coast
+from tracks.plausibility.coasts import MAX_MISS_OF_RETURN, MAX_RETURN_ARC_RAD, off_coast_m
 from tracks.plausibility.jumps import InertialPath, Jumps, find_jumps, gravity_m_s2
 from tracks.times import SECOND_NS
 
@@ -16,6 +16,7 @@ _MIN_PATH_ROWS = 6
 """Fewer rows between two jumps cannot be interpolated."""
 _MIN_ORBIT_SPEED_M_S = 2000.0
 _MIN_SHARE_IN_ORBIT = 0.9
+_MAX_STRAY_M = 1000.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +27,8 @@ class WildRows:
     before_jump: Ints
     after_jump: Ints
     jump_m: Floats
+    strays: Ints
+    """Those of `rows` that are within 1 km of a coasting orbit, as a poor fix may be."""
 
 
 def find_wild_rows(times_ns: Times, position_m: Floats, earth_fixed: bool, last_digit_m: float = 0.0) -> WildRows:
@@ -36,17 +39,19 @@ def find_wild_rows(times_ns: Times, position_m: Floats, earth_fixed: bool, last_
     is_wild = _stands_still_in_orbit(times_ns, position_m)
     rows = np.flatnonzero(~is_wild)
     if len(rows) < 2:
-        return WildRows(np.flatnonzero(is_wild), rows[:0], rows[:0], np.empty(0))
+        return WildRows(np.flatnonzero(is_wild), rows[:0], rows[:0], np.empty(0), rows[:0])
     whole = InertialPath.of(times_ns, position_m, earth_fixed, last_digit_m)
     path = whole.take(rows) if is_wild.any() else whole
-    jumps = find_jumps(path)
+    jumps, strays = find_jumps(path), rows[:0]
     for _ in range(_MAX_PASSES):
-        if not (off_path := _off_path(path, jumps)).any():
+        off_m = off_coast_m(path)
+        if not (off_path := off_m > 0 if off_m.any() else _off_path(path, jumps)).any():
             break
+        strays = np.union1d(strays, rows[(off_m > 0) & (off_m < _MAX_STRAY_M)])
         is_wild[rows[off_path]] = True
         rows = rows[~off_path]
         jumps = find_jumps(path := whole.take(rows))
-    return WildRows(np.flatnonzero(is_wild), rows[jumps.steps], rows[jumps.steps + 1], jumps.size_m)
+    return WildRows(np.flatnonzero(is_wild), rows[jumps.steps], rows[jumps.steps + 1], jumps.size_m, strays)
 
 
 def _stands_still_in_orbit(times_ns: Times, position_m: Floats) -> Bools:
@@ -66,8 +71,8 @@ def _stands_still_in_orbit(times_ns: Times, position_m: Floats) -> Bools:
 
 
 def _off_path(path: InertialPath, jumps: Jumps) -> Bools:
-    if (off_coast := rows_off_coast(path)).any() or not len(jumps.steps):
-        return off_coast
+    if not len(jumps.steps):
+        return np.zeros(len(path.time_s), bool)
     if (returning := _between_jump_and_return(path, jumps)).any():
         return returning
     # Near the start, only the rows that follow give a heading.

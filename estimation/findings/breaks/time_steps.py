@@ -12,9 +12,10 @@ from estimation.findings.causes import Cause, Finding
 from estimation.findings.confidence import RANGE_BIAS, as_possible
 from estimation.findings.context import Context, TagStep
 from estimation.findings.residuals import FixResiduals, robust_sigma, running_median
-from estimation.findings.wording import metres, seconds
+from estimation.findings.wording import seconds
 from tracks.arrays import Floats, Times, norm, unit
 from tracks.fixes import Fixes
+from tracks.number_words import metres
 from tracks.times import MILLISECOND_NS, SECOND_NS, WEEK_NS, format_time
 
 MIN_ORBIT_SPEED_M_S = 100.0

@@ -8,8 +8,9 @@ from estimation.findings.context import Context
 from estimation.findings.episodes.episode_shapes import Coast, Decay
 from estimation.findings.episodes.error_stretches import ErrorSeries, Stretch, tame_entries
 from estimation.findings.episodes.reception import LoggedReception
-from estimation.findings.wording import metres, number, seconds
+from estimation.findings.wording import seconds
 from tracks.arrays import rms
+from tracks.number_words import metres, number
 from tracks.times import format_time
 
 _FRAME_WORDS = {"itrf": " in the Earth-fixed frame", "inertial": " in inertial space", None: ""}

@@ -11,10 +11,11 @@ from estimation.findings.outages.fix_gaps import find_fix_gaps
 from estimation.findings.outages.receiver_resets import clock_losses
 from estimation.findings.outages.signal_tracking import Reception, TrackedSatellites, Tracking
 from estimation.findings.residuals import typical_speed_m_s
-from estimation.findings.wording import metres, number, seconds
+from estimation.findings.wording import seconds
 from estimation.signal_span import missed_at_end
 from tracks.earth.geodetic import itrf_to_geodetic
 from tracks.fixes import Fixes
+from tracks.number_words import metres, number
 from tracks.times import SECOND_NS, format_time
 from tracks.track import Track
 

@@ -6,10 +6,10 @@ import numpy as np
 
 from estimation.findings.context import Context
 from estimation.findings.outages.fix_gaps import FixGap
-from estimation.findings.wording import metres
 from tracks.arrays import Floats, norm
 from tracks.constants import EARTH_RADIUS_M
 from tracks.earth.geodetic import itrf_to_geodetic
+from tracks.number_words import metres
 from tracks.times import SECOND_NS
 
 _MIN_HIGH_M = 3000e3  # from here up, a receiver begins to leave the beams, which point at the Earth

@@ -15,8 +15,9 @@ from estimation.findings.outages.high_orbit_gaps import high_gap
 from estimation.findings.outages.periodic_outages import Series, Spell, find_series
 from estimation.findings.outages.receiver_resets import RESET_REMEDY, ClockLoss, clock_losses, host_restarts
 from estimation.findings.outages.signal_tracking import Reception, TrackedSatellites, Tracking
-from estimation.findings.wording import number, seconds
+from estimation.findings.wording import seconds
 from estimation.signal_span import SignalEnd
+from tracks.number_words import number
 from tracks.times import SECOND_NS, format_time
 
 _MIN_SATELLITES_FOR_3D = 4

@@ -35,10 +35,11 @@ from estimation.findings.sky.sky_geometry import (
     satellite_name,
     sky_geometry,
 )
-from estimation.findings.wording import metres, seconds
+from estimation.findings.wording import seconds
 from tracks.arrays import Bools, Floats, Ints, norm, rms, rotate
 from tracks.earth.geodetic import enu_axes
 from tracks.fixes import Fixes
+from tracks.number_words import metres
 from tracks.times import SECOND_NS, format_time, seconds_since
 
 _BLOCK_FIXES = 20

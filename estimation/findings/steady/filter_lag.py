@@ -10,9 +10,9 @@ from estimation.findings.context import Context
 from estimation.findings.residuals import SAMPLE_SIZE, FixResiduals
 from estimation.findings.steady.joint_estimate import JointEstimate, JointModel, Linearisation
 from estimation.findings.steady.model_selection import PENALTY, Hypothesis
-from estimation.findings.wording import metres, number
 from tracks.arrays import Bools, Floats, Times, norm, rms, rotate
 from tracks.fixes import Fixes
+from tracks.number_words import metres, number
 from tracks.times import SECOND_NS
 from tracks.track import find_gaps
 

@@ -18,11 +18,12 @@ from estimation.findings.steady.joint_estimate import (
 )
 from estimation.findings.steady.model_selection import PENALTY, Hypothesis
 from estimation.findings.steady.time_offset import TAI_MINUS_GPS_S, TT_MINUS_GPS_S
-from estimation.findings.wording import angle, metres, seconds
+from estimation.findings.wording import angle, seconds
 from tracks.arrays import Floats, norm, rms, wrap_radians
 from tracks.constants import ARCSEC_RAD, EARTH_SPIN_RAD_S
 from tracks.earth.orientation import orientation_table
 from tracks.fixes import Fixes
+from tracks.number_words import metres
 from tracks.times import SECOND_NS, gps_minus_utc_ns
 
 # Of hypotheses that fit equally well, a time offset wins, then a rotation of known size, a bias, and a free rotation.

@@ -11,11 +11,11 @@ from estimation.findings.residuals import Detrender, FixResiduals, clipped
 from estimation.findings.sky.ionosphere import Ionosphere, fit_ionosphere
 from estimation.findings.steady.joint_estimate import JointEstimate, JointModel, Linearisation
 from estimation.findings.steady.model_selection import PENALTY, Hypothesis
-from estimation.findings.wording import metres
 from tracks.arrays import Floats, Ints, rms, rotate
 from tracks.earth.geodetic import enu_axes, itrf_to_geodetic
 from tracks.earth.geoid import geoid_height_m
 from tracks.fixes import Fixes
+from tracks.number_words import metres
 from tracks.times import seconds_since
 
 _BIAS, _EGM96, _LOGGED = "height_bias_m", "egm96_multiple", "logged_separation_multiple"

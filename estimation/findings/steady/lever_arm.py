@@ -11,9 +11,9 @@ from estimation.findings.context import Context
 from estimation.findings.residuals import FixResiduals, inliers_of
 from estimation.findings.steady.joint_estimate import JointEstimate, JointModel, Linearisation, unseen_share
 from estimation.findings.steady.model_selection import PENALTY, Hypothesis
-from estimation.findings.wording import metres
 from tracks.arrays import Floats, norm
 from tracks.fixes import Fixes
+from tracks.number_words import metres
 
 _ARM = "lever_arm_rsw_m"
 _MAX_ARM_M = 3.0  # on a small satellite

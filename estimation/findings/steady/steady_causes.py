@@ -21,9 +21,9 @@ from estimation.findings.steady.joint_estimate import DRIFT, TIME_OFFSET, JointE
 from estimation.findings.steady.model_selection import PENALTY, Hypothesis
 from estimation.findings.steady.rival_errors import RivalErrors, orbit_rival, receiver_rivals
 from estimation.findings.steady.rival_odds import MIN_LOG_ODDS, FittedCause, odds_of_rivals
-from estimation.findings.wording import metres
 from tracks.arrays import norm, rms
 from tracks.fixes import Fixes
+from tracks.number_words import metres
 from tracks.times import SECOND_NS
 
 # An error beyond noise casts no doubt on a cause that dwarfs it. Up to some metres, a poor receiver makes it.

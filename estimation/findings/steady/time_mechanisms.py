@@ -6,9 +6,10 @@ import numpy as np
 
 from estimation.findings.causes import Finding
 from estimation.findings.steady.joint_estimate import DRIFT, TIME_OFFSET, JointEstimate
-from estimation.findings.wording import number, seconds
+from estimation.findings.wording import seconds
 from tracks.arrays import Times
 from tracks.fixes import Fixes
+from tracks.number_words import number
 from tracks.times import SECOND_NS
 
 _MATCH_SIGMAS = 3

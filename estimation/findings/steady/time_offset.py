@@ -20,9 +20,10 @@ from estimation.findings.steady.joint_estimate import (
 )
 from estimation.findings.steady.model_selection import PENALTY, Hypothesis
 from estimation.findings.steady.time_mechanisms import with_ignored_time_column, with_truncation
-from estimation.findings.wording import metres, number, seconds
+from estimation.findings.wording import seconds
 from tracks.arrays import Floats, norm, rms, rotate
 from tracks.fixes import Fixes
+from tracks.number_words import metres, number
 from tracks.times import DAY_NS, ROLLOVER_NS, SECOND_NS, WEEK_NS, format_time, gps_minus_utc_ns, seconds_since
 
 TAI_MINUS_GPS_S, TT_MINUS_GPS_S = 19, 51.184

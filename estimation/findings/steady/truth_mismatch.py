@@ -16,9 +16,9 @@ from estimation.findings.steady.joint_estimate import unseen_share
 from estimation.findings.steady.model_selection import DETECTION_SIGMAS
 from estimation.findings.steady.rival_errors import nearby_orbits, nearest_orbit_m, orbit_rival, receiver_rivals
 from estimation.findings.steady.rival_odds import log_likelihood
-from estimation.findings.wording import metres
 from tracks.arrays import Floats, norm, rms, rotate
 from tracks.constants import RSW_AXES
+from tracks.number_words import metres
 from tracks.track import Track
 
 _MIN_FIXES = 10

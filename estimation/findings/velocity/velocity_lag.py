@@ -12,9 +12,10 @@ from estimation.findings.residuals import SAMPLE_SIZE, median_length
 from estimation.findings.velocity.velocity_ages import MIN_AGE_S, Ages, ages_of_all, first_ages_s, fit_ages
 from estimation.findings.velocity.velocity_residuals import VelocityResiduals, velocity_residuals
 from estimation.findings.velocity.velocity_rivals import Judgement, judge_lag, least_visible_age_s
-from estimation.findings.wording import number, seconds
+from estimation.findings.wording import seconds
 from tracks.arrays import Floats, norm, rms
 from tracks.fixes import Fixes
+from tracks.number_words import number
 from tracks.times import SECOND_NS
 
 _MIN_AGE_OVER_POSSIBLE_OFFSET = 3

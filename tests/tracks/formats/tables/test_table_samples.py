@@ -20,7 +20,7 @@ START = {"start": "2022-01-01T00:00:00Z"}
         ("orbits/grace_b_2010-07-27_itrf.csv", GRACE, 8641, "2010-07-27T00:00:00 GPS", 86_400, (6830, 6854)),
         ("orbits/gracefo_c_2021-07-17_icrf.orb", GEORB, 2880, "2021-07-17T00:00:51.184 TT", 86_370, (6859, 6888)),
         ("orbits/gracefo_c_2021-07-17_itrf.orb", GEORB, 2880, "2021-07-17T00:00:51.184 TT", 86_370, (6859, 6888)),
-        ("orbits/lucky7_gps_fixes_2019-07-22.csv", LUCKY, 438, "2019-07-22T14:05:49.64Z", 30_241.01, (6892, 6930)),
+        ("orbits/lucky7_gps_fixes_2019-07-22.csv", LUCKY, 441, "2019-07-22T14:05:49.64Z", 30_241.01, (6892, 6930)),
         ("skydel/receiver_antenna.csv", {}, 296, "2022-06-01T12:00:00.5 GPS", 29.5, (6366, 6366)),
         ("skydel/gps-sdr-sim_satellite.csv", START, 3001, START["start"], 300, (6799, 6801)),
         ("skydel/track_circle_100Hz.csv", START, 1001, START["start"], 10, (6367, 6367)),
@@ -61,4 +61,4 @@ def test_an_inertial_orbit_matches_its_earth_fixed_version(sample):
 def test_the_flown_fixes_that_are_hundreds_of_metres_off_are_named(sample):
     """An orbit fit leaves 420 to 710 m at these three, and 27 m RMS at the others."""
     notes = read_track(sample("orbits/lucky7_gps_fixes_2019-07-22.csv"), **LUCKY).notes
-    assert [each for each in notes if "left out: 3, at lines 233, 238 and 315." in each]
+    assert [each for each in notes if "nor played: 3, at lines 233, 238 and 315." in each]
