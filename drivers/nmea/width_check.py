@@ -127,6 +127,16 @@ class _Peers:
             self._printing[field] = self.exists & known & known[:, self._own_column, None] & (self.side != 0)
         return self._printing[field]
 
+    def is_echoed(self, field: int) -> Bools:
+        """Return whether a nearby sentence of another talker or type prints this field alike, as no loss would."""
+        table, near = self.table, self.rows[:, None] + np.arange(-_PEERS, self.after + 1)
+        alike: Bools = table.address.take(near, mode="clip") != self.own(table.address)
+        distance = table.offset.take(near, mode="clip") - self.own(table.offset)
+        alike &= (distance >= -_MAX_BYTES_BEFORE) & (distance < _MAX_BYTES_AFTER)
+        for column in (table.value[field], table.form[FRACTION, field]):
+            alike &= column.take(near, mode="clip") == self.own(column)
+        return np.logical_or.reduce(alike, axis=1)
+
     def surround(self, unlike: Bools, voters: Bools) -> Bools:
         """Return whether there is an unlike peer on each side that has any voter."""
         unlike = unlike & voters
@@ -229,16 +239,29 @@ def _has_lost_decimals(peers: _Peers) -> Bools:
         wider = (peers.of_peers(fraction) > peers.own(fraction)) & (peers.of_peers(length) > peers.own(length))
         voters = peers.printing(field)
         lacks[field] = peers.outvote(wider, voters) & ((wider & voters).sum(axis=1) > 1)
-    # Some receivers print no point at whole seconds, and some shorten both angles alike with the kind of their fix.
-    lacks[TIME] &= form[FRACTION, TIME].take(peers.rows) > 0
-    lat, lon = (peers.of_peers(form[FRACTION, field]) - peers.own(form[FRACTION, field]) for field in (LAT, LON))
-    is_restyled = peers.outvote((lat == lon) & (lat > 1), peers.printing(LAT))
-    damaged = lacks[TIME] & _is_out_of_step(peers) if lacks[TIME].any() else lacks[TIME].copy()
+    lacks[TIME] &= form[FRACTION, TIME].take(peers.rows) > 0  # some receivers print no point at whole seconds
+    if not any(lacking.any() for lacking in lacks.values()):
+        return lacks[TIME]
+    is_restyled = _is_restyled(peers)
+    lacks = {field: lacking & ~peers.is_echoed(field) for field, lacking in lacks.items()}
+    damaged = lacks[TIME] & _is_out_of_step(peers)
     for field, lacking in lacks.items():
         if len(rows := np.flatnonzero(lacking & ~is_restyled)):
             many = _Peers(peers.table, peers.order, peers.places[rows], _PEERS_FOR_ZEROS, peers.after)
             damaged[rows] |= _keeps_decimals(many, field)
     return damaged
+
+
+def _is_restyled(peers: _Peers) -> Bools:
+    """Return which sentences shorten both angles alike, as some receivers do with the kind of their fix.
+
+    Two lost bytes look the same, and on a lossy link so do more, so those take a second sentence that agrees.
+    """
+    fraction, voters = peers.table.form[FRACTION], peers.printing(LAT)
+    lat, lon = (peers.of_peers(fraction[field]) - peers.own(fraction[field]) for field in (LAT, LON))
+    is_echoed = peers.is_echoed(LAT) & peers.is_echoed(LON)
+    is_believed = ~peers.table.on_lossy_link.take(peers.rows) | (voters & (lat == 0) & (lon == 0)).any(axis=1)
+    return peers.outvote((lat == lon) & (lat > 0) & (is_echoed[:, None] | ((lat > 1) & is_believed[:, None])), voters)
 
 
 def _is_out_of_step(peers: _Peers) -> Bools:
@@ -278,6 +301,8 @@ def _has_damaged_altitude(peers: _Peers) -> Bools:
     damaged = peers.outvote(has_run_together & (own_m > np.maximum(5 * theirs_m, 100)), voters)
     witnesses = voters & (lost > 0) & (theirs_m > np.maximum(2 * own_m, _MIN_CHECKED_ALTITUDE_M))
     is_low = peers.outvote(witnesses, voters)
+    if is_low.any():
+        is_low &= ~peers.is_echoed(ALTITUDE)
     if not peers.after:  # the later peers are needed to tell where it should be
         return damaged | is_low
     has_other_loss = (witnesses & (peers.of_peers(table.length) - peers.own(table.length) > lost)).any(axis=1)

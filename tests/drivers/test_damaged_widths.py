@@ -197,3 +197,35 @@ def test_verdicts_do_not_depend_on_the_cuts(leo, seed):
     assert_same_fixes(
         decode_blocks(cut(data, np.random.default_rng(seed).integers(len(data), size=70))), whole, same_bytes=True
     )
+
+
+@pytest.mark.parametrize("row", [0, 20, 39])
+@pytest.mark.parametrize("lost", [1, 2])
+def test_fewer_decimals_in_both_sentences_of_an_epoch_are_the_receivers_own(row, lost):
+    rows = list(flight(40))
+    time, lat, side, lon, altitude = rows[row]
+    rows[row] = [time, lat[:-lost], side, lon[:-lost], altitude[:-1]]
+    log = gga().replace(b"48", b"49") + b"".join(
+        log_of([r]) + rmc(r[0], place="{1},{2},{3},E".format(*r)) for r in rows
+    )
+    fixes = decode(log)
+    assert (len(utc(fixes)), fixes.skipped) == (40, {"bad_checksum": 1})
+    assert_same_fixes(decode_blocks(cut(log, range(0, len(log), 150))), fixes)
+
+
+@pytest.mark.parametrize(("is_lossy", "short", "kept"), [(False, [11], 12), (True, [11], 11), (True, [5, 6], 12)])
+def test_two_short_angles_are_damage_only_in_a_single_sentence_on_a_lossy_link(is_lossy, short, kept):
+    rows = list(flight())
+    for row in short:
+        rows[row][1], rows[row][3] = rows[row][1][:-2], rows[row][3][:-2]
+    assert len(utc(decode(gga().replace(b"48", b"49") * is_lossy, log_of(rows), date="2024-03-15"))) == kept
+
+
+@pytest.mark.parametrize(("talkers", "kept"), [(["GP"], 11), (["GN", "GP"], 12)])
+def test_a_low_altitude_that_two_talkers_print_stays_as_logged(talkers, kept):
+    log = (
+        gga(f"1200{row:02}.00", altitude="5123.4" if row == 6 else "500123.4", talker=talker)
+        for row in range(12)
+        for talker in talkers
+    )
+    assert len(utc(decode(*log, date="2024-03-15"))) == kept
