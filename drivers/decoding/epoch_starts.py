@@ -28,7 +28,7 @@ def epoch_starts(messages: Floats, rows: Ints, kind: Ints, kinds: KindTable) -> 
     apart_ns = np.abs(time_between_ns(time_ns[:-1], time_ns[1:]))
     if (binary := kinds.is_binary.take(kind)).any():
         same |= (apart_ns < _SAME_EPOCH_NS) & (kind[1:] != kind[:-1]) & (binary[1:] | binary[:-1])
-    if len(pairs := np.flatnonzero(~same & (apart_ns < SECOND_NS) & (address[1:] != address[:-1]))):
+    if len(pairs := np.flatnonzero(~same & (apart_ns < SECOND_NS) & (kind[1:] != kind[:-1]))):
         same[pairs] = _is_one_solution(messages, rows.take(pairs), rows.take(pairs + 1))
     opens: Bools = np.concatenate([[True], ~same])
     opens |= _repeats_opener(address, opens) & timeless  # with no clock yet, each cycle of sentences is an epoch
@@ -77,7 +77,8 @@ def _split_solutions(messages: Floats, rows: Ints, address: Floats, opens: Bools
     if not differs.any():
         return
     # The new epoch starts with the messages just before that have its time and place, as after a lost sentence.
-    joins_next = (time_ns.take(rows[:-1]) == time_ns.take(rows[1:])) & ~_lie_apart(messages, rows[:-1], rows[1:])
+    joins_next = np.abs(time_between_ns(time_ns.take(rows[:-1]), time_ns.take(rows[1:]))) < MAX_ROUNDING_NS
+    joins_next &= ~_lie_apart(messages, rows[:-1], rows[1:])
     alike_from = np.maximum.accumulate(np.arange(len(rows)) * np.append(True, ~joins_next))
     starts = np.where(alike_from.take(later) > earlier, alike_from.take(later), later)
     opened = 0

@@ -145,3 +145,14 @@ def test_a_log_with_no_date_says_where_it_may_have_gone():
         decode(rmc("115959", status="V"), gga("120000"))
     with pytest.raises(BadInput, match=r"are for other times\. Add --date [^.]*\.$"):
         decode(gga("120000"), zda("120018"))
+
+
+@pytest.mark.parametrize("style", [str, lambda time: time.rstrip("0")], ids=["padded", "no trailing zeros"])
+def test_a_receiver_at_rest_does_not_give_a_fix_the_time_of_the_next(style):
+    log = [gga(style("120001.29")), rmc("120001.296"), gga(style("120001.30")), gga(style("120001.31"))]
+    assert [time[17:] for time in utc(decode(*log))] == ["01.290Z", "01.296Z", "01.310Z"]
+
+
+def test_two_talkers_of_one_type_with_two_times_are_two_epochs():
+    fixes = decode(gga("120001.1", talker="GN"), gga("120001.11"), date="2024-03-15")
+    assert [time[17:] for time in utc(fixes)] == ["01.100Z", "01.110Z"]
