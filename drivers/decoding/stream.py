@@ -133,9 +133,10 @@ class StreamDecoder:
         """The count of fixes so far that are not valid only because they have no date."""
         return self._counts["undated"]
 
-    def other_protocol(self) -> tuple[str, str] | None:
+    def other_protocol(self, last_bytes: int = _LATEST_BYTES) -> tuple[str, str] | None:
         """Return the words and the remedy for a protocol in the latest bytes that is recognised and not read."""
-        return unread_advice(names) if (names := list(bytes_by_protocol(self._latest))) else None
+        names = list(bytes_by_protocol(self._latest[max(len(self._latest) - last_bytes, 0) :]))
+        return unread_advice(names) if names else None
 
     def notes(self, namer: OffsetNamer | None = None) -> tuple[str, ...]:
         """Return the notes on the stream so far. With a `namer`, they name the first places."""

@@ -41,6 +41,10 @@ class LinkHealth:
         yield from ((kind, message) for kind, message in problems.items() if kind not in self._active)
         self._active = set(problems)
 
+    def report_again(self, kind: str) -> None:
+        """Treat a problem of this kind as new, if it is still there at the next check."""
+        self._active.discard(kind)
+
     def at_end(self, baud: int) -> Iterator[tuple[str, str]]:
         """Yield the problem of a recording that was too short for `check` to report it, if there is one."""
         if not self._size and "silent" not in self._active:

@@ -123,9 +123,9 @@ class LiveState:
         """Tell whether the receiver has sent an epoch; in a run, since the signal started."""
         return self.used + self.rejected > self._epochs_before_signal and self.messages > self._messages_before_signal
 
-    def other_protocol(self) -> tuple[str, str] | None:
+    def other_protocol(self, from_byte: int = 0) -> tuple[str, str] | None:
         """Return the words and the remedy for a protocol in the latest bytes that is recognised and not read."""
-        return self._decoder.other_protocol()
+        return self._decoder.other_protocol(self.size - from_byte)
 
     def feed(self, data: bytes, last: bool = False) -> None:
         """Decode the next bytes. With `last`, the epoch that the decoder still holds is taken too."""

@@ -28,6 +28,7 @@ class Monitor:
         self._watch = watch
         self._health: LinkHealth | None = None
         self._auto_baud: AutoBaud | None = None
+        self._first_byte_at_baud: int | None = 0
         self._synced_s = time.monotonic()
         self._fault_reported = False
         self._on_heard: Callable[[Journal], None] | None = None
@@ -42,7 +43,7 @@ class Monitor:
         self._health = LinkHealth(self.recorder.url, time.monotonic(), self.state.other_protocol)
 
     def find_baud(self) -> None:
-        """Try the common baud rates in turn, until one gives a valid message."""
+        """Try the common baud rates in turn, until one gives valid messages, or a protocol that is recognised."""
         self._auto_baud = AutoBaud(time.monotonic())
 
     def tick(self) -> None:
@@ -108,9 +109,13 @@ class Monitor:
 
     def _step_auto_baud(self, auto_baud: AutoBaud, now_s: float) -> None:
         journal, rounds = self.recorder.journal, auto_baud.rounds
+        if self._first_byte_at_baud is None:  # bytes that were on their way at the change belong to the rate before
+            self._first_byte_at_baud = self.state.size
         auto_baud.step(now_s, self.state.messages)
-        if auto_baud.found or (auto_baud.baud == self.recorder.baud and self.state.other_protocol()):
+        if auto_baud.found or self.state.other_protocol(self._first_byte_at_baud):
             self._auto_baud = None
+            if self._health:
+                self._health.report_again("wrong_baud")  # it was held back during the search
             self.manifest.update(receiver={**self.manifest.entries["receiver"], "baud": self.recorder.baud})
             journal.note("baud_found", f"Found the receiver at {self.recorder.baud} baud.", baud=self.recorder.baud)
         elif auto_baud.baud != self.recorder.baud:
@@ -118,6 +123,7 @@ class Monitor:
                 self.recorder.baud = auto_baud.baud
             except BenchFailure:  # a rate that this adapter lacks; the search moves on by itself
                 return
+            self._first_byte_at_baud = None
         if (rounds, auto_baud.rounds) == (0, 1):
             message = "No common baud rate gives a valid message. Still searching; check the wiring and the protocol."
             journal.note("wrong_baud", message, warning=True)

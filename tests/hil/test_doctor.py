@@ -2,10 +2,15 @@ import json
 import socket
 from datetime import UTC, datetime
 
+import pytest
+
+from drivers.link.virtual_port import open_endpoint
+from drivers.skytraq.settings import SkyTraqSettings
 from drivers.virtual.bench import VirtualBench
+from hil.doctor.device_checks import check_receiver
 from hil.doctor.installation_checks import check_tables
 from hil.scenario.model import load_scenario
-from tests.support.links import PATIENCE_S, hil_process, unlistened_port
+from tests.support.links import PATIENCE_S, hil_process, in_thread, send_all, unlistened_port
 
 
 def statuses(result, name):
@@ -55,3 +60,12 @@ def test_a_projects_own_drivers_package_is_named(cli, tmp_path):
         result = json.loads(shadowed.communicate(timeout=PATIENCE_S)[0])
     assert (shadowed.returncode, statuses(result, "packages")) == (3, ["failed"])
     assert str(tmp_path / "drivers") in result["checks"][0]["message"]
+
+
+@pytest.mark.slow
+def test_a_receiver_that_speaks_another_protocol_is_named(data_folder, monkeypatch):
+    monkeypatch.setattr("hil.doctor.device_checks.MAX_SILENCE_S", 1.0)
+    frames = (data_folder / "logs/ublox_pvt.ubx").read_bytes()
+    with open_endpoint("socket") as endpoint, in_thread(lambda: send_all(endpoint, frames)):
+        (check,) = check_receiver(SkyTraqSettings(url=endpoint.url, configure=False))
+    assert check.status == "failed" and "sends u-blox UBX" in check.message and "baud" not in check.message

@@ -2,6 +2,7 @@ import gzip
 import json
 import signal
 import threading
+import time
 from contextlib import suppress
 from socket import create_server
 from unittest.mock import Mock
@@ -15,6 +16,7 @@ from drivers.link.journal import Journal, read_events
 from drivers.link.virtual_port import open_endpoint
 from drivers.log_player import is_replay
 from hil.bench.live_state import Follower, LiveState
+from hil.bench.monitor import Monitor
 from hil.bench.record import record
 from hil.bench.replay_server import Replay
 from hil.cli.live_view import panel
@@ -214,6 +216,45 @@ def test_the_baud_rate_is_searched_for(leo, tmp_path, monkeypatch):
         wait_until(talk)
         stop.set()
     assert results[0]["recording"]["baud"] == open_run(folder).manifest["receiver"]["baud"] == 38400
+
+
+@needs_pty
+@pytest.mark.slow
+def test_the_search_for_the_baud_rate_stops_at_another_protocol_and_names_it(data_folder, tmp_path, monkeypatch):
+    import termios
+
+    monkeypatch.setattr("drivers.link.health._DWELL_S", 0.5)
+    monkeypatch.setattr("drivers.link.health.MAX_SILENCE_S", 0.4)
+    stop, folder, frames = threading.Event(), tmp_path / "run", (data_folder / "logs/ublox_pvt.ubx").read_bytes()
+
+    def talk():
+        at_our_rate = termios.tcgetattr(endpoint._master)[4] == termios.B38400
+        send_all(endpoint, frames[:100] if at_our_rate else b"\xf8\x80\x78")
+        return any(event.kind == "baud_found" for event in read_events(folder)[0])
+
+    with (
+        open_endpoint("pty") as endpoint,
+        in_thread(lambda: record(endpoint.url, folder, baud="auto", stop=stop)) as results,
+    ):
+        assert endpoint.wait_for_client(PATIENCE_S)
+        wait_until(talk)
+        stop.set()
+    assert results[0]["recording"]["baud"] == 38400
+    assert sum("sends u-blox UBX" in warning for warning in results[0]["warnings"]) == 1
+
+
+@pytest.mark.parametrize(("tick", "found"), [(0, [115_200]), (1, []), (2, [9600])])
+def test_a_frame_beside_a_change_of_the_baud_rate_counts_for_no_other_rate(tick, found, data_folder, monkeypatch):
+    recorder, state = Mock(baud=115_200), LiveState()
+    monkeypatch.setattr("hil.bench.monitor.Follower", Mock())
+    monitor = Monitor(recorder, Mock(entries={"receiver": {}}), state, None)
+    monitor.find_baud()
+    late_s = time.monotonic() + 1.6  # the first rate has had its time
+    monkeypatch.setattr("hil.bench.monitor.time", Mock(monotonic=lambda: late_s))
+    for each in range(3):
+        state.feed((data_folder / "logs/ublox_pvt.ubx").read_bytes() if each == tick else b"\xf8")
+        monitor.tick()
+    assert [call.kwargs["baud"] for call in recorder.journal.note.call_args_list] == found
 
 
 def test_an_earlier_recording_is_safe_from_a_second_call_and_from_a_missing_port(minute, cli, tmp_path):

@@ -159,6 +159,15 @@ def test_a_silent_receiver_is_an_error_and_no_failed_limit(tmp_path):
     assert failure.value.result["verdict"] == "error"
 
 
+@pytest.mark.slow
+def test_a_receiver_that_speaks_another_protocol_is_an_error_that_names_it(data_folder, tmp_path):
+    frames = (data_folder / "logs/ublox_pvt.ubx").read_bytes()
+    with open_endpoint("socket", settle_s=0) as endpoint, pytest.raises(BenchFailure) as failure:
+        bench = {"simulator": "manual", "receiver": {"url": endpoint.url, "configure": False}}
+        run(scenario(duration="2s", bench=bench), tmp_path, report=False, operator=lambda _: send_all(endpoint, frames))
+    assert "u-blox UBX, which is not read" in str(failure.value) and "baud" not in str(failure.value)
+
+
 def test_a_simulation_that_stands_still_is_an_error(tmp_path, monkeypatch):
     monkeypatch.setattr("hil.bench.sequencer.MAX_STALL_S", 0.2)
     # This simulator waits for its own receiver to be read, and the run reads another.
