@@ -101,7 +101,8 @@ RTCM3 = Framing("RTCM 3", b"\xd3", 5, _rtcm3_bytes, _rtcm3_is_sound)
 UNREAD_FRAMINGS = (UBX, NOVATEL, SBF, SIRF, RTCM3)
 """The decoder passes over their valid frames. One that a `BinaryProtocol` reads leaves this list."""
 
-_NOVATEL_ASCII = rb"[#%]([A-Z][A-Z0-9_]{2,40},[ -:<-~]{5,200};[ -)+-~]*+)\*([0-9a-fA-F]{8})"
+_NOVATEL_ASCII = rb"[#%]([A-Z][A-Z0-9_]{2,40},[ -:<-~]{5,200};[ -\"$&-)+-~]*+)\*([0-9a-fA-F]{8})"
+"""The body holds no # or %, so that a long line of false starts is not scanned again from each."""
 _NOVATEL_ABBREVIATED = rb"<[A-Z][A-Z0-9_]{2,40} \w+ \d+ [\d.]+ [A-Z_]+ \d+ [\d.]+ [0-9a-fA-F]{8} .*(?:\s+< .*)*"
 _DLE_FRAME = rb"\x10[^\x10\x03](?:[^\x10]|\x10\x10){0,1024}+\x10\x03"
 _RTCM2_WORDS = rb"[fY][@-\x7f]{24}"

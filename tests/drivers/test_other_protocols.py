@@ -2,6 +2,7 @@
 
 import binascii
 import struct
+import time
 
 import numpy as np
 import pytest
@@ -166,3 +167,9 @@ def test_unbroken_hexadecimal_text_is_not_cut_at_a_false_line_end(monkeypatch):
     data = b"".join(navigation_data(second) + b"\x10\xd0\xa1" * (second % 4 == 0) for second in range(200))
     monkeypatch.setattr(input_file, "BLOCK_BYTES", 1001)
     assert b"".join(log_blocks(InputFile("log", data.hex().encode()))) == data
+
+
+def test_a_long_line_of_false_starts_takes_no_quadratic_time():
+    began_s = time.process_time()
+    assert bytes_by_protocol(b"#ABC,aaaaaa;" * 20_000) == {}
+    assert time.process_time() - began_s < 1
