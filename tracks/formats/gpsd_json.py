@@ -40,7 +40,7 @@ _MAX_SATELLITE_NUMBER = 999
 
 
 @dataclass
-class _Epoch:
+class _ReportedEpoch:
     """The reports of one device for one time. gpsd sends a TPV again whenever a message adds to the fix."""
 
     line: int
@@ -107,9 +107,9 @@ def _unwrapped(node: Any, depth: int) -> Iterator[_Report]:
             yield from _unwrapped(child, depth + 1)
 
 
-def _epochs(reports: Iterator[tuple[int, _Report]]) -> Iterator[tuple[str, _Epoch]]:
+def _epochs(reports: Iterator[tuple[int, _Report]]) -> Iterator[tuple[str, _ReportedEpoch]]:
     """Yield each epoch with its device. A SKY belongs to the TPV before it, unless it has the time of the next."""
-    current: dict[str, _Epoch] = {}
+    current: dict[str, _ReportedEpoch] = {}
     waiting: dict[str, _Report] = {}
     for line, report in reports:
         device = str(report.get("device", ""))[:200]
@@ -123,7 +123,7 @@ def _epochs(reports: Iterator[tuple[int, _Report]]) -> Iterator[tuple[str, _Epoc
             epoch.sky |= sky
         else:
             is_early = epoch is None or ("time" in sky and sky["time"] == report.get("time"))
-            current[device] = _Epoch(line, report, sky if is_early else {})
+            current[device] = _ReportedEpoch(line, report, sky if is_early else {})
             if epoch:
                 epoch.sky |= {} if is_early else sky
                 yield device, epoch
@@ -136,7 +136,7 @@ def _completeness(tpv: _Report) -> int:
     return 2 if "ecefz" in tpv else ("lat" in tpv) + any(key in tpv for key in ("altHAE", "altMSL", "alt"))
 
 
-def _point(device: str, epoch: _Epoch) -> Point:
+def _point(device: str, epoch: _ReportedEpoch) -> Point:
     fields = {name: str(epoch.tpv[key]) for key, name in _FIELDS.items() if key in epoch.tpv}
     fields |= {name: str(epoch.sky[name]) for name in ("pdop", "hdop", "vdop") if name in epoch.sky}
     listed = epoch.sky.get("satellites")
