@@ -9,7 +9,7 @@ import numpy as np
 from estimation.errors import in_orbit
 from estimation.findings.causes import Cause, Finding, PositionCorrection
 from estimation.findings.context import Context
-from estimation.findings.residuals import SAMPLE_SIZE, subsample
+from estimation.findings.residuals import SAMPLE_SIZE, median_length, subsample
 from estimation.findings.wording import angle
 from tracks.arrays import Floats, Ints, Times, norm, rms, rotate
 from tracks.constants import ARCSEC_RAD, EARTH_RADIUS_M
@@ -35,6 +35,7 @@ _LOG_CRITERIA = Criteria(numerov_miss, max_unmodelled_m_s2=1e-3, min_improvement
 _TRIPLE_SPACING_RAD = 0.13  # two minutes in low orbit
 _MAX_TRIPLE_SPAN_RAD = 0.8  # beyond this, Numerov's formula has too large an error of its own
 _MIN_TRIPLES = 3
+_MAX_MISS_SHARE_WITHOUT_ERROR = 0.25  # of the distance by which the error would move the fixes from the truth
 
 
 @dataclass(frozen=True)
@@ -142,6 +143,8 @@ def detect_coordinate_errors(context: Context) -> list[Cause]:
     of_truth = None if truth is None else check_log_coordinates(truth.times_ns, truth.position_m)
     in_fixes, in_truth = _error_found(of_fixes), _error_found(of_truth)
     shared = in_fixes is in_truth
+    if in_fixes and of_truth and of_truth.is_orbit and _keep_to_truth_as_logged(context, in_fixes):
+        return []
     causes = []
     # Against a valid truth, the comparison tells which inertial frame it was; gravity cannot.
     if of_fixes and in_fixes and (in_fixes in SPHERICAL_ERRORS or shared or truth is None):
@@ -185,6 +188,16 @@ def rotation_angle_arcsec(error: CoordinateError, time_ns: int) -> float:
     matrix = error.correct(np.full(3, time_ns), np.eye(3))
     sine = norm((matrix - matrix.T)[[1, 2, 0], [2, 0, 1]]) / 2
     return float(np.arctan2(sine, (np.trace(matrix) - 1) / 2)) / ARCSEC_RAD
+
+
+def _keep_to_truth_as_logged(context: Context, error: CoordinateError) -> bool:
+    """Return whether the fixes lie too near the truth to have this error, which a jump can feign in a short run."""
+    truth, rows = context.truth_itrf, subsample(context.rows, SAMPLE_SIZE)
+    if truth is None or not len(rows := rows[truth.covers(context.fixes.times_ns[rows])]):
+        return False
+    times_ns, position_m = context.fixes.times_ns[rows], context.fixes.position_itrf_m[rows]
+    size_m = median_length(error.correct(times_ns, position_m) - position_m)
+    return median_length(position_m - truth.at(times_ns)[0]) < _MAX_MISS_SHARE_WITHOUT_ERROR * size_m
 
 
 def _error_found(check: CoordinateCheck | None) -> CoordinateError | None:

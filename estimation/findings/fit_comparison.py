@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from estimation.findings.breaks.time_steps import find_steps, step_causes
+from estimation.findings.breaks.time_steps import find_steps, step_causes, steps_to_size
 from estimation.findings.causes import Cause, correct_fixes
 from estimation.findings.context import Context, ReferenceComparison, run_stage
 from estimation.findings.kinds import Stage
@@ -19,13 +19,13 @@ def compare_with_fit(context: Context) -> Context:
 
 
 def _compare(context: Context) -> Context:
-    result = fitted_without(context, step_causes(context, context.large_steps))
+    result = fitted_without(context, step_causes(context, steps_to_size(context)))
     if result.comparison is None or context.step_ns is None:
         return result
     without_patterns, patterns = run_stage(Stage.PATTERNS, result)
     steps, sawtooth_s = find_steps(without_patterns, context.fixes)
     _, of_fit = run_stage(Stage.FIT, without_patterns)
-    if steps != context.large_steps or patterns or of_fit:
+    if steps != steps_to_size(context) or patterns or of_fit:
         result = fitted_without(context, step_causes(context, steps) + patterns + of_fit)
     if result.comparison is None:
         return result

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from estimation.findings.breaks.time_steps import are_lasting_steps, find_steps, step_causes
+from estimation.findings.breaks.time_steps import are_lasting_steps, find_steps, step_causes, steps_to_size
 from estimation.findings.causes import Cause, correct_fixes, correct_track, correct_truth
 from estimation.findings.context import Context, ReferenceComparison, TagStep, not_excluded, run_stage
 from estimation.findings.coordinate_errors import FRAME_ERRORS, SPHERICAL_ERRORS
@@ -165,12 +165,12 @@ def _with_another_orbit(context: Context, of_exact_truth: SteadyCauses) -> Conte
 def _compare(context: Context, truth_sigma_m: float = 0.0) -> _Outcome | None:
     """Estimate the steady causes, and seek steps and patterns in what they leave.
 
-    If there are any, the steady causes are estimated again without them.
+    If there are any, or a large step proves to be none, the steady causes are estimated again.
     """
     if context.truth_itrf is None:
         return None
     fixes, truth_itrf = correct_fixes(context.fixes, context.causes), correct_truth(context.truth_itrf, context.causes)
-    step_free = correct_fixes(fixes, step_causes(context, context.large_steps, reference_segment=0))
+    step_free = correct_fixes(fixes, step_causes(context, steps_to_size(context), reference_segment=0))
     rows = subsample(context.rows, SAMPLE_SIZE)
     candidates = (*FRAME_ERRORS, *SPHERICAL_ERRORS) if context.in_orbit else SPHERICAL_ERRORS
     match = find_coarse_match(step_free.times_ns[rows], step_free.position_itrf_m[rows], truth_itrf, candidates)
@@ -195,7 +195,7 @@ def _compare(context: Context, truth_sigma_m: float = 0.0) -> _Outcome | None:
     if context.in_orbit:
         first, patterns = run_stage(Stage.PATTERNS, first)
     steps, sawtooth_s = find_steps(first, fixes)
-    if not steps and not patterns:
+    if not (steps or patterns or steps_to_size(context)):
         return _Outcome(_with_sawtooth(first, sawtooth_s), steady)
 
     match = replace(match, time_offset_ns=estimate.time_offset_ns, rotation_rad=float(estimate.values(ROTATION)[2]))

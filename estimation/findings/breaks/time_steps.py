@@ -3,8 +3,10 @@
 The detector is a moving difference of means. The largest jump is tested and removed, then the next largest, and so on.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import groupby
 
 import numpy as np
 
@@ -57,8 +59,8 @@ def find_steps(context: Context, fixes: Fixes) -> tuple[list[TagStep], float]:
     large steps that are already known are returned.
     """
     if not (context.in_orbit and context.step_ns and context.residuals):
-        return context.large_steps, 0.0
-    steps = _all_jumps(context.residuals, context.large_steps, fixes.times_ns, context.step_ns)
+        return steps_to_size(context), 0.0
+    steps = _all_jumps(context.residuals, steps_to_size(context), fixes.times_ns, context.step_ns)
     hidden = [step for step in steps if not step.in_tags and abs(step.size_ns) < _MAX_CLOCK_JUMP_NS]
     if not hidden:
         return steps, 0.0
@@ -69,6 +71,17 @@ def find_steps(context: Context, fixes: Fixes) -> tuple[list[TagStep], float]:
     if len(alike) < min_count:
         return steps, 0.0
     return [step for step in steps if step not in hidden], abs(jump_s)
+
+
+def steps_to_size(context: Context) -> list[TagStep]:
+    """Return the large steps, with those that no examined fix separates added up: an episode's two edges cancel."""
+    steps = []
+    for _, group in groupby(context.large_steps, lambda step: np.searchsorted(context.rows, step.row)):
+        together = list(group)
+        size_ns, sigma_s = sum(step.size_ns for step in together), math.hypot(*(step.sigma_s for step in together))
+        if len(together) == 1 or abs(size_ns) / SECOND_NS > _SAME_SIZE_SIGMAS * sigma_s:
+            steps.append(replace(together[-1], size_ns=size_ns, sigma_s=sigma_s))
+    return steps
 
 
 def why_not_scanned(context: Context) -> str | None:
@@ -187,14 +200,19 @@ class _JumpScan:
         step = _sized_by_tags(TagStep(int(rows[index]), size_ns, sigma_m / abs(speed_m_s)), gap_ns, self.step_ns)
         min_m = max(_MIN_SIGMAS * sigma_m, self.min_jump_m if step.in_tags else self.min_hidden_jump_m)
         if abs(step.size_ns / SECOND_NS * speed_m_s) < _MIN_SHARE_OF_THRESHOLD * min_m:
+            if rough_ns:  # its correction has made a jump, which would pass for a step the other way
+                self._take_out(index, jump_m)
             return None
         step = replace(step, is_only_of_time=step.in_tags or self._is_only_of_time(index, step, rough_ns, sigma_m))
+        self._take_out(index, jump_m)
+        return step
+
+    def _take_out(self, index: int, jump_m: float) -> None:
         self.local_m[index:, 1] -= jump_m
         first, near = max(index - 2 * self.wide, 0), slice(max(index - self.wide, 0), index + self.wide)
         jumps_m = _jumps_m(self.local_m[first : index + 2 * self.wide], self.window)
         untried = self.along_m[near] != 0
         self.along_m[near] = jumps_m[near.start - first : near.stop - first, 1] * untried
-        return step
 
     def repeats_in_tags(self, found: Sequence[TagStep]) -> list[TagStep]:
         """Return further steps of a size that has been found, where the tags show one and the positions agree.

@@ -6,6 +6,7 @@ from functools import cache
 import numpy as np
 import pytest
 
+from estimation.findings.coordinate_errors import check_log_coordinates
 from estimation.findings.diagnosis import diagnose
 from estimation.fit import low_degree
 from estimation.fit.batch import fit_fixes
@@ -14,6 +15,7 @@ from hil.inputs import read_fixes, read_track
 from tests.support.faults import established, no_fit, sizes
 from tests.support.mixed_errors import played_in_degree
 from tracks.arrays import unit
+from tracks.constants import ARCSEC_RAD
 from tracks.fixes import Fixes, Resolution
 from tracks.settings.dynamics import Forces
 from tracks.times import SECOND_NS
@@ -106,3 +108,25 @@ def test_a_gap_does_not_move_the_middle_of_a_drift(example):
     drifting = replace(fixes, times_ns=fixes.times_ns + drift_ns).select(np.r_[:300, 1500 : len(fixes)])
     offset = of_kind(diagnose(drifting, truth, no_fit), "time_offset")
     assert offset.value == pytest.approx(drift_ns[-1] / 2 / SECOND_NS, rel=0.02)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("first", "last", "up_m", "along_m"), [(170, 273, 110, 215), (240, 290, 80, 300)])
+def test_the_edges_of_an_episode_that_is_set_aside_are_no_steps_of_the_tags(example, first, last, up_m, along_m):
+    fixes, truth = example[0].select(np.arange(900, 1500)), example[1]
+    position_m, velocity_m_s = truth.at(fixes.times_ns[last])
+    moved_m = fixes.position_itrf_m + np.cross(np.array([13.0, 1.0, 9.0]) * ARCSEC_RAD, fixes.position_itrf_m)
+    moved_m[first:last] += up_m * unit(position_m) + along_m * unit(velocity_m_s)
+    diagnosis = diagnosed(replace(fixes, position_itrf_m=moved_m), truth)
+    assert sizes(diagnosis).keys() == established(diagnosis).keys() == {"episode", "frame_rotation"}
+    assert sizes(diagnosis)["frame_rotation"] == pytest.approx(15.84, rel=0.01)
+    assert of_kind(diagnosis, "episode").details["fixes"] == last - first
+
+
+def test_an_episode_in_a_short_run_is_not_taken_for_spherical_coordinates(leo):
+    fixes = read_fixes(leo / "gnss-sdr_leo.nmea").used().select(np.arange(840, 991))
+    position_m = fixes.position_itrf_m.copy()
+    position_m[95:132] += (90, 78, 57)
+    assert check_log_coordinates(fixes.times_ns, position_m).misreading
+    diagnosis = diagnose(Fixes(fixes.times_ns, fixes.valid, position_m), read_track(leo / "truth.csv"), no_fit)
+    assert sizes(diagnosis).keys() == {"episode"}
