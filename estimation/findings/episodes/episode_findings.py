@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from estimation.findings.causes import Finding
 from estimation.findings.context import Context
 from estimation.findings.episodes.episode_shapes import Coast, Decay
-from estimation.findings.episodes.error_stretches import ErrorSeries, Stretch, tame_entries
+from estimation.findings.episodes.error_stretches import EpisodeErrors, Stretch, tame_entries
 from estimation.findings.episodes.reception import LoggedReception
 from estimation.findings.wording import seconds
 from tracks.arrays import rms
@@ -47,7 +47,7 @@ class _Account(NamedTuple):
 
 
 def episode_finding(
-    episode: Episode, context: Context, series: ErrorSeries, reception: LoggedReception, steady_m: float
+    episode: Episode, context: Context, series: EpisodeErrors, reception: LoggedReception, steady_m: float
 ) -> Finding:
     """Return the finding of one episode. `steady_m` is the RMS of any steady error that the series was freed of."""
     stretch = episode.stretch

@@ -12,7 +12,7 @@ from estimation.findings.episodes.episode_findings import Episode, episode_findi
 from estimation.findings.episodes.episode_shapes import find_coast, find_decay, has_sudden_edge, is_noisy
 from estimation.findings.episodes.error_stretches import (
     MIN_FIXES,
-    ErrorSeries,
+    EpisodeErrors,
     Stretch,
     error_series,
     large_stretches,
@@ -87,14 +87,14 @@ def _with_possible_errors(residuals: FixResiduals, causes: Sequence[Cause]) -> F
     return residuals
 
 
-def _is_spared(stretch: Stretch, series: ErrorSeries, with_steady: FixResiduals) -> bool:
+def _is_spared(stretch: Stretch, series: EpisodeErrors, with_steady: FixResiduals) -> bool:
     """Return whether a stretch stands out only by lacking the steady error, as a filter does before it lags."""
     worst = _worst_entries(series, stretch)
     error_m = with_steady.local_m[worst]
     return median_length(error_m) < _MIN_SHARE_OF_STEADY * median_length(error_m - series.residuals.local_m[worst])
 
 
-def _worst_entries(series: ErrorSeries, stretch: Stretch) -> Ints:
+def _worst_entries(series: EpisodeErrors, stretch: Stretch) -> Ints:
     """Return the entries that reach half of the stretch's peak."""
     deviation_m = series.deviation_m[stretch.entries]
     return stretch.first + np.flatnonzero(deviation_m >= lasting_peak(deviation_m) / 2)
@@ -105,7 +105,7 @@ class _Search:
     """Turns the stretches that stand out in one run into episodes."""
 
     context: Context
-    series: ErrorSeries
+    series: EpisodeErrors
     reception: LoggedReception
 
     def episodes(self, stretches: Sequence[Stretch]) -> list[Episode]:
@@ -239,7 +239,7 @@ def _apart(episodes: Sequence[Episode]) -> list[Episode]:
     return [each for each in cut + ordered[-1:] if each.stretch.fixes >= MIN_FIXES]
 
 
-def _worth_reporting(series: ErrorSeries, episodes: list[Episode]) -> list[Episode]:
+def _worth_reporting(series: EpisodeErrors, episodes: list[Episode]) -> list[Episode]:
     """Leave out the lesser episodes, such as a few settling fixes, unless together they raise the run's RMS."""
     least_m2 = (_MIN_RMS_RISE**2 - 1) * len(series.size_m) * series.rest_m**2
 
@@ -254,11 +254,11 @@ def _worth_reporting(series: ErrorSeries, episodes: list[Episode]) -> list[Episo
     return [episode for episode, is_kept in pairs if is_kept]
 
 
-def _sum_of_squares_m2(series: ErrorSeries, episode: Episode) -> float:
+def _sum_of_squares_m2(series: EpisodeErrors, episode: Episode) -> float:
     return float(np.sum(series.size_m[tame_entries(series, episode.stretch)] ** 2))
 
 
-def _entries_of(series: ErrorSeries, episodes: Sequence[Episode]) -> Bools:
+def _entries_of(series: EpisodeErrors, episodes: Sequence[Episode]) -> Bools:
     within = np.zeros(len(series.size_m), bool)
     for episode in episodes:
         within[episode.stretch.entries] = True

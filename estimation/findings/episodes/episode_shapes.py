@@ -7,7 +7,7 @@ import numpy as np
 from estimation.findings.episodes.error_stretches import (
     MIN_FIXES,
     MIN_PEAK_OVER_SCATTER,
-    ErrorSeries,
+    EpisodeErrors,
     Stretch,
     tame_entries,
 )
@@ -48,7 +48,7 @@ class Decay(NamedTuple):
     """In which it falls by a factor of e."""
 
 
-def find_coast(series: ErrorSeries, stretch: Stretch) -> Coast | None:
+def find_coast(series: EpisodeErrors, stretch: Stretch) -> Coast | None:
     """Return the coast that leads up to the stretch's largest error, if there is one."""
     entries = tame_entries(series, stretch)
     if len(entries) < MIN_FIXES:
@@ -71,7 +71,7 @@ def find_coast(series: ErrorSeries, stretch: Stretch) -> Coast | None:
     return Coast(coast, frame if other_misfit_m > _MIN_MISFIT_RATIO_OF_FRAMES * misfit_m else None, misfit_m, bend_m)
 
 
-def find_decay(series: ErrorSeries, stretch: Stretch) -> Decay | None:
+def find_decay(series: EpisodeErrors, stretch: Stretch) -> Decay | None:
     """Return the decay that the stretch is, if it is one. It need not be exponential, but is timed as if it were."""
     entries = tame_entries(series, stretch)
     if len(entries) < MIN_FIXES:
@@ -100,7 +100,7 @@ def find_decay(series: ErrorSeries, stretch: Stretch) -> Decay | None:
     return Decay(Stretch(stretch.first, max(stop, stretch.stop)), -1 / rate_per_s)
 
 
-def has_sudden_edge(series: ErrorSeries, stretch: Stretch) -> bool:
+def has_sudden_edge(series: EpisodeErrors, stretch: Stretch) -> bool:
     """Return whether the error jumps at either end, by more than its own trend makes in the time between the fixes."""
     local_m, elapsed_s, length_s = series.residuals.local_m, series.elapsed_s, series.length_s(stretch)
     level_m = float(np.median(series.deviation_m[stretch.entries]))
@@ -115,13 +115,13 @@ def has_sudden_edge(series: ErrorSeries, stretch: Stretch) -> bool:
     return False
 
 
-def is_noisy(series: ErrorSeries, stretch: Stretch) -> bool:
+def is_noisy(series: EpisodeErrors, stretch: Stretch) -> bool:
     """Return whether the error leaves its own trend from fix to fix, by a good part of its size."""
     kinks_m = norm(np.diff(series.residuals.local_m[stretch.entries], 2, axis=0))
     return bool(np.median(kinks_m) > _MIN_NOISY_KINK_SHARE * np.median(series.deviation_m[stretch.entries]))
 
 
-def _falls_in_steps(series: ErrorSeries, entries: Ints, rate_per_s: float) -> bool:
+def _falls_in_steps(series: EpisodeErrors, entries: Ints, rate_per_s: float) -> bool:
     """Return whether the error ever drops far faster than it decays, as a range bias does when satellites change."""
     entries = np.r_[entries, min(entries[-1] + 1, len(series.size_m) - 1)]
     deviation_m, steps_s = series.deviation_m[entries], np.diff(series.elapsed_s[entries])
@@ -130,11 +130,11 @@ def _falls_in_steps(series: ErrorSeries, entries: Ints, rate_per_s: float) -> bo
     return bool(np.any(least_m - deviation_m[1:] > max_drop_m))
 
 
-def _median_error_m(series: ErrorSeries, first: int) -> Floats:
+def _median_error_m(series: EpisodeErrors, first: int) -> Floats:
     return np.median(series.residuals.local_m[max(first, 0) : first + MIN_FIXES], axis=0)
 
 
-def _start_of_coast(series: ErrorSeries, entries: Ints) -> int:
+def _start_of_coast(series: EpisodeErrors, entries: Ints) -> int:
     """Return the first fix of a coast. Its error grows as the square of time, so the root points back to its start."""
     first, first_s = int(entries[0]), series.elapsed_s[entries[0]]
     early = entries[: max(len(entries) // 3, MIN_FIXES)]

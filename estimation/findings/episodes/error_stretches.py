@@ -45,7 +45,7 @@ class Stretch(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class ErrorSeries:
+class EpisodeErrors:
     """The size of each error of a run, and what is usual in that run."""
 
     residuals: FixResiduals
@@ -76,7 +76,7 @@ class ErrorSeries:
         )
 
 
-def error_series(residuals: FixResiduals, step_ns: int) -> ErrorSeries:
+def error_series(residuals: FixResiduals, step_ns: int) -> EpisodeErrors:
     """Measure the usual error, which large ones in up to nearly half of the run do not move."""
     local_m = residuals.local_m
     sample_m = local_m[subsample(np.arange(len(local_m)), SAMPLE_SIZE)]
@@ -86,10 +86,10 @@ def error_series(residuals: FixResiduals, step_ns: int) -> ErrorSeries:
     quiet = deviation_m <= _quiet_bound_m(norm(sample_m - usual_m))
     elapsed_s = np.maximum.accumulate(residuals.times_ns - residuals.times_ns[0]) / SECOND_NS
     scatter_m, rest_m = (max(rms(each[quiet]), MIN_SIGMA_M) for each in (deviation_m, size_m))
-    return ErrorSeries(residuals, elapsed_s, step_ns / SECOND_NS, size_m, deviation_m, quiet, scatter_m, rest_m)
+    return EpisodeErrors(residuals, elapsed_s, step_ns / SECOND_NS, size_m, deviation_m, quiet, scatter_m, rest_m)
 
 
-def large_stretches(series: ErrorSeries) -> list[Stretch]:
+def large_stretches(series: EpisodeErrors) -> list[Stretch]:
     """Return the stretches that stand out, each from where it leaves the noise to where it returns."""
     large = series.deviation_m > max(MIN_PEAK_OVER_SCATTER * series.scatter_m, MIN_PEAK_M)
     if large.sum() < MIN_FIXES:
@@ -107,7 +107,7 @@ def large_stretches(series: ErrorSeries) -> list[Stretch]:
     return stretches
 
 
-def stretches_of(series: ErrorSeries, marked: Bools) -> list[Stretch]:
+def stretches_of(series: EpisodeErrors, marked: Bools) -> list[Stretch]:
     """Return the stretches of marked entries, joined across lulls and outages that are short beside them."""
     max_outage_s = max(_MAX_BRIDGED_OUTAGE_S, _MAX_BRIDGED_STEPS * series.step_s)
     entries = np.flatnonzero(marked)
@@ -129,7 +129,7 @@ def lasting_peak(values: Floats) -> float:
     return float(running_median(values, 1).max() if len(values) >= MIN_FIXES else values.min())
 
 
-def tame_entries(series: ErrorSeries, stretch: Stretch) -> Ints:
+def tame_entries(series: EpisodeErrors, stretch: Stretch) -> Ints:
     """Return the entries of a stretch without the wild fixes in it."""
     entries, deviation_m = np.arange(*stretch), series.deviation_m[stretch.entries]
     if stretch.fixes <= MIN_FIXES:
@@ -157,7 +157,7 @@ def _could_be_outliers(count: int, among: int, outlier_share: float, run_fixes: 
     return math.log(run_fixes) + log_ways + count * math.log(outlier_share) > math.log(_MAX_CHANCE_OF_OUTLIERS)
 
 
-def _belong_together(series: ErrorSeries, earlier: Stretch, later: Stretch, max_outage_s: float) -> bool:
+def _belong_together(series: EpisodeErrors, earlier: Stretch, later: Stretch, max_outage_s: float) -> bool:
     lull = later.first - earlier.stop
     # A speck of noise beside a long stretch must not draw it out.
     if lull > min(_MAX_LULL_SHARE * (earlier.fixes + later.fixes), earlier.fixes, later.fixes):

@@ -9,7 +9,7 @@ from estimation.findings.episodes.error_stretches import (
     MIN_FIXES,
     MIN_PEAK_M,
     MIN_PEAK_OVER_SCATTER,
-    ErrorSeries,
+    EpisodeErrors,
     Stretch,
     lasting_peak,
     stretches_of,
@@ -42,7 +42,7 @@ class Change(NamedTuple):
 class LoggedReception:
     """The log's columns for each residual. An unknown value is NaN."""
 
-    def __init__(self, fixes: Fixes, series: ErrorSeries) -> None:
+    def __init__(self, fixes: Fixes, series: EpisodeErrors) -> None:
         self._fixes, self._series = fixes, series
         self.dop_name = "HDOP" if fixes.pdop is None or np.isnan(fixes.pdop).all() else "PDOP"
         self._dop = self._column(fixes.hdop if self.dop_name == "HDOP" else fixes.pdop)

@@ -9,7 +9,7 @@ from estimation.findings.confidence import Rival, as_possible
 from estimation.findings.context import Context
 from estimation.findings.outages.fix_gaps import find_fix_gaps
 from estimation.findings.outages.receiver_resets import clock_losses
-from estimation.findings.outages.signal_tracking import Reception, TrackedSatellites, Tracking
+from estimation.findings.outages.signal_tracking import OutageReception, TrackedSatellites, Tracking
 from estimation.findings.residuals import typical_speed_m_s
 from estimation.findings.wording import seconds
 from estimation.signal_span import missed_at_end
@@ -92,7 +92,7 @@ def _stop_at_limit(context: Context) -> Finding | None:
     return _against_rivals(finding, context, reception, is_exact)
 
 
-def _against_rivals(finding: Finding, context: Context, reception: Reception, is_exact: bool) -> Finding | None:
+def _against_rivals(finding: Finding, context: Context, reception: OutageReception, is_exact: bool) -> Finding | None:
     """Return the finding with the confidence that it has earned, or None if a reset stopped the fixes.
 
     `is_exact` says that they stop within an epoch of the limit.

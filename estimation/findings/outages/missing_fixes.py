@@ -14,7 +14,7 @@ from estimation.findings.outages.fix_gaps import FixGap, find_fix_gaps, is_recei
 from estimation.findings.outages.high_orbit_gaps import high_gap
 from estimation.findings.outages.periodic_outages import Series, Spell, find_series
 from estimation.findings.outages.receiver_resets import RESET_REMEDY, ClockLoss, clock_losses, host_restarts
-from estimation.findings.outages.signal_tracking import Reception, TrackedSatellites, Tracking
+from estimation.findings.outages.signal_tracking import OutageReception, TrackedSatellites, Tracking
 from estimation.findings.wording import seconds
 from estimation.signal_span import SignalEnd
 from tracks.number_words import number
@@ -112,7 +112,7 @@ def _absence_remedy(context: Context) -> str:
 
 
 def _describe(
-    context: Context, gap: FixGap, reception: Reception | None, loss: ClockLoss | None, absence_remedy: str
+    context: Context, gap: FixGap, reception: OutageReception | None, loss: ClockLoss | None, absence_remedy: str
 ) -> _Outage:
     """Describe a gap by the most specific thing that the log shows. It has a `reception` unless it is absent."""
     if reception is None:
@@ -148,7 +148,7 @@ def _after_reset(loss: ClockLoss, counted: str, had_signal: bool) -> _Outage:
     return _Outage(loss.gap, _Symptom.RESET, evidence, RESET_REMEDY, "The receiver reset.", had_signal)
 
 
-def _in_two_dimensions(context: Context, gap: FixGap, reception: Reception) -> _Outage | None:
+def _in_two_dimensions(context: Context, gap: FixGap, reception: OutageReception) -> _Outage | None:
     """Describe a gap in which most of the epochs that were due are 2D fixes, or return None for any other."""
     fixes = context.fixes
     if fixes.is_2d is None or 2 * (count := int(fixes.is_2d[gap.rows].sum())) <= gap.missed:

@@ -25,7 +25,7 @@ class Tracking(Enum):
     LOST = auto()
 
 
-class Reception(NamedTuple):
+class OutageReception(NamedTuple):
     """The tracking during a spell, and a sentence that gives the evidence for it."""
 
     tracking: Tracking
@@ -42,7 +42,7 @@ class Reception(NamedTuple):
         return self.had_enough or self.tracking is Tracking.WEAK
 
 
-_UNKNOWN = Reception(
+_UNKNOWN = OutageReception(
     Tracking.UNKNOWN, "The log does not say whether satellites were tracked, so a lack of signal cannot be ruled out."
 )
 
@@ -65,14 +65,14 @@ class TrackedSatellites:
         if len(self._epochs) > 1:
             self._spacing = int(np.median(np.diff(self._epochs)))
 
-    def during(self, rows: slice) -> Reception:
+    def during(self, rows: slice) -> OutageReception:
         """Return the reception in these rows of the fixes."""
         first, stop = self._epochs.searchsorted([rows.start, rows.stop])
         # A list of no satellites leaves no trace in the sky, so it shows as a list that was due and did not come.
         due = (rows.stop - rows.start) // self._spacing
         if first and due >= _MIN_LISTS_DUE and 2 * (stop - first) < due:
             none = f"It listed no satellites for most of that time, and {self._heard[first - 1]} before."
-            return Reception(Tracking.LOST, none)
+            return OutageReception(Tracking.LOST, none)
         if first == stop:
             return _UNKNOWN
         heard, good = self._heard[first:stop], self._good[first:stop]
@@ -81,11 +81,13 @@ class TrackedSatellites:
         if usual_good >= _MIN_SATELLITES:
             enough = f"It tracked {usual_good} satellites at {good_level} meanwhile, which is enough for a fix"
             if good.min() >= _MIN_SATELLITES:
-                return Reception(Tracking.GOOD, f"{enough}.")
-            return Reception(Tracking.INTERRUPTED, f"{enough}, but for a time only {good.min()}.")
+                return OutageReception(Tracking.GOOD, f"{enough}.")
+            return OutageReception(Tracking.INTERRUPTED, f"{enough}, but for a time only {good.min()}.")
         if usual_heard >= _MIN_SATELLITES:
             weak = f"It tracked {usual_heard} satellites meanwhile, but {usual_good or 'none'} of them at {good_level}."
-            return Reception(Tracking.WEAK, weak)
+            return OutageReception(Tracking.WEAK, weak)
         if first and (before := self._heard[first - 1]) >= _MIN_SATELLITES:
-            return Reception(Tracking.LOST, f"The satellites that it tracked fell from {before} to {heard.min()}.")
-        return Reception(Tracking.LOST, f"It tracked {usual_heard} of the {_MIN_SATELLITES} satellites needed.")
+            return OutageReception(
+                Tracking.LOST, f"The satellites that it tracked fell from {before} to {heard.min()}."
+            )
+        return OutageReception(Tracking.LOST, f"It tracked {usual_heard} of the {_MIN_SATELLITES} satellites needed.")

@@ -14,7 +14,7 @@ import numpy as np
 from estimation.correlated_noise import means_of_batches, variance_inflation
 from estimation.findings.residuals import SAMPLE_SIZE, FixResiduals, subsample
 from estimation.findings.sky.range_bias_search import SkySample, orthonormal, sky_sample
-from estimation.findings.sky.sky_geometry import SkyGeometry, Weighting, lists_directions, sky_geometry
+from estimation.findings.sky.sky_geometry import RangeWeighting, SkyGeometry, lists_directions, sky_geometry
 from tracks.arrays import Bools, Floats, Ints, Times, norm, rms, rotate
 from tracks.earth.geodetic import itrf_to_geodetic
 from tracks.earth.klobuchar import MIN_PERIOD_S, NIGHT_DELAY_M, TYPICAL_BETA, daytime_shape, pierce_point, slant_factor
@@ -44,7 +44,7 @@ _BATCHES = 30
 class Ionosphere:
     """A delay that the fixes show. It is negative if the receiver corrects for one that was not played."""
 
-    weighting: Weighting
+    weighting: RangeWeighting
     beta: Sequence[float]
     amplitudes_m: Floats
     height_m: float
@@ -111,7 +111,7 @@ def _delay_partials(
 
 
 class _Trial(NamedTuple):
-    weighting: Weighting
+    weighting: RangeWeighting
     beta: int
     amplitudes_m: Floats
     effect_m: Floats
@@ -131,7 +131,7 @@ def _recognise(fixes: Fixes, sample: SkySample, heights_m: Sequence[Floats]) -> 
     position_m = fixes.position_itrf_m[residuals.rows]
     slant, verticals = _delay_partials(sample.geometry, position_m, residuals.times_ns, _BETAS)
     slanted = np.concatenate(verticals, axis=2) * slant[..., None]
-    partials: dict[tuple[Weighting, int], Floats] = {}
+    partials: dict[tuple[RangeWeighting, int], Floats] = {}
     for weighting in sample.geometry.weightings(main_only=True):
         by_beta = np.split(sample.gain(weighting) @ slanted, len(_BETAS), axis=2)
         partials |= {(weighting, beta): each for beta, each in enumerate(by_beta)}
@@ -163,7 +163,9 @@ def _plain_height_m(error_m: Floats, partials: list[Floats]) -> float:
     return float(np.linalg.lstsq(np.hstack([each.reshape(-1, 1) for each in partials]), error_m.ravel())[0][0])
 
 
-def _best_trial(error_m: Floats, steady: Floats, partials: dict[tuple[Weighting, int], Floats], kept: Bools) -> _Trial:
+def _best_trial(
+    error_m: Floats, steady: Floats, partials: dict[tuple[RangeWeighting, int], Floats], kept: Bools
+) -> _Trial:
     """Return the weighting and length of day whose fit to the `kept` fixes leaves least, with `steady` free."""
     basis = orthonormal(steady[kept].reshape(-1, steady.shape[2]))
     target_m = error_m[kept].ravel()

@@ -12,7 +12,7 @@ import numpy as np
 from estimation.correlated_noise import variance_bound_m2
 from estimation.findings.confidence import SLOW_WANDER, Rival
 from estimation.findings.sky.range_bias_search import MIN_FIXES, BiasStretch, SkySample, orthonormal, steady_basis
-from estimation.findings.sky.sky_geometry import EQUAL_WEIGHTS, Weighting, satellite_name
+from estimation.findings.sky.sky_geometry import EQUAL_WEIGHTS, RangeWeighting, satellite_name
 from tracks.arrays import Floats, norm, rms
 from tracks.earth.klobuchar import slant_factor
 
@@ -52,7 +52,7 @@ class RangeBias:
     """A bias that explains a stretch of error, and what else could."""
 
     satellite: int
-    weighting: Weighting
+    weighting: RangeWeighting
     bias_m: float
     sigma_m: float
     effect_m: float
@@ -111,7 +111,7 @@ class _Candidate:
         return float(np.sqrt(max(worst_m**2 - (_NOISE_ALLOWANCE * noise_m) ** 2, 0.0)))
 
 
-def weigh_stretch(sample: SkySample, gains: dict[Weighting, Floats], stretch: BiasStretch) -> RangeBias | None:
+def weigh_stretch(sample: SkySample, gains: dict[RangeWeighting, Floats], stretch: BiasStretch) -> RangeBias | None:
     """Return the bias that explains the error over this stretch, or None if no one satellite's does."""
     comparison = _Comparison(sample, list(gains.values()), stretch)
     found = _Candidate(comparison)
@@ -165,7 +165,7 @@ def _rivals_that_are_no_satellite(
     return [_PLAIN_OFFSET, SLOW_WANDER]
 
 
-def _sigma_m(sample: SkySample, found: _Candidate, weighting: Weighting) -> float:
+def _sigma_m(sample: SkySample, found: _Candidate, weighting: RangeWeighting) -> float:
     """Return the bias's sigma. Its size depends on the weights, so it is no surer than they are."""
     biases_m = np.array([each.bias_m for each in found.fits])[..., found.column]
     spread_m2 = np.average((biases_m - found.bias_m) ** 2, weights=np.exp(-found.lag[..., found.column] / 2))

@@ -9,7 +9,7 @@ import numpy as np
 from estimation.correlated_noise import MIN_SIGMA_M
 from estimation.errors import in_orbit
 from estimation.findings.residuals import FixResiduals, median_length, running_median
-from estimation.findings.sky.sky_geometry import SkyGeometry, Weighting, sky_geometry
+from estimation.findings.sky.sky_geometry import RangeWeighting, SkyGeometry, sky_geometry
 from tracks.arrays import Floats, Ints, norm, rotate
 from tracks.earth.geodetic import itrf_to_geodetic
 from tracks.earth.geoid import geoid_height_m
@@ -74,7 +74,7 @@ class SkySample:
         """Return only these entries."""
         return SkySample(self.residuals.select(entries), self.geometry.select(entries))
 
-    def gain(self, weighting: Weighting) -> Floats:
+    def gain(self, weighting: RangeWeighting) -> Floats:
         """Return each fix's error for a metre too much in each range, n × 3 × s."""
         return self.from_enu @ self.geometry.gain_enu(weighting)
 

@@ -45,14 +45,14 @@ _VARIANCES: dict[str, Callable[[Floats, Floats], Floats]] = {
 }
 
 
-class Weighting(NamedTuple):
+class RangeWeighting(NamedTuple):
     """One way in which a receiver may combine its ranges."""
 
     name: str
     clock_per_system: bool = False
 
 
-EQUAL_WEIGHTS, STEEPEST_WEIGHTS = Weighting("equal weights"), Weighting("variances of 1/sin²(elevation)")
+EQUAL_WEIGHTS, STEEPEST_WEIGHTS = RangeWeighting("equal weights"), RangeWeighting("variances of 1/sin²(elevation)")
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,15 +85,15 @@ class SkyGeometry:
         """Return only these fixes."""
         return SkyGeometry(self.satellites, self.used[entries], self.sight_enu[entries], self.cn0_db_hz[entries])
 
-    def weightings(self, main_only: bool = False) -> list[Weighting]:
+    def weightings(self, main_only: bool = False) -> list[RangeWeighting]:
         """Return the weightings that this sky can model, or only the main ones, between which the others lie."""
         names = [EQUAL_WEIGHTS.name, _BY_SINE, STEEPEST_WEIGHTS.name, _BY_CN0] if main_only else list(_VARIANCES)
         if not self.cn0_db_hz[self.used].all():
             names.remove(_BY_CN0)
         clocks = (False, True) if self._clocks().shape[1] > 1 else (False,)
-        return [Weighting(name, each) for each in clocks for name in names]
+        return [RangeWeighting(name, each) for each in clocks for name in names]
 
-    def gain_enu(self, weighting: Weighting) -> Floats:
+    def gain_enu(self, weighting: RangeWeighting) -> Floats:
         """Return each fix's error for a metre too much in each range, n × 3 × s, by weighted least squares."""
         sine = np.clip(self.sight_enu[..., 2], _MIN_SINE, 1)
         weight = self.used / _VARIANCES[weighting.name](sine, self.cn0_db_hz)

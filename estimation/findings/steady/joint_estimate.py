@@ -120,7 +120,8 @@ class JointEstimate:
     def allowing_for(self, kinds: Collection[str]) -> "JointEstimate":
         """Return the estimate with the sigmas of the other causes widened, since these may be some other error.
 
-        That error may well hold as much again of another cause's form, on the axes that the two share.
+        That error may well hold as much again of another cause's form, on the axes that the two share. A rotation
+        may also hold a time offset.
         """
         best = self.selection.best
         effects_m = {kind: self.error_of_m(kind) for kind in best.hypotheses}
@@ -130,6 +131,9 @@ class JointEstimate:
             own_m, columns = _rms_by_axis(effects_m[kind]), self.columns[best.hypotheses[kind].parameter]
             change = best.parameters[columns] * (own_m @ unsure_m) / (own_m @ own_m)
             covariance[columns, columns] += np.outer(change, change)
+        hidden_rad, rotation = self._offset_in_rotation()[1], self.columns[ROTATION]
+        # It is taken as uniform within that bound, and on every axis, since it turns the axis too.
+        covariance[rotation, rotation] += np.eye(3) * hidden_rad**2 / 3
         return self._with_best(covariance=covariance)
 
     def _with_best(self, **changes: Any) -> "JointEstimate":
@@ -176,7 +180,26 @@ class JointEstimate:
     @property
     def time_resolution_s(self) -> float | None:
         """The largest time offset that would go unreported. None where the truth moves too slowly to show any."""
-        return DETECTION_SIGMAS * self.sigma_alone(TIME_OFFSET) if shows_time(self.sample) else None
+        if not shows_time(self.sample):
+            return None
+        return max(DETECTION_SIGMAS * self.sigma_alone(TIME_OFFSET), self._offset_in_rotation()[0])
+
+    def _offset_in_rotation(self) -> tuple[float, float]:
+        """Return the largest time offset that a rotation about a free axis would take up, in seconds and in radians.
+
+        Along an orbit, a time offset is nearly a rotation about the orbit's normal.
+        """
+        rotation = self.chosen("frame_rotation")
+        if rotation is None or rotation.direction is not None or self.chosen("time_offset"):
+            return 0.0, 0.0
+        of_rotation, of_time = (self.selection.root[:, self.columns[name]] for name in (ROTATION, TIME_OFFSET))
+        as_rotation = np.linalg.lstsq(of_rotation, of_time[:, 0])[0]
+        if not (rad_per_s := float(np.linalg.norm(as_rotation))):
+            return 0.0, 0.0
+        # It is too small to detect beside the rotation, and no larger than all of that.
+        sigmas_per_s = float(norm(of_time[:, 0] - of_rotation @ as_rotation))
+        offset_s = 1 / max(sigmas_per_s / DETECTION_SIGMAS, rad_per_s / float(norm(self.values(ROTATION))))
+        return offset_s, offset_s * rad_per_s
 
 
 @dataclass(frozen=True, eq=False)

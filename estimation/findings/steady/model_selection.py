@@ -86,6 +86,8 @@ class ModelSelection:
     """Each parameter's sigma if it were the only one."""
     unexplained_m: float
     """The RMS that is left with every parameter free, outliers aside."""
+    root: Floats
+    """The weighted design, reduced to a square matrix with a column for each parameter."""
 
 
 def select_model(
@@ -113,7 +115,7 @@ def select_model(
     sigma_alone = 1 / np.maximum(norm(root.T), _MIN_SCALE)
     null_model = FittedModel({}, np.zeros(size), np.zeros((size, size)), float(target @ target))
     if not hypotheses or null_model.score < min(each.penalty for each in hypotheses):
-        return ModelSelection(null_model, {}, {}, sigma_alone, unexplained_m)
+        return ModelSelection(null_model, {}, {}, sigma_alone, unexplained_m, root)
 
     mean_square_effect = np.einsum("nai,naj->ij", design, design) / len(design)
     fitter = _Fitter(hypotheses, columns, root, target, mean_square_effect, MAX_CAUSE_OVER_ERROR * rms(norm(error_m)))
@@ -130,7 +132,7 @@ def select_model(
     common = [model for model in as_close if all(each.always_competes for each in _new_in(model, best))]
     for kind, instead in _competitors(best, common).items():
         competitors[kind] = list(dict.fromkeys([*competitors.get(kind, ()), *instead]))
-    return ModelSelection(best, competitors, _competitors(best, as_close), sigma_alone, unexplained_m)
+    return ModelSelection(best, competitors, _competitors(best, as_close), sigma_alone, unexplained_m, root)
 
 
 def _basis(hypothesis: Hypothesis, columns: slice, size: int) -> Floats:

@@ -130,3 +130,16 @@ def test_an_episode_in_a_short_run_is_not_taken_for_spherical_coordinates(leo):
     assert check_log_coordinates(fixes.times_ns, position_m).misreading
     diagnosis = diagnose(Fixes(fixes.times_ns, fixes.valid, position_m), read_track(leo / "truth.csv"), no_fit)
     assert sizes(diagnosis).keys() == {"episode"}
+
+
+@pytest.mark.parametrize(("count", "late_s"), [(900, 0.015), (1800, 0.003)])
+def test_a_rotation_allows_for_the_time_offset_that_it_could_take_up(example, count, late_s):
+    fixes, truth = example
+    fixes = fixes.used().select(slice(count))
+    normal = unit(np.cross(*fixes.position_itrf_m[[0, 300]]))
+    rotation_rad = 6 * ARCSEC_RAD * unit(normal + np.array([0.5, 0.0, 0.5]))
+    position_m = fixes.position_itrf_m + np.cross(rotation_rad, fixes.position_itrf_m)
+    diagnosis = diagnosed(Fixes(fixes.times_ns + round(late_s * SECOND_NS), fixes.valid, position_m), truth)
+    rotation = of_kind(diagnosis, "frame_rotation")
+    assert abs(rotation.value - 6) < 2 * rotation.uncertainty
+    assert diagnosis.time_resolution_s > late_s

@@ -169,7 +169,8 @@ def written(sources, folder):
             hil.write_track(source, paths[-1], format=format, **hints)
             again = every_state(paths[-1])
             original = hil.read_track(source, **hints)
-            shared = original.covers(again.times_ns)
+            # A stray sample is written as it was read, where `resample` would give the path of the others.
+            shared = original.covers(again.times_ns) & ~np.isin(again.times_ns, original.strays_ns)
             expected = original.resample(again.times_ns[shared]).in_frame(again.frame)
             assert shared.mean() > 0.8
             np.testing.assert_allclose(again.position_m[shared], expected.position_m, 0, digit_m, err_msg=source.name)
