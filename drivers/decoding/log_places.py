@@ -7,11 +7,12 @@ from itertools import pairwise
 import numpy as np
 
 from drivers.decoding.detect_log import is_binary, is_hex_text, log_blocks
-from tracks.arrays import Ints
+from tracks.arrays import Bools, Ints
 from tracks.formats.input_file import InputFile
 from tracks.problems import name_places
 
 _MAX_FILES_NAMED = 3
+_MAX_PLACES_COUNTED = 100
 _SECOND_LINE = re.compile(rb"(?:\r\n?+|\n).", re.DOTALL)
 
 
@@ -56,13 +57,19 @@ def _line_numbers(file: InputFile, offsets: Ints) -> tuple[Ints, int]:
     for block in log_blocks(file):
         is_end = np.frombuffer(block, np.uint8) == line_end
         first, last = offsets.searchsorted([size, size + len(block)])
-        edges = [0, *(offsets[first:last] - size).tolist(), len(block)]
-        lines = line + np.cumsum([np.count_nonzero(is_end[start:end]) for start, end in pairwise(edges)])
+        lines = line + _ends_before(is_end, np.append(offsets[first:last] - size, len(block)))
         found.append(lines[:-1])
         size, line = size + len(block), int(lines[-1])
         if last == len(offsets):
             break
     return np.concatenate(found), size
+
+
+def _ends_before(is_end: Bools, places: Ints) -> Ints:
+    """Return how many line ends lie before each rising place. Counting is quicker than finding, for a few places."""
+    if len(places) > _MAX_PLACES_COUNTED:
+        return np.flatnonzero(is_end).searchsorted(places)
+    return np.cumsum([np.count_nonzero(is_end[start:end]) for start, end in pairwise([0, *places.tolist()])])
 
 
 def _words(file: InputFile, offsets: Ints, lines: Ints) -> str:

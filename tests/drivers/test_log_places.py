@@ -46,3 +46,9 @@ def test_binary_and_hexadecimal_text_are_named_by_their_bytes():
 
 def test_nothing_is_read_where_there_is_nothing_to_name(tmp_path):
     assert name_offsets([InputFile("gone", tmp_path / "gone")], []) == ""
+
+
+@pytest.mark.parametrize("count", [7, 700])
+def test_few_places_and_many_give_the_same_lines(count):
+    log = InputFile("log", b"123456789\n" * 2000)
+    assert name_offsets([log], range(23, 23 + 20 * count, 20)) == f"lines 3, 5, 7, 9, 11 and {count - 5} more"
