@@ -28,6 +28,7 @@ from tracks.formats.sp3 import write_sp3
 from tracks.formats.tables.sidecar import sidecar_path, write_sidecar
 from tracks.formats.tables.write import write_track_table
 from tracks.interpolation import LAGRANGE_NODES
+from tracks.plausibility.row_checks import without_hidden_strays
 from tracks.playback import (
     check_grid,
     check_playback_window,
@@ -146,7 +147,7 @@ def _check_paths(output: Path, members: tuple[str, ...], format: str, source: In
 
 def _nodes(track: Track, span: _Span, format: str, step_ns: int | None) -> Track:
     if step_ns is None:
-        nodes = track.between(span.first_ns, span.last_ns)
+        nodes = without_hidden_strays(track.between(span.first_ns, span.last_ns))
         if format == "sp3":
             nodes = with_even_epochs(nodes)[0]
         return with_known_velocity(nodes) if format == "oem" else nodes.in_frame("itrf")

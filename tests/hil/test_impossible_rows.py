@@ -5,7 +5,10 @@ import pytest
 
 import hil
 from tests.support import vehicle_paths
+from tracks.formats.tables.write import write_track_table
 from tracks.problems import BadInput
+from tracks.times import SECOND_NS, format_time
+from tracks.track import Track
 
 
 @pytest.fixture
@@ -213,3 +216,41 @@ def test_a_poor_fix_in_sparse_telemetry_stays_a_sample_and_is_not_played(cli, tm
     assert ["nor played: 1, at line 30." in each for each in result["warnings"]] == [True]
     played = hil.read_track("k.csv")
     assert np.abs(played.position_m - truth.at(played.times_ns)[0]).max() < 0.01
+
+
+def with_poor_fixes(leo, path, rows, jitter_ns=0):
+    """Write ten minutes of positions 10 s apart, with these rows 500 m off, and return the truth and the times."""
+    truth = hil.read_track(leo / "truth.csv")
+    times_ns = truth.start_ns + np.arange(60) * 10 * SECOND_NS + np.arange(60) % 3 * jitter_ns
+    position_m = truth.at(times_ns)[0]
+    position_m[rows, 0] += 500
+    write_track_table(path, Track(times_ns, position_m))
+    return truth, times_ns
+
+
+def test_a_poor_fix_does_not_bend_the_velocities_of_an_oem(tmp_path, leo):
+    truth, times_ns = with_poor_fixes(leo, tmp_path / "sparse.csv", [30])
+    hil.write_track(tmp_path / "sparse.csv", tmp_path / "k.oem", format="oem")
+    rows = [line.split()[4:] for line in (tmp_path / "k.oem").read_text().splitlines() if line.startswith("2022")]
+    assert np.abs(1000 * np.array(rows, float) - truth.at(times_ns)[1]).max() < 0.01
+
+
+def test_poor_fixes_in_a_row_are_moved_to_the_even_epochs_of_sp3(tmp_path, leo):
+    truth, _ = with_poor_fixes(leo, tmp_path / "sparse.csv", [30, 31], jitter_ns=40_000)
+    hil.write_track(tmp_path / "sparse.csv", tmp_path / "k.sp3", format="sp3")
+    track = hil.read_track(tmp_path / "k.sp3")
+    error_m = track.position_m - truth.at(track.times_ns)[0]
+    error_m[[30, 31], 0] -= 500
+    assert np.abs(error_m).max() < 0.05
+
+
+@pytest.mark.parametrize("format", ["table", "sp3"])
+@pytest.mark.parametrize(("end", "count"), [("first", 29), ("last", 30)])
+def test_a_poor_fix_at_the_end_of_a_written_span_does_not_pass_for_sound(tmp_path, leo, format, end, count):
+    truth, times_ns = with_poor_fixes(leo, tmp_path / "sparse.csv", [30])
+    span = {end: format_time(int(times_ns[30]), "gps")}
+    result = hil.write_track(tmp_path / "sparse.csv", tmp_path / "k.txt", format=format, **span)
+    assert [each for each in result["warnings"] if "left out, since this span alone" in each]
+    track = hil.read_track(tmp_path / "k.txt")
+    assert len(track) == count
+    assert np.abs(track.position_m - truth.at(track.times_ns)[0]).max() < 0.01

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from tracks.arrays import Times
+from tracks.arrays import Floats, Times
 from tracks.coordinate_check import sparse_sample_notes
 from tracks.problems import BadInput
 from tracks.times import MILLISECOND_NS, SECOND_NS, format_duration, time_grid
@@ -51,7 +51,7 @@ def _moved(track: Track, epochs_ns: Times) -> Track:
         return track
     shift_s = (epochs_ns - track.times_ns)[:, None] / SECOND_NS
     velocity_m_s = track.velocity_m_s
-    rate_m_s = np.nan_to_num(track.at(track.times_ns)[1]) if velocity_m_s is None else velocity_m_s
+    rate_m_s = _rate_m_s(track) if velocity_m_s is None else velocity_m_s
     if velocity_m_s is not None:
         step_s = np.diff(track.times_ns)[:, None] / SECOND_NS
         acceleration_m_s2 = np.diff(velocity_m_s, axis=0) / np.where(step_s > 0, step_s, np.inf)
@@ -63,6 +63,15 @@ def _moved(track: Track, epochs_ns: Times) -> Track:
         velocity_m_s=velocity_m_s,
         breaks_ns=tuple(epochs_ns[np.isin(track.times_ns, track.breaks_ns)].tolist()),
     )
+
+
+def _rate_m_s(track: Track) -> Floats:
+    """Return the rate of position at each sample. Strays that leave a gap in the path give their own."""
+    rate_m_s = np.empty_like(track.position_m)
+    covered = track.covers(track.times_ns)
+    rate_m_s[covered] = track.at(track.times_ns[covered])[1]
+    rate_m_s[~covered] = replace(track, strays_ns=()).at(track.times_ns[~covered])[1]
+    return np.nan_to_num(rate_m_s)
 
 
 def _interpolated(track: Track, interval_ns: int) -> Track:

@@ -257,7 +257,7 @@ def _arc_states(track: Track) -> Iterator[tuple[Times, Floats]]:
     """
     for index, (first, last) in enumerate(track.arcs):
         rows = slice(first, last + 1)
-        arc = Track(track.times_ns[rows], track.position_m[rows])
+        arc = Track(track.times_ns[rows], track.position_m[rows], strays_ns=track.strays_ns)
         inner = 0 < index < len(track.arcs) - 1
         shared = inner and track.arcs[index - 1, 1] == first and track.arcs[index + 1, 0] == last
         if shared and len(arc) == 2:  # the one step that holds a manoeuvre: its neighbours carry both samples
@@ -265,7 +265,8 @@ def _arc_states(track: Track) -> Iterator[tuple[Times, Floats]]:
         if track.velocity_m_s is not None:
             velocity_m_s = track.velocity_m_s[rows]
         elif len(arc) > 1 and track.covers(arc.start_ns + 1)[0]:
-            velocity_m_s = interpolate(arc.times_ns, arc.position_m, arc.times_ns)[1]
+            sound = arc.without_strays
+            velocity_m_s = interpolate(sound.times_ns, sound.position_m, arc.times_ns)[1]
         else:
             raise _too_few_samples_error(arc, track.name)
         yield arc.times_ns, np.hstack([arc.position_m, velocity_m_s]) / 1000

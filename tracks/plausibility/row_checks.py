@@ -98,6 +98,19 @@ def checked_track(track: Track, places: Places, resolution: Resolution | None = 
     return replace(track, jumps=tuple(sorted(jumps))).noting(*notes, *causes) if notes else track
 
 
+def without_hidden_strays(track: Track) -> Track:
+    """Leave out the strays that these samples alone do not show, since a file of them would pass for sound."""
+    if not track.strays_ns:
+        return track
+    is_hidden = np.isin(track.times_ns, track.strays_ns)
+    is_hidden[find_wild_rows(track.times_ns, track.position_m, track.frame == "itrf").rows] = False
+    if is_hidden.all() or not is_hidden.any():
+        return track
+    return track.take(~is_hidden).noting(
+        f"Rows off the orbit that are left out, since this span alone would not show them to be: {is_hidden.sum()}."
+    )
+
+
 def _last_digit_m(resolution: Resolution, position_m: Floats) -> float:
     """Return the coarsest step to which a coordinate was rounded, as a distance."""
     radius_m = np.median(norm(position_m[:: len(position_m) // _RADII_SAMPLED + 1])) if len(position_m) else 0.0
