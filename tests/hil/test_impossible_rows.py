@@ -5,6 +5,7 @@ import pytest
 
 import hil
 from tests.support import vehicle_paths
+from tracks.formats.oem import write_oem
 from tracks.formats.tables.write import write_track_table
 from tracks.problems import BadInput
 from tracks.times import SECOND_NS, format_time
@@ -254,3 +255,16 @@ def test_a_poor_fix_at_the_end_of_a_written_span_does_not_pass_for_sound(tmp_pat
     track = hil.read_track(tmp_path / "k.txt")
     assert len(track) == count
     assert np.abs(track.position_m - truth.at(track.times_ns)[0]).max() < 0.01
+
+
+@pytest.mark.parametrize("row", [0, 24, 25, 49])
+def test_a_wild_velocity_at_the_end_of_an_arc_does_not_bend_the_path(tmp_path, leo, row):
+    truth = hil.read_track(leo / "truth.csv")
+    times_ns = truth.start_ns + np.r_[:25, 30:55] * 60 * SECOND_NS
+    position_m, velocity_m_s = truth.at(times_ns)
+    velocity_m_s[row, 1] += 300
+    write_oem(tmp_path / "k.oem", Track(times_ns, position_m, velocity_m_s, exact_velocity=True))
+    track = hil.read_track(tmp_path / "k.oem")
+    assert [each for each in track.notes if "positions contradict: 1, at line" in each]
+    between_ns = truth.times_ns[track.covers(truth.times_ns)]
+    assert np.abs(track.at(between_ns)[0] - truth.at(between_ns)[0]).max() < 0.1

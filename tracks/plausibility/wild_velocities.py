@@ -41,7 +41,11 @@ def find_wild_velocities(track: Track) -> Ints:
     span_s[~is_judged] = 1.0  # any value serves
     pull_m_s2 = gravity_m_s2(position_m, rate_rad_s)
     leaving_m_s, arriving_m_s = end_velocities_m_s(np.diff(position_m, axis=0), span_s, pull_m_s2)
-    leaving_m_s, arriving_m_s = leaving_m_s[rows], arriving_m_s[rows - 1]
-    off_m_s = norm(velocity_m_s[rows] - (leaving_m_s + arriving_m_s) / 2)
-    allowed_m_s = _MIN_RATIO * (norm(leaving_m_s - arriving_m_s) + np.median(off_m_s))
-    return rows[off_m_s > np.maximum(allowed_m_s, MIN_JUMP_M / np.minimum(span_s[rows - 1], span_s[rows]))]
+    off_m_s = norm(velocity_m_s[rows] - (leaving_m_s[rows] + arriving_m_s[rows - 1]) / 2)
+    allowed_m_s = _MIN_RATIO * (norm(leaving_m_s[rows] - arriving_m_s[rows - 1]) + np.median(off_m_s))
+    allowed_m_s = np.maximum(allowed_m_s, MIN_JUMP_M / np.minimum(span_s[rows - 1], span_s[rows]))
+    wild = [rows[off_m_s > allowed_m_s]]
+    # A row at an end has one step, which the step beyond it vouches for.
+    for beside, of_step_m_s in ((rows - 1, leaving_m_s[rows - 1]), (rows + 1, arriving_m_s[rows])):
+        wild.append(beside[~np.isin(beside, rows) & (norm(velocity_m_s[beside] - of_step_m_s) > allowed_m_s)])
+    return np.unique(np.concatenate(wild))
