@@ -21,7 +21,7 @@ _MIN_JUMP_DIGITS = 2 * 3**0.5
 """Rounding changes a step, and the median too, by up to one last digit in each coordinate."""
 MAX_ARC_RAD = 0.5
 """Over a longer arc of the orbit, the gravity at its ends does not give the change of velocity."""
-_MAX_SPEED_M_S = 20_000.0  # well above the escape speed
+MAX_INERTIAL_SPEED_M_S = 20_000.0  # well above the escape speed
 RATE_AT_EDGE_OF_SPACE_RAD_S = (EARTH_GM_M3_S2 / (EARTH_RADIUS_M + SPACE_HEIGHT_M) ** 3) ** 0.5
 _WINDOW_STEPS, _MIN_WINDOW_STEPS = 7, 3
 NOISE_FACTOR, _SPREAD_FACTOR = 8.0, 6.0
@@ -84,7 +84,7 @@ def find_jumps(path: InertialPath) -> Jumps:
     rate_rad_s = circular_rate_rad_s(path.position_m)
     is_cut = (span_s <= 0) | (span_s * np.maximum(rate_rad_s[:-1], rate_rad_s[1:]) > MAX_ARC_RAD)
     distance_m = norm(chord_m)
-    size_m = np.where((span_s > 0) & (distance_m > MIN_JUMP_M + _MAX_SPEED_M_S * span_s), distance_m, 0.0)
+    size_m = np.where((span_s > 0) & (distance_m > MIN_JUMP_M + MAX_INERTIAL_SPEED_M_S * span_s), distance_m, 0.0)
 
     span_s[is_cut] = 1.0  # no window holds a cut, so any value serves
     leaving_m_s, arriving_m_s = end_velocities_m_s(chord_m, span_s, gravity_m_s2(path.position_m, rate_rad_s))

@@ -13,6 +13,7 @@ from tracks.constants import EARTH_GM_M3_S2, EARTH_SPIN_RAD_S, MIN_ORBIT_HEIGHT_
 from tracks.coordinate_check import Miss, numerov_miss
 from tracks.earth.geodetic import itrf_to_geodetic
 from tracks.engines.short_arc import circular_rate_rad_s
+from tracks.plausibility.jumps import MAX_INERTIAL_SPEED_M_S
 from tracks.times import SECOND_NS
 
 EARTH_FIXED, ANY_FRAME = (EARTH_SPIN_RAD_S,), (EARTH_SPIN_RAD_S, 0.0)
@@ -28,7 +29,6 @@ _WINDOWS, _WINDOW_ROWS = 8, 8192  # of a longer file, only these are looked at
 _PAIR_S, _MAX_PAIR_ROWS = 5.0, 50  # long enough that a receiver's noise is small beside the distance travelled
 _TRIPLE_S = 300.0
 _MAX_ARC_RAD, _MAX_GROUND_PAIR_S = 1.0, 10.0  # rows further apart say nothing about the path between them
-_MAX_INERTIAL_SPEED_M_S = 20_000.0  # well above the escape speed
 _NOISE_M = 100.0  # what noise may add to the distance between rows
 _ROUNDING_M = 0.5  # rounded coordinates may happen to have no jitter
 _MAX_FREE_FALL_RADIUS_M = 1e8  # above, the Moon pulls too
@@ -109,7 +109,7 @@ class Motion:
     @property
     def is_too_fast(self) -> bool:
         """Whether it outruns anything in Earth orbit."""
-        return self.exceeds(_MAX_INERTIAL_SPEED_M_S + EARTH_SPIN_RAD_S * float(norm(self.position_m).max()))
+        return self.exceeds(MAX_INERTIAL_SPEED_M_S + EARTH_SPIN_RAD_S * float(norm(self.position_m).max()))
 
     @property
     def shows_gravity(self) -> bool:
